@@ -1,0 +1,36 @@
+"""Small array helpers."""
+
+from typing import Any
+
+import numpy as np
+
+from ._types import Array
+
+
+def ratio(numerator: Any, denominator: Any, where: Any = True) -> Array:
+    """The quotient where the denominator is positive and `where` holds, else 0."""
+    result = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
+    defined = denominator > 0 if where is True else (denominator > 0) & where
+    return np.divide(numerator, denominator, out=result, where=defined)
+
+
+def true_runs(mask: Array) -> Array:
+    """(n_runs, 2): the start and stop of each stretch of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def fixed_seed(random_state: Any) -> int:
+    """A whole number from any of scikit-learn's forms of `random_state`."""
+    if isinstance(random_state, int | np.integer):
+        return int(random_state)
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    raise ValueError(f"random_state must be a whole number or None; got {random_state!r}.")
+
+
+def permutation_p(observed: Any, null: Array) -> Array:
+    """The share of `null` (permutations first) that reaches `observed`, counting it as one."""
+    reached = null >= observed - 1e-12 * np.abs(observed)
+    return (1 + reached.sum(axis=0)) / (1 + len(null))

@@ -1,0 +1,6 @@
+"""Signals: the input layer, bands and filters."""
+
+from ._filter import band_pass
+from ._wavelet import WaveletCleaner
+
+__all__ = ["WaveletCleaner", "band_pass"]

@@ -1,0 +1,101 @@
+"""What all estimators that take signals share."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice
+from .._types import Array
+from ._batch import Batch, Layout, as_batch, is_one_recording
+from ._chunks import check_finite
+
+
+class Step(TransformerMixin, BaseEstimator):
+    """A transformer of 3-D input whose rows are independent of each other."""
+
+    def _learns(self) -> bool:
+        """Whether `fit` takes more than names and shapes from the data.
+
+        A step that does not may be computed once for all folds.
+        """
+        return False
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+class NoTableOutput:
+    """For steps whose result is no table. They opt out of wrapping, yet accept the call."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options | {"auto_wrap_output_keys": None})
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Accept a pipeline's output setting. Results that are not 2-D stay arrays."""
+        if transform is not None:
+            check_choice("transform", transform, ("default", "pandas", "polars"))
+            self._sklearn_output_config = {"transform": transform}  # `clone` copies this
+        return self
+
+
+class SignalStep(Step):
+    """A step that takes a batch of signals. Subclasses supply `_prepare` and `_transform`."""
+
+    sfreq: float | None
+
+    def _prepare(self, batch: Batch, y: Any) -> None:
+        """Check the parameters against the batch and set the fitted attributes."""
+        raise NotImplementedError
+
+    def _transform(self, batch: Batch) -> Any:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters, and note the channels and the rate."""
+        batch = as_batch(self._as_rows(X), self.sfreq)
+        self._prepare(batch, y)
+        check_finite(batch)  # after the parameters, whose faults need no pass over the data
+        self.n_features_in_ = batch.layout.n_channels
+        self.ch_names_ = list(batch.layout.names)
+        self.sfreq_ = batch.layout.sfreq
+        self._named = batch.layout.ch_names is not None
+        return self
+
+    def _as_rows(self, X: Any) -> Any:
+        return X
+
+    def _batch(self, X: Any) -> Batch:
+        check_is_fitted(self, "ch_names_")
+        names = tuple(self.ch_names_) if self._named else None
+        layout = Layout(self.n_features_in_, names, self.sfreq_)
+        return as_batch(self._as_rows(X), fitted=layout)
+
+    def transform(self, X: Any) -> Any:
+        """Compute the result for each sample of X."""
+        return self._transform(self._batch(X))
+
+
+class SignalToSignal(NoTableOutput, SignalStep):
+    """A step that returns signals, and takes one recording as well as a batch."""
+
+    def _as_rows(self, X: Any) -> Any:
+        return [X] if is_one_recording(X) else X
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The channel names."""
+        check_is_fitted(self, "ch_names_")
+        return np.array(self.ch_names_, dtype=object)
+
+
+def feature_names(*parts: list[str] | tuple[str, ...] | None) -> Array:
+    """Every combination of the parts, joined by "_", the first part varying slowest."""
+    names = [""]
+    for part in filter(None, parts):
+        names = [f"{name}_{item}" if name else item for name in names for item in part]
+    return np.array(names, dtype=object)
