@@ -1,0 +1,6 @@
+"""Connectivity: signals to networks."""
+
+from ._estimator import ConnectivityEstimator
+from ._tangent import TangentFeatures
+
+__all__ = ["ConnectivityEstimator", "TangentFeatures"]

@@ -1,0 +1,168 @@
+"""Signals to networks."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, check_fits_memory
+from .._types import Array
+from ..signals._bands import resolve_bands
+from ..signals._base import NoTableOutput, SignalStep, feature_names
+from ..signals._batch import Batch
+from ..signals._chunks import Chunk, map_rows
+from ..signals._labelled import Labels, labelled
+from ._method import COVARIANCES, Method
+
+
+class ConnectivityEstimator(NoTableOutput, SignalStep):
+    """One network of channels for each sample, in one band or several.
+
+    Parameters
+    ----------
+    method : str or callable
+        "correlation", "partial_correlation", "plv", "ciplv", "ppc", "pli", "wpli",
+        "wpli2_debiased", "dpli", "imcoh", "coherence", "envelope_correlation",
+        "orthogonal_envelope_correlation", "circular_correlation", "mutual_information",
+        "covariance" or "analytic_covariance". A callable maps one band-passed sample
+        (n_channels, n_times) to a square matrix.
+    bands : None, str, (low, high), list or dict
+        None takes the signal as given. That, a name or a pair gives 3-D output; a list or
+        dict of them gives (n_samples, n_bands, n_channels, n_channels). "auto" lists those of
+        1-4, 4-8, 8-13, 13-30 and 30-45 Hz that the rate and length seen in `fit` can carry.
+    sfreq : float, optional
+        The rate in Hz, for arrays.
+    output : {"matrix", "edges"}
+        "edges" gives a table of the upper triangle, band by band. For the covariances it
+        includes the diagonal, and for the analytic one the imaginary parts.
+    segment_length : float
+        Seconds in a Welch segment, for "coherence".
+    n_bins : int
+        Equal-count bins, for "mutual_information".
+    n_jobs : int, optional
+        Workers, through joblib.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+    sfreq_ : float or None
+    bands_ : dict or None
+        Edges in Hz by name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(10, 4, 400))
+    >>> ConnectivityEstimator("plv", bands=["theta", "alpha"], sfreq=100).fit_transform(X).shape
+    (10, 2, 4, 4)
+    """
+
+    def __init__(
+        self,
+        method: str | Callable[[Array], Any] = "correlation",
+        *,
+        bands: Any = None,
+        sfreq: float | None = None,
+        output: str = "matrix",
+        segment_length: float = 1.0,
+        n_bins: int = 8,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.method = method
+        self.bands = bands
+        self.sfreq = sfreq
+        self.output = output
+        self.segment_length = segment_length
+        self.n_bins = n_bins
+        self.n_jobs = n_jobs
+
+    def _prepare(self, batch: Batch, y: Any) -> None:
+        check_choice("output", self.output, ("matrix", "edges"))
+        bands, self._band_axis = resolve_bands(self.bands, batch)
+        self.bands_ = None if self.bands is None else bands
+        self._method(batch)
+        self._check_size(batch)
+
+    def _check_size(self, batch: Batch) -> None:
+        n_bands, n_channels = len(self.bands_ or [None]), batch.layout.n_channels
+        bytes_a_link = (4 if self.output == "edges" else 8) * (1 + self._is_complex())
+        check_fits_memory(
+            len(batch) * n_bands * n_channels**2 * bytes_a_link,
+            f"{len(batch):,} samples x {n_bands} bands of {n_channels}-channel networks",
+            "Use fewer bands or channels, or RecordingClassifier, which takes a recording at a "
+            "time.",
+        )
+
+    def _method(self, batch: Batch) -> Method:
+        edges = list(self.bands_.values()) if self.bands_ else [None]
+        return Method(self.method, batch.layout, edges, self.segment_length, self.n_bins)
+
+    def _transform(self, batch: Batch) -> Any:
+        method = self._method(batch)
+        self._check_size(batch)
+        on_flat = "its links are set to 0. Mark it as bad to leave it out."
+        if self.output == "edges":
+            compute = partial(_edges, method, self._pairs())
+            return self._as_table(map_rows(compute, batch, self.n_jobs, on_flat))
+        networks = map_rows(method, batch, self.n_jobs, on_flat)
+        networks = networks if self._band_axis else networks[:, 0]
+        bands = tuple(self.bands_) if self.bands_ else None
+        return labelled(networks, Labels(networks.ndim - 1, batch.layout.ch_names, bands=bands))
+
+    def _is_complex(self) -> bool:
+        return self.method == "analytic_covariance"
+
+    def _pairs(self) -> tuple[Array, ...]:
+        if self.output == "matrix":
+            return tuple(np.indices((self.n_features_in_,) * 2).reshape(2, -1))
+        return np.triu_indices(self.n_features_in_, 0 if self.method in COVARIANCES else 1)
+
+    def _as_table(self, table: Array) -> Any:
+        container = getattr(self, "_sklearn_output_config", {}).get("transform")
+        container = container or get_config()["transform_output"]
+        if container == "default":
+            return table
+        namer = FunctionTransformer(feature_names_out=lambda *_: self.get_feature_names_out())
+        return namer.set_output(transform=container).fit_transform(table)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Names such as "alpha_plv_Fz-Cz": of the table's columns, or of a flattened sample."""
+        check_is_fitted(self, "ch_names_")
+        name = self.method if isinstance(self.method, str) else callable_name(self.method)
+        with_imaginary = self._is_complex() and self.output == "edges"
+        links = entry_names(name, self.ch_names_, self._pairs(), with_imaginary)
+        return feature_names(list(self.bands_ or ()), links)
+
+
+def entry_names(
+    measure: str, channels: list[str], pairs: tuple[Array, ...], with_imaginary: bool
+) -> list[str]:
+    """The names of the columns of `entries`."""
+    links = [(i != j, link_name((channels[i], channels[j]))) for i, j in zip(*pairs, strict=True)]
+    imaginary = [f"{measure}_imag_{link}" for apart, link in links if apart and with_imaginary]
+    return [f"{measure}_{link}" for _, link in links] + imaginary
+
+
+def entries(matrices: Array, pairs: tuple[Array, ...]) -> Array:
+    """The chosen entries as real numbers: imaginary parts off the diagonal come last."""
+    links = matrices[..., pairs[0], pairs[1]]
+    if np.iscomplexobj(links):
+        return np.concatenate([links.real, links.imag[..., pairs[0] != pairs[1]]], axis=-1)
+    return links
+
+
+def link_name(channels: Any) -> str:
+    """Channels joined by "-". A bipolar one is bracketed, so that names stay distinct."""
+    return "-".join(f"({name})" if "-" in name else name for name in channels)
+
+
+def callable_name(function: Any) -> str:
+    return getattr(function, "__name__", type(function).__name__).strip("<>")
+
+
+def _edges(method: Method, pairs: tuple[Array, ...], chunk: Chunk) -> Array:
+    return entries(method(chunk), pairs).reshape(len(chunk.data), -1)

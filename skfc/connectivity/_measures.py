@@ -1,0 +1,249 @@
+"""Connectivity measures, each as sums over time and a formula on those sums.
+
+Sums of adjacent stretches add up, so a growing window never reads its past again.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._numeric import ratio
+from .._types import Array
+from ..signals._filter import analytic
+from . import _kernels
+
+Sums: TypeAlias = tuple[Array, ...]  # each with the samples on its first axis
+
+# A lag this small beside the amplitudes is rounding (float32's too) between copies of a channel.
+_NO_LAG = 1e-6
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`finish(sums(series(x)), n_frames)` gives (n, n_channels, n_channels)."""
+
+    series: Callable[[Array], Array]  # from demeaned, band-passed signals
+    sums: Callable[[Array], Sums]
+    finish: Callable[[Sums, Array], Array]
+    frame: int = 1  # time points behind one term of the sums
+    hop: int = 1  # and between two terms
+
+    def n_frames(self, n_times: Any) -> Any:
+        return (n_times - self.frame) // self.hop + 1
+
+    def __call__(self, signals: Array) -> Array:
+        counts = np.full((len(signals), 1, 1), float(self.n_frames(signals.shape[-1])))
+        return self.finish(self.sums(self.series(signals)), counts)
+
+
+def unchanged(signals: Array) -> Array:
+    return signals
+
+
+def _diagonal(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=1, axis2=2)
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[:, :, np.newaxis] * right[:, np.newaxis, :]
+
+
+def _norms(powers: Array) -> Array:
+    roots = np.sqrt(np.maximum(powers, 0))
+    return _outer(roots, roots)
+
+
+def _halves(parts: Array) -> tuple[Array, Array]:
+    middle = parts.shape[1] // 2
+    return parts[:, :middle], parts[:, middle:]
+
+
+def _phasors(signals: Array) -> Array:
+    return _kernels.to_phasors(analytic(signals))
+
+
+def _envelopes(signals: Array) -> Array:
+    real, imag = _halves(analytic(signals))
+    return np.sqrt(real**2 + imag**2)
+
+
+def _products(series: Array) -> Sums:
+    return (series @ series.mT,)
+
+
+def _moments(series: Array) -> Sums:
+    return *_products(series), series @ np.ones(series.shape[-1])
+
+
+def _cross(products: Array) -> tuple[Array, Array]:
+    """The real and imaginary parts of the sum of z_i conj(z_j)."""
+    n = products.shape[1] // 2
+    return products[:, :n, :n] + products[:, n:, n:], products[:, n:, :n] - products[:, :n, n:]
+
+
+def _correlation(sums: Sums, count: Array) -> Array:
+    return _kernels.pearson(*sums, count.ravel())
+
+
+def _covariance(sums: Sums, count: Array) -> Array:
+    products, totals = sums
+    return (products - _outer(totals, totals) / count) / (count - 1)
+
+
+def _partial_correlation(sums: Sums, count: Array) -> Array:
+    # Oracle approximating shrinkage (Chen et al. 2010) of the standardised, non-flat channels.
+    correlation = _correlation(sums, count)
+    n_live = np.maximum((_diagonal(correlation) > 0).sum(axis=1), 1).reshape(-1, 1, 1)
+    mean_square = (correlation**2).sum(axis=(1, 2), keepdims=True) / n_live**2
+    excess = (count + 1) * (mean_square - 1 / n_live)
+    shrinkage = (mean_square + 1) / np.maximum(excess, mean_square + 1)
+    identity = np.eye(correlation.shape[1])
+    precision = np.linalg.inv((1 - shrinkage) * correlation + shrinkage * identity)
+    return -(precision + precision.mT) / (2 * _norms(_diagonal(precision)))
+
+
+def _analytic_covariance(sums: Sums, count: Array) -> Array:
+    real, imag = _cross(sums[0])
+    return (real + 1j * imag) / count
+
+
+def _imcoh(sums: Sums, count: Array) -> Array:
+    real, imag = _cross(sums[0])
+    norms = _norms(_diagonal(real))
+    # Only a copy has both no lag and full coherence.
+    is_copy = (np.abs(imag) <= _NO_LAG * norms) & (np.abs(real) >= (1 - _NO_LAG) * norms)
+    return ratio(imag, norms, ~is_copy)
+
+
+def _plv(sums: Sums, count: Array) -> Array:
+    real, imag = _cross(sums[0])
+    return np.minimum(np.sqrt(real**2 + imag**2) / count, 1)
+
+
+def _ciplv(sums: Sums, count: Array) -> Array:
+    real, imag = _cross(sums[0])
+    room = np.sqrt(np.maximum(1 - (real / count) ** 2, 0))
+    return np.minimum(ratio(np.abs(imag) / count, room, room > 10 * _NO_LAG), 1)
+
+
+def _ppc(sums: Sums, count: Array) -> Array:
+    return (count * _plv(sums, count) ** 2 - 1) / (count - 1)
+
+
+def _circular_correlation(sums: Sums, count: Array) -> Array:
+    # sin(phase - mean) = sin(phase) cos(mean) - cos(phase) sin(mean)
+    products, totals = sums
+    cosines, sines = _halves(totals)
+    mean_phase = np.arctan2(sines, cosines)
+    weights = np.concatenate([-np.sin(mean_phase), np.cos(mean_phase)], axis=1)
+    n, n_channels = mean_phase.shape
+    blocks = (products * _outer(weights, weights)).reshape(n, 2, n_channels, 2, n_channels)
+    sine_products = blocks.sum(axis=(1, 3))
+    sine_products = (sine_products + sine_products.mT) / 2
+    return np.clip(ratio(sine_products, _norms(_diagonal(sine_products))), -1, 1)
+
+
+def _powers(parts: Array) -> Array:
+    return np.add(*_halves(np.vecdot(parts, parts)))
+
+
+def _lag_sums(parts: Array, signs_only: bool = False) -> Sums:
+    return *_kernels.lag_sums(np.ascontiguousarray(parts), signs_only), _powers(parts)
+
+
+def _lagged(sums: Sums) -> Array:
+    _, size, _, powers = sums
+    return size > _NO_LAG * _norms(powers)
+
+
+def _pli(sums: Sums, count: Array) -> Array:
+    return np.abs(sums[0]) * _lagged(sums) / count
+
+
+def _dpli(sums: Sums, count: Array) -> Array:
+    return 0.5 + 0.5 * sums[0] * _lagged(sums) / count
+
+
+def _wpli(sums: Sums, count: Array) -> Array:
+    return np.minimum(ratio(np.abs(sums[0]), sums[1], _lagged(sums)), 1)
+
+
+def _wpli2_debiased(sums: Sums, count: Array) -> Array:
+    total, size, square, _ = sums
+    return np.clip(ratio(total**2 - square, size**2 - square, _lagged(sums)), -1, 1)
+
+
+def _orthogonal_sums(parts: Array) -> Sums:
+    real, imag = _halves(parts)
+    envelope_totals = np.sqrt(real**2 + imag**2).sum(axis=-1)
+    return *_kernels.orthogonal_sums(np.ascontiguousarray(parts)), envelope_totals, _powers(parts)
+
+
+def _orthogonal_correlation(sums: Sums, count: Array) -> Array:
+    total, square, product, envelope_total, power = sums
+    envelope_total, power_j = envelope_total[:, np.newaxis], power[:, np.newaxis]
+    spread, envelope_spread = square - total**2 / count, power_j - envelope_total**2 / count
+    varies = (spread > _NO_LAG**2 * power_j.mT) & (envelope_spread > _NO_LAG**2 * power_j)
+    norm = np.sqrt(np.abs(spread)) * np.sqrt(np.abs(envelope_spread))
+    one_way = np.minimum(np.abs(ratio(product - total * envelope_total / count, norm, varies)), 1)
+    return (one_way + one_way.mT) / 2
+
+
+def _equal_count_bins(signals: Array, n_bins: int) -> Array:
+    """Each point's bin by rank. Equal values share a bin."""
+    n_times = signals.shape[-1]
+    last_ranks = -(-np.arange(1, n_bins) * n_times // n_bins) - 1
+    edges = np.sort(signals, axis=-1)[..., last_ranks]
+    codes = np.zeros(signals.shape, np.uint8)
+    for edge in np.moveaxis(edges, -1, 0):
+        codes += signals > edge[..., np.newaxis]
+    return codes
+
+
+def _joint_counts(codes: Array, n_bins: int) -> Sums:
+    return (_kernels.joint_counts(np.ascontiguousarray(codes), n_bins),)
+
+
+def _mutual_information(sums: Sums, count: Array) -> Array:
+    joint = sums[0] / count[..., np.newaxis]
+    first, second = joint.sum(axis=3), joint.sum(axis=2)
+    marginals = (xlogy(first, first) + xlogy(second, second)).sum(axis=2)
+    links = np.maximum(xlogy(joint, joint).sum(axis=(2, 3)) - marginals, 0)
+    n_channels = int(np.sqrt(2 * links.shape[1])) + 1
+    rows, columns = np.triu_indices(n_channels, 1)
+    result = np.zeros((len(links), n_channels, n_channels))
+    result[:, rows, columns] = result[:, columns, rows] = links
+    return result
+
+
+def mutual_information(n_bins: int) -> Measure:
+    return Measure(
+        partial(_equal_count_bins, n_bins=n_bins),
+        partial(_joint_counts, n_bins=n_bins),
+        _mutual_information,
+    )
+
+
+_sign_sums = partial(_lag_sums, signs_only=True)
+
+MEASURES: dict[str, Measure] = {
+    "correlation": Measure(unchanged, _moments, _correlation),
+    "partial_correlation": Measure(unchanged, _moments, _partial_correlation),
+    "plv": Measure(_phasors, _products, _plv),
+    "ciplv": Measure(_phasors, _products, _ciplv),
+    "ppc": Measure(_phasors, _products, _ppc),
+    "pli": Measure(analytic, _sign_sums, _pli),
+    "wpli": Measure(analytic, _lag_sums, _wpli),
+    "wpli2_debiased": Measure(analytic, _lag_sums, _wpli2_debiased),
+    "dpli": Measure(analytic, _sign_sums, _dpli),
+    "imcoh": Measure(analytic, _products, _imcoh),
+    "envelope_correlation": Measure(_envelopes, _moments, _correlation),
+    "orthogonal_envelope_correlation": Measure(analytic, _orthogonal_sums, _orthogonal_correlation),
+    "circular_correlation": Measure(_phasors, _moments, _circular_correlation),
+    "covariance": Measure(unchanged, _moments, _covariance),
+    "analytic_covariance": Measure(analytic, _products, _analytic_covariance),
+}

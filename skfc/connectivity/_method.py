@@ -1,0 +1,104 @@
+"""From a method's name and settings to networks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import TooShortError, check_choice, check_count, check_number
+from .._types import Array, Band
+from ..signals._bands import check_cycles, least_duration
+from ..signals._batch import Layout
+from ..signals._chunks import Chunk
+from ..signals._filter import in_bands
+from ._coherence import Welch
+from ._measures import MEASURES, Measure, mutual_information
+
+METHODS = (*MEASURES, "coherence", "mutual_information")
+COVARIANCES = ("covariance", "analytic_covariance")
+
+
+class Method:
+    """A checked connectivity method, ready to run on chunks of signals."""
+
+    def __init__(
+        self,
+        method: str | Callable[[Array], Any],
+        layout: Layout,
+        bands: Sequence[Band | None] = (None,),
+        segment_length: float = 1.0,
+        n_bins: int = 8,
+    ) -> None:
+        if not callable(method):
+            check_choice("connectivity method", method, METHODS)
+        if layout.n_channels < 2:
+            raise ValueError("A network needs at least 2 channels; there is 1.")
+        check_number("segment_length", segment_length)
+        check_count("n_bins", n_bins, least=2)
+        check_number("n_bins", n_bins, high=256)
+        self.method, self.bands, self.sfreq, self.n_bins = method, bands, layout.sfreq, n_bins
+        self.welch = None
+        if method == "coherence":
+            self.welch = Welch(segment_length, layout.require_sfreq("Coherence"))
+            for band in bands:
+                self.welch.bins(band)
+
+    def check_length(self, n_times: int) -> None:
+        if n_times < 2:
+            raise TooShortError("A network needs at least 2 time points.")
+        for band in self.bands:
+            check_cycles(band, n_times, self.sfreq)
+        if self.welch:
+            self.welch.check_length(n_times)
+
+    def least_duration(self) -> float:
+        """Seconds in the shortest sample that `check_length` accepts."""
+        welch = (self.welch.frame + self.welch.hop) / self.welch.sfreq if self.welch else 0.0
+        return max(welch, *map(least_duration, self.bands))
+
+    def measure(self) -> Measure | None:
+        """The method as sums that add up (coherence: of its first band); None for a callable."""
+        if callable(self.method):
+            return None
+        if self.welch:
+            return self.welch.measure(self.bands[0])
+        if self.method == "mutual_information":
+            return mutual_information(self.n_bins)
+        return MEASURES[self.method]
+
+    def __call__(self, chunk: Chunk) -> Array:
+        """(n, n_bands, n_channels, n_channels)."""
+        self.check_length(chunk.data.shape[-1])
+        networks = [self.tidy(band, chunk.flat) for band in self._networks(chunk.data)]
+        return np.stack(networks, axis=1) if len(networks) > 1 else networks[0][:, np.newaxis]
+
+    def tidy(self, networks: Array, flat: Array) -> Array:
+        """Clear the diagonals and the links of flat channels, in place."""
+        if flat.any():
+            networks[flat[:, :, np.newaxis] | flat[:, np.newaxis, :]] = 0
+        if self.method not in COVARIANCES:
+            nodes = np.arange(networks.shape[-1])
+            networks[:, nodes, nodes] = 0
+        if not np.isfinite(networks).all():
+            raise ValueError(f"The connectivity method {self.method!r} gave NaN or infinity.")
+        return networks
+
+    def call_users(self, signals: Array) -> Array:
+        """A callable method's network for one (n_channels, n_times)."""
+        assert callable(self.method)
+        network = np.asarray(self.method(signals))
+        if network.shape != (len(signals),) * 2:
+            raise ValueError(
+                f"A callable method must map (n_channels, n_times) to {(len(signals),) * 2}; "
+                f"{self.method!r} returned shape {network.shape}."
+            )
+        return network.astype(np.result_type(network, float))
+
+    def _networks(self, signals: Array) -> Iterator[Array]:
+        if self.welch:
+            spectra = self.welch.spectra(signals)
+            return (self.welch.coherence(spectra, band) for band in self.bands)
+        measure = self.measure() or (lambda stack: np.stack([*map(self.call_users, stack)]))
+        if callable(self.method) and self.bands[0] is None:
+            return iter([measure(signals.copy())])  # as given, offset included
+        return map(measure, in_bands(signals, self.bands, self.sfreq))
