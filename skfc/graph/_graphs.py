@@ -1,0 +1,101 @@
+"""A stack of graphs, and the intermediate results that its measures share."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+from . import _paths
+from ._kernels import cube_roots, degrees
+from ._louvain import louvain
+
+_LOUVAIN_RUNS = 2
+
+
+@dataclass(frozen=True)
+class Graphs:
+    weights: Array  # (n, n_nodes, n_nodes), as `to_weights` returns them
+    distance: str = "inverse"
+    clustering: str = "onnela"
+    seed: int = 0
+
+    @property
+    def n_nodes(self) -> int:
+        return self.weights.shape[-1]
+
+    @cached_property
+    def linked(self) -> Array:
+        return np.sign(self.weights)
+
+    @cached_property
+    def degree(self) -> Array:
+        return degrees(self.weights)
+
+    @cached_property
+    def total_weight(self) -> Array:
+        return self.weights @ np.ones(self.n_nodes)
+
+    @cached_property
+    def lengths(self) -> Array:
+        if self.distance == "inverse":
+            with np.errstate(divide="ignore", over="ignore"):
+                lengths = 1 / self.weights
+        else:
+            lengths = np.where(self.weights > 0, self.weights, np.inf)
+        lengths.reshape(len(lengths), -1)[:, :: self.n_nodes + 1] = 0
+        return lengths
+
+    @cached_property
+    def distances(self) -> Array:
+        return _paths.shortest_paths(self.lengths)
+
+    @cached_property
+    def n_reachable(self) -> Array:
+        return np.count_nonzero(self.distances < np.inf, axis=-1) - 1
+
+    @cached_property
+    def finite_distances(self) -> Array:
+        """Distances, with 0 between nodes that no path joins."""
+        return np.where(self.distances < np.inf, self.distances, 0)
+
+    @cached_property
+    def root_weights(self) -> Array:
+        return cube_roots(self.weights)
+
+    @cached_property
+    def triangles(self) -> Array:
+        """Twice the summed geometric-mean weight of the triangles at each node."""
+        return closed_walks(self.root_weights)
+
+    @cached_property
+    def by_strength(self) -> Array:
+        """An order of the nodes that does not depend on the order of the channels."""
+        strength = np.sort(self.weights, axis=-1).sum(axis=-1)  # sorted, to round alike
+        return np.argsort(-strength, axis=-1, kind="stable")
+
+    @cached_property
+    def communities(self) -> tuple[Array, Array]:
+        """Each node's community, and the modularity."""
+        rng = np.random.default_rng(self.seed)
+        shuffles = [rng.permutation(self.n_nodes) for _ in range(_LOUVAIN_RUNS)]
+        return louvain(self.weights, np.ascontiguousarray(self.by_strength[:, shuffles]))
+
+    @cached_property
+    def tree(self) -> "Graphs":
+        return replace(self, weights=_paths.strongest_forest(self.weights, self.by_strength))
+
+    @cached_property
+    def spectrum(self) -> Array:
+        return np.linalg.eigvalsh(self.weights)
+
+    @cached_property
+    def laplacian_spectrum(self) -> Array:
+        laplacian = self.total_weight[..., np.newaxis] * np.eye(self.n_nodes) - self.weights
+        values = np.linalg.eigvalsh(laplacian)
+        return np.where(values > 1e-12 * values[:, -1:], values, 0)
+
+
+def closed_walks(weights: Array) -> Array:
+    """The diagonal of the matrix cubed."""
+    return np.einsum("gij,gij->gi", weights @ weights, weights)
