@@ -1,0 +1,8 @@
+"""Segmentation: recordings to segments."""
+
+from ._metrics import boundary_metrics, difference_ratio
+from ._segmenter import Segmenter
+from ._states import summarize_states
+from ._windower import Windower
+
+__all__ = ["Segmenter", "Windower", "boundary_metrics", "difference_ratio", "summarize_states"]

@@ -1,0 +1,50 @@
+"""What `Windower` and `Segmenter` share: from spans to segments."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._types import Span
+from ..signals._base import SignalToSignal
+from ..signals._batch import Batch, is_one_recording
+from ..signals._sources import Recording
+
+
+class Splitter(SignalToSignal):
+    """Subclasses supply `_prepare` and `_spans`."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters, and note the channels and the rate."""
+        if isinstance(X, np.ndarray) and X.ndim == 2 and X.shape[0] > X.shape[1]:
+            warnings.warn(
+                f"X is read as {X.shape[0]} channels of {X.shape[1]} time points. If its rows are "
+                "time points, pass X.T.",
+                stacklevel=2,
+            )
+        return super().fit(X, y)
+
+    def _spans(self, batch: Batch) -> Sequence[Sequence[Span]]:
+        """The segments of each row."""
+        raise NotImplementedError
+
+    def _segments(self, recording: Recording) -> Any:
+        return list(recording)
+
+    def _split(self, X: Any, batch: Batch, spans: Sequence[Sequence[Span]]) -> Any:
+        rows = [
+            replace(recording, spans=tuple(own), is_split=True)
+            for recording, own in zip(batch.recordings(), spans, strict=True)
+        ]
+        return self._segments(rows[0]) if is_one_recording(X) else rows
+
+    def transform(self, X: Any) -> Any:
+        """Split one recording into a batch of segments, or each recording of a batch.
+
+        A batch keeps one row a recording. Each row is a sequence of segments, over which the
+        next step of skfc takes the duration-weighted mean.
+        """
+        batch = self._batch(X)
+        return self._split(X, batch, self._spans(batch))
