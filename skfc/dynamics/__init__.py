@@ -1,0 +1,21 @@
+"""Dynamics: features straight from signals, by rdFC and rank stability."""
+
+from ._matching import (
+    REFERENCE_PATTERNS,
+    match_score,
+    match_threshold,
+    match_vector,
+    predicted_reference,
+)
+from ._rank_stability import RankStability
+from ._rdfc import RdFCPattern
+
+__all__ = [
+    "REFERENCE_PATTERNS",
+    "RankStability",
+    "RdFCPattern",
+    "match_score",
+    "match_threshold",
+    "match_vector",
+    "predicted_reference",
+]
