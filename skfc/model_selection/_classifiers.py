@@ -1,0 +1,127 @@
+"""Ready-made classifiers: recordings in, one answer each."""
+
+from collections.abc import Callable
+from typing import Any
+
+from imblearn.ensemble import BalancedRandomForestClassifier
+from sklearn.ensemble import VotingClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from .._checks import check_choice
+from ..connectivity import ConnectivityEstimator, TangentFeatures
+from ..connectivity._profile import CovarianceProfile
+from ..dynamics import RankStability, RdFCPattern
+from ..graph import GraphFeatureExtractor, SpectralFeatures
+from ..graph._extractor import ABBAS_FEATURES
+from ..segmentation import Windower
+from ..signals import WaveletCleaner
+from ._recording_classifier import RecordingClassifier
+
+Recipe = tuple[Any, list[tuple[str, Any]]]  # a splitter, and the steps after it
+
+
+def equal_windows(length: float, sfreq: float | None, overlap: float = 0.0) -> Windower:
+    return Windower(length, overlap=overlap, sfreq=sfreq, skip_flat=True, keep_short=True)
+
+
+def _forest(random_state: Any, n_trees: int = 200) -> tuple[str, Any]:
+    # Each tree draws as many windows of every class, so that a rare one is not outvoted.
+    return "forest", BalancedRandomForestClassifier(n_trees, random_state=random_state)
+
+
+def _linear() -> list[Any]:
+    return [StandardScaler(), LogisticRegression(C=0.01, class_weight="balanced", max_iter=1000)]
+
+
+def _default(sfreq: float | None, random_state: Any) -> Recipe:
+    forest = _forest(random_state, 100)  # the costliest part; the vote averages out its noise
+    members = [
+        ("tangent", make_pipeline(TangentFeatures(mean="logeuclid"), *_linear())),
+        ("spread", make_pipeline(CovarianceProfile(), *_linear())),
+        ("channels", Pipeline([("profile", CovarianceProfile(True)), forest])),
+    ]
+    return equal_windows(4.0, sfreq), [
+        ("connectivity", ConnectivityEstimator("analytic_covariance", bands="auto")),
+        ("vote", VotingClassifier(members, voting="soft")),
+    ]
+
+
+def _graph(sfreq: float | None, random_state: Any) -> Recipe:
+    features = (*ABBAS_FEATURES, "strength", "clustering", "eigenvector")
+    return equal_windows(4.0, sfreq), [
+        ("connectivity", ConnectivityEstimator("plv", bands="auto")),
+        ("graph", GraphFeatureExtractor(features, random_state=random_state)),
+        _forest(random_state),
+    ]
+
+
+def _spectral(sfreq: float | None, random_state: Any) -> Recipe:
+    return equal_windows(4.0, sfreq), [
+        ("connectivity", ConnectivityEstimator("coherence", bands="auto")),
+        ("spectral", SpectralFeatures()),
+        _forest(random_state),
+    ]
+
+
+def _rdfc(sfreq: float | None, random_state: Any) -> Recipe:
+    patterns = RdFCPattern(output="pattern", on_flat="warn")
+    return equal_windows(15.0, sfreq), [("rdfc", patterns), _forest(random_state)]
+
+
+def _rank_stability(sfreq: float | None, random_state: Any) -> Recipe:
+    # Windows of one length, because ln(pi) would otherwise give away a recording's own.
+    return equal_windows(10.0, sfreq), [("stability", RankStability()), _forest(random_state)]
+
+
+def _seizure(sfreq: float | None, random_state: Any) -> Recipe:
+    clean = WaveletCleaner(sfreq=sfreq)
+    networks = ConnectivityEstimator("circular_correlation", bands=["delta", "theta", "alpha"])
+    return Pipeline([("clean", clean), ("windows", equal_windows(3.0, sfreq, overlap=1.0))]), [
+        ("connectivity", networks),
+        ("graph", GraphFeatureExtractor(ABBAS_FEATURES, random_state=random_state)),
+        _forest(random_state),
+    ]
+
+
+RECIPES: dict[str, Callable[[float | None, Any], Recipe]] = {
+    "default": _default,
+    "graph": _graph,
+    "spectral": _spectral,
+    "rdfc": _rdfc,
+    "rank_stability": _rank_stability,
+    "seizure": _seizure,
+}
+
+
+def make_classifier(
+    name: str = "default", *, sfreq: float | None = None, random_state: Any = 0
+) -> RecordingClassifier:
+    """A ready-made classifier: recordings in, one answer each.
+
+    All weigh the classes equally, and use windows of one length, so that a recording's own
+    length tells them nothing.
+
+    Parameters
+    ----------
+    name : str
+        "default": the best general predictor. A vote of three models on Hermitian covariances.
+        "graph": global and nodal measures of PLV networks.
+        "spectral": Ghaderi et al.'s features of coherence networks.
+        "rdfc": Panwar et al.'s patterns.
+        "rank_stability": Zanin et al.'s six features.
+        "seizure": Abbas et al.'s pipeline, wavelet cleaning included.
+    sfreq : float, optional
+        The rate in Hz, for arrays.
+    random_state : int or None
+
+    Examples
+    --------
+    >>> model = make_classifier("graph").set_params(splitter__length=2.0)
+    >>> list(model.estimator.named_steps)
+    ['connectivity', 'graph', 'forest']
+    """
+    check_choice("classifier", name, RECIPES)
+    splitter, steps = RECIPES[name](sfreq, random_state)
+    return RecordingClassifier(splitter, Pipeline(steps))

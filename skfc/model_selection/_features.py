@@ -1,0 +1,28 @@
+"""The features of a classifier, one row a recording."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from .._types import Array
+from ..connectivity._profile import power_and_coherence
+from ._front import divide, recordings_of, run_front
+
+
+def recording_means(steps: list[Any], X: Any, n_jobs: int | None) -> Array:
+    """Fit and run steps that begin with a `Cut`, and average over each recording's segments."""
+    recordings = recordings_of(X)
+    units = [[recording] for recording in recordings]
+    results = run_front(steps, units, recordings, fit=True, n_jobs=n_jobs, progress="Features")
+    return np.array([np.average(np.asarray(own.values), 0, own.durations) for (own,) in results])
+
+
+def recording_features(classifier: Any, X: Any, n_jobs: int | None = None) -> pd.DataFrame:
+    """What a ready-made classifier learns from. Covariances come as power and coherence."""
+    steps, _ = divide(clone(classifier))
+    means, last = recording_means(steps, X, n_jobs), steps[-1]
+    if means.ndim == 2:
+        return pd.DataFrame(means, columns=last.get_feature_names_out())
+    return power_and_coherence(means, list(last.bands_ or ()), last.ch_names_)

@@ -1,0 +1,129 @@
+"""One recording as its segments, on their way through the steps of a classifier."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags
+
+from .._checks import RECORDING_PREFIX, TooShortError
+from .._types import Array
+from ..segmentation import Windower
+from ..signals._base import Step
+from ..signals._batch import as_batch
+from ..signals._labelled import labelled, labels_of
+from ..signals._sources import as_recording
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The segments of one recording, or what later steps made of them."""
+
+    values: Any
+    durations: Array
+
+    def map(self, step: Callable[[Any], Any]) -> "Pieces":
+        """Apply a step, to all but the segments that are too short for it."""
+        values, durations = self.values, self.durations
+        while True:
+            try:
+                result = Pieces(step(values), durations)
+                break
+            except TooShortError:
+                longer = durations > durations.min()
+                if not longer.any():
+                    raise
+                values, durations = list(compress(values, longer)), durations[longer]
+        if n_lost := len(self.durations) - len(durations):
+            warnings.warn(
+                f"{RECORDING_PREFIX.get()}{n_lost} segments are too short for this measure, and "
+                "are left out.",
+                stacklevel=2,
+            )
+        return result
+
+
+class Cut(BaseEstimator):
+    """The step from a batch of one recording to its `Pieces`, in the channel order of `fit`."""
+
+    def __init__(self, splitter: Any) -> None:
+        self.splitter = splitter
+
+    def __sklearn_tags__(self) -> Tags:
+        return Step().__sklearn_tags__()
+
+    def agree_on_length(self, recordings: Sequence[Any], prefixes: Sequence[str]) -> None:
+        """Shorten all windows if some recording's must be: features reveal a window's length."""
+        self.splitter_ = clone(self.splitter)
+        if not (windower := _yielding_windower(self.splitter_)):
+            return
+        batch = as_batch(recordings, windower.sfreq)
+        if batch.layout.sfreq is None:
+            return
+        lasting = np.array(batch.longest_spans()) / batch.layout.sfreq
+        windower._check_seconds()
+        if (shortest := lasting.min()) < windower.length - 0.5 / batch.layout.sfreq:
+            if lasting.max() > shortest:
+                prefix = prefixes[int(lasting.argmin())]
+                warnings.warn(
+                    f"{prefix}its longest good stretch lasts {shortest:.3g} s. "
+                    f"The windows of all recordings are shortened from {windower.length:g} s to "
+                    "that, so that their length tells a model nothing. To keep them, leave it out.",
+                    stacklevel=2,
+                )
+            overlap = windower.overlap * shortest / windower.length
+            windower.set_params(length=shortest, overlap=overlap)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self.layout_ = as_batch(X).layout
+        return self
+
+    def transform(self, X: Any) -> Pieces:
+        recording = as_recording(X[0]) if isinstance(X[0], mne.BaseEpochs) else X[0]
+        if isinstance(recording, mne.io.BaseRaw) and not recording.preload:
+            recording = recording.copy().load_data(verbose="error")  # read the file only once
+        elif isinstance(recording, np.ndarray) and labels_of(recording).sfreq is None:
+            labels = labels_of(recording)._replace(n_axes=2, sfreq=self.layout_.sfreq)
+            recording = labelled(recording, labels)
+        splitter = clone(self.splitter_)
+        segments = splitter.fit_transform(recording)
+        if labels_of(segments[0]).ch_names not in (None, self.layout_.ch_names):
+            aligned = [row[0] for row in as_batch(segments, fitted=self.layout_).recordings()]
+            segments = concatenate([[segment] for segment in aligned])
+        durations = np.array([np.shape(segment)[-1] for segment in segments])
+        if (windower := _yielding_windower(splitter)) and durations[0] < windower._width:
+            warnings.warn(
+                f"{RECORDING_PREFIX.get()}it holds windows of only "
+                f"{durations[0] / windower.sfreq_:.3g} s, not {windower.length:.3g} s. A model may "
+                "react to that alone. Leave it out, or use shorter windows.",
+                stacklevel=2,
+            )
+        return Pieces(segments, durations)
+
+
+def _yielding_windower(splitter: Any) -> Any:
+    """The `Windower` that a splitter ends in, if that shortens its windows to fit."""
+    last = splitter[-1] if isinstance(splitter, Pipeline) else splitter
+    return last if isinstance(last, Windower) and last.keep_short else None
+
+
+def concatenate(blocks: Sequence[Any]) -> Any:
+    """Join batches. Segments of equal length become one array, as other libraries expect."""
+    if isinstance(blocks[0], pd.DataFrame):
+        return pd.concat(blocks, ignore_index=True)
+    all_arrays = all(isinstance(block, np.ndarray) for block in blocks)
+    if all_arrays and len({block.shape[1:] for block in blocks}) == 1:
+        return _relabel(np.concatenate(blocks), blocks[0])
+    rows = [row for block in blocks for row in block]
+    return _relabel(np.stack(rows), rows[0]) if len({*map(np.shape, rows)}) == 1 else rows
+
+
+def _relabel(array: Array, like: Any) -> Array:
+    return labelled(array, labels_of(like)) if labels_of(like).n_axes else np.asarray(array)

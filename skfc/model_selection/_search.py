@@ -1,0 +1,272 @@
+"""Hyperparameter search through Optuna."""
+
+import warnings
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any, Self
+
+import mne
+import numpy as np
+import optuna
+from optuna.trial import TrialState
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
+from sklearn.exceptions import FitFailedWarning
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, check_count, check_number
+from .._numeric import fixed_seed
+from .._types import Array
+from ..segmentation import Segmenter
+from ..signals._base import SignalToSignal
+from ..signals._batch import is_one_recording
+from ._fingerprint import describe, digest
+from ._folds import Fold, fit_by_subject, inner_folds
+from ._front import divide, n_rows
+from ._ledger import Ledger
+from ._space import FixedSampler, Params, Space
+from ._store import FeatureStore
+from ._trials import Objective, results_table, with_params
+
+
+def _best_has(method: str) -> Callable[[Any], bool]:
+    return lambda self: hasattr(getattr(self, "best_estimator_", self.estimator), method)
+
+
+class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
+    """GridSearchCV's job, with steps that learn nothing computed once for all folds and trials.
+
+    A trial that fails is recorded with its reason, and the search goes on. A `Segmenter`, or any
+    pipeline given one recording, has nothing to hold out and is scored on all of X.
+
+    Parameters
+    ----------
+    estimator : estimator
+    param_grid : dict or list of dict
+        Lists of values by parameter name; with "tpe", Optuna distributions too.
+    sampler : {"grid", "tpe"}
+        "tpe" prunes a trial whose first folds are below the median.
+    n_trials : int, optional
+        The total for the study, resumed trials included. By default all of a grid, or 50.
+    cv : int, splitter or list of (train, test), optional
+        As in GridSearchCV. When `fit` gets `groups`, folds always keep them whole.
+    scoring : str or callable, optional
+        A callable gets the steps that learn, and their input.
+    storage : path or database URL, optional
+        A journal file or database in which the study is resumed and shared among processes.
+    study_name : str, optional
+    n_jobs : int, optional
+        Workers for recordings and folds, through joblib.
+    random_state : int or None
+    refit : bool
+        Fit the best candidate on all of X at the end.
+    cache_bytes : float
+        The most memory for the outputs kept between trials.
+
+    Attributes
+    ----------
+    best_params_, best_score_, best_index_, best_estimator_, n_splits_
+        As in GridSearchCV.
+    cv_results_ : dict
+        As in GridSearchCV, plus each trial's "number", "state" and "error".
+    study_ : optuna.Study
+
+    Examples
+    --------
+    >>> from skfc import datasets, make_classifier
+    >>> study = datasets.simulate_study(8, duration=8, coupling=[0, 0.9])
+    >>> model = make_classifier("spectral").set_params(estimator__forest__n_estimators=10)
+    >>> search = OptunaSearch(model, {"estimator__connectivity__bands": [(30, 45), (8, 13)]}, cv=2)
+    >>> search.fit(study.recordings, study.labels, groups=study.subjects).best_params_
+    {'estimator__connectivity__bands': (8, 13)}
+    """
+
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+    _takes_groups = True
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_grid: Any,
+        *,
+        sampler: str = "grid",
+        n_trials: int | None = None,
+        cv: Any = None,
+        scoring: Any = None,
+        storage: Any = None,
+        study_name: str | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        refit: bool = True,
+        cache_bytes: float = 1e9,
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.sampler = sampler
+        self.n_trials = n_trials
+        self.cv = cv
+        self.scoring = scoring
+        self.storage = storage
+        self.study_name = study_name
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.refit = refit
+        self.cache_bytes = cache_bytes
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Run or resume the search. `groups` holds each row's subject."""
+        check_number("cache_bytes", self.cache_bytes, allow_low=True)
+        store = FeatureStore(X, self.cache_bytes, self.n_jobs, progress=False)
+        if self._holds_nothing_out(X):
+            groups = None
+            self._search(Objective(store, y, None, None, self.scoring))
+        else:
+            y, groups = (None if values is None else np.asarray(values) for values in (y, groups))
+            n = n_rows(X, labels=y, groups=groups)
+            self._search_rows(store, np.arange(n), y, groups)
+        if self.refit:
+            best = with_params(self.estimator, self.best_params_)
+            fitted = best.fit(X, y) if groups is None else fit_by_subject(best, X, y, groups)
+            self.best_estimator_ = fitted
+        return self
+
+    def _holds_nothing_out(self, X: Any) -> bool:
+        front, back = divide(self.estimator)
+        takes_one = bool(front) and isinstance(front[0], SignalToSignal) and is_one_recording(X)
+        return takes_one or isinstance(back, Segmenter) or isinstance(X, mne.io.BaseRaw)
+
+    def _search_rows(self, store: FeatureStore, rows: Array, y: Any, groups: Array | None) -> None:
+        """Search within some rows of the store, which an outer loop may share."""
+        stratify, own = is_classifier(self.estimator), None if y is None else y[rows]
+        if groups is None:
+            folds = list(check_cv(self.cv, own, classifier=stratify).split(rows, own))
+        else:
+            folds = inner_folds(self.cv, own, groups[rows], stratify)
+        in_store: list[Fold] = [(rows[train], rows[test]) for train, test in folds]
+        self._search(Objective(store, y, groups, in_store, self.scoring))
+
+    def _search(self, objective: Objective) -> None:
+        space, seed = self._space(), fixed_seed(self.random_state)
+        plan = self._plan(space) if self.sampler == "grid" else []
+        n_trials = min(len(plan), self.n_trials or len(plan)) if plan else self.n_trials or 50
+        pruner = optuna.pruners.NopPruner() if plan else optuna.pruners.MedianPruner(5, 2)
+        fingerprint = {} if self.storage is None else self._fingerprint(objective)
+        ledger = Ledger(self.storage, self.study_name or "skfc", pruner, fingerprint)
+        for trial in ledger.claims(n_trials):
+            if plan:
+                position, point = plan[trial.number]
+                ledger.study.sampler = FixedSampler(space.labels(point))
+            else:
+                # Seeded by trial, so that a resumed search draws what it would have drawn.
+                position, point = trial.number, space.distributions
+                own_seed = (seed * 100_003 + trial.number) % 2**32
+                ledger.study.sampler = optuna.samplers.TPESampler(seed=own_seed)
+            record: dict[str, Any] = {"position": position, "scores": [], "times": []}
+            try:
+                candidate = with_params(self.estimator, space.suggest(trial, list(point)))
+                state = objective.run(candidate, trial, record)
+            except Exception as error:
+                state, record["error"] = TrialState.FAIL, f"{type(error).__name__}: {error}"
+            except BaseException:
+                ledger.release(trial)
+                raise
+            value = float(np.mean(record["scores"])) if state == TrialState.COMPLETE else None
+            ledger.finish(trial, state, value, record)
+        ledger.study.sampler = optuna.samplers.TPESampler(seed=seed)  # for users who go on by hand
+        self.study_, self.n_splits_ = ledger.study, len(objective.folds or [None])
+        self._conclude(results_table(ledger.finished(), space, self.n_splits_))
+
+    def _space(self) -> Space:
+        """The space, once every setting is checked: a mistake here would fail all trials."""
+        check_choice("sampler", self.sampler, ("grid", "tpe"))
+        if self.n_trials is not None:
+            check_count("n_trials", self.n_trials)
+        if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
+            raise ValueError(f"scoring must be one name or one callable; got {self.scoring!r}.")
+        check_scoring(self.estimator, self.scoring)
+        space = Space(self.param_grid)
+        if self.sampler == "tpe" and len(space.grids) > 1:
+            raise ValueError("sampler='tpe' takes one dict as param_grid, not a list of them.")
+        for grid in space.grids:
+            first = {name: own[0] if name in space.choices else None for name, own in grid.items()}
+            with_params(self.estimator, first)
+        return space
+
+    def _plan(self, space: Space) -> list[tuple[int, Params]]:
+        """The grid with its positions, ordered so that equal fronts follow each other."""
+
+        def front(item: tuple[int, Params]) -> list[str]:
+            try:
+                steps, _ = divide(with_params(self.estimator, item[1]))
+            except ValueError:
+                return []  # its trial will fail with the reason
+            return [repr(describe(step, lasting=True)) for step in steps]
+
+        return sorted(enumerate(space.points()), key=front)
+
+    def _fingerprint(self, objective: Objective) -> dict[str, str]:
+        parts = {
+            "data": (objective.store.digest, objective.y, objective.groups),
+            "pipeline": self.estimator,
+            "folds": objective.folds,
+            "settings": (self.param_grid, self.sampler, self.scoring),
+        }
+        return {name: digest(part) for name, part in parts.items()}
+
+    def _conclude(self, results: dict[str, Any]) -> None:
+        outcomes = zip(results["params"], results["error"], strict=True)
+        failures = [f"{params}: {error}" for params, error in outcomes if error]
+        summary = f"{len(failures)} of {len(results['params'])} trials failed"
+        if "complete" not in results["state"]:
+            raise ValueError("\n".join([f"{summary}:", *failures[:5]]))
+        if failures:
+            message = f"{summary} (see cv_results_['error']). The first: {failures[0]}"
+            warnings.warn(message, FitFailedWarning, stacklevel=2)
+        self.cv_results_ = results
+        self.best_index_ = int(results["rank_test_score"].argmin())
+        self.best_params_ = results["params"][self.best_index_]
+        self.best_score_ = float(results["mean_test_score"][self.best_index_])
+
+    def _best(self) -> Any:
+        check_is_fitted(self, "best_estimator_", msg="Call fit, with refit=True, first.")
+        return self.best_estimator_
+
+    @property
+    def classes_(self) -> Array:
+        return self._best().classes_
+
+    @available_if(_best_has("predict"))
+    def predict(self, X: Any) -> Any:
+        """Call `predict` of the best estimator."""
+        return self._best().predict(X)
+
+    @available_if(_best_has("predict_proba"))
+    def predict_proba(self, X: Any) -> Any:
+        """Call `predict_proba` of the best estimator."""
+        return self._best().predict_proba(X)
+
+    @available_if(_best_has("decision_function"))
+    def decision_function(self, X: Any) -> Any:
+        """Call `decision_function` of the best estimator."""
+        return self._best().decision_function(X)
+
+    @available_if(_best_has("transform"))
+    def transform(self, X: Any) -> Any:
+        """Call `transform` of the best estimator."""
+        return self._best().transform(X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Score the best estimator by `scoring`."""
+        return check_scoring(self._best(), self.scoring)(self._best(), X, y)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
+        tags.estimator_type, tags.input_tags = inner.estimator_type, inner.input_tags
+        tags.classifier_tags, tags.regressor_tags = inner.classifier_tags, inner.regressor_tags
+        tags.transformer_tags = inner.transformer_tags
+        if front := divide(self.estimator)[0]:  # a Pipeline does not pass these on
+            tags.input_tags = get_tags(front[0]).input_tags
+        return tags
