@@ -1,0 +1,20 @@
+"""Figures. Each function draws into `ax`, or a new figure, and returns the axes."""
+
+from ._dynamics import rdfc_patterns, rdfc_scores, stability_curves
+from ._networks import matrix, scalp_network, scalp_values
+from ._results import boxes, confusion, roc, search_surface
+from ._segmentation import segmentation
+
+__all__ = [
+    "boxes",
+    "confusion",
+    "matrix",
+    "rdfc_patterns",
+    "rdfc_scores",
+    "roc",
+    "scalp_network",
+    "scalp_values",
+    "search_surface",
+    "segmentation",
+    "stability_curves",
+]

@@ -1,0 +1,25 @@
+"""Statistics on features and networks, as tidy tables.
+
+X has a row for each sample. Where rows are windows, pass their subjects as `groups`: each
+subject's rows are then averaged within each class, so that tests count subjects. A test between
+two classes is paired when subjects are in both. Classes 1 and 2 are in sorted order.
+"""
+
+from ._models import drop_one_importance, kmeans_accuracy
+from ._networks import network_based_statistic, random_networks
+from ._relations import correlations, covariate_correlations, covariate_r2, leave_one_out_range
+from ._two_classes import mann_whitney, permutation_test, ttest_auc
+
+__all__ = [
+    "correlations",
+    "covariate_correlations",
+    "covariate_r2",
+    "drop_one_importance",
+    "kmeans_accuracy",
+    "leave_one_out_range",
+    "mann_whitney",
+    "network_based_statistic",
+    "permutation_test",
+    "random_networks",
+    "ttest_auc",
+]

@@ -1,0 +1,115 @@
+"""Statistics of whole networks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from .._checks import check_choice, check_count, check_number
+from .._numeric import fixed_seed, permutation_p
+from .._types import Array
+from ..connectivity._networks import as_networks
+from ..graph._weights import to_weights
+from ..signals._labelled import default_names, labelled, labels_of
+from ._design import two_samples
+
+
+def network_based_statistic(
+    networks: Any,
+    y: Any,
+    *,
+    groups: Any = None,
+    threshold: float = 3.0,
+    n_permutations: int = 999,
+    random_state: Any = 0,
+) -> pd.DataFrame:
+    """Connected sets of links that differ between two classes (Zalesky et al.'s NBS).
+
+    Links whose Student's t passes `threshold` form components, those that rise apart from those
+    that fall. A component's "p" compares its number of links with the largest component, of
+    either sign and any band, under permutation. It speaks for the component, not for each link.
+
+    Returns a row for each component: "band", "higher_in" (a class), "n_links", "p", and "links"
+    as pairs of channel names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> networks = np.random.default_rng(0).normal(size=(20, 6, 6))
+    >>> networks[10:, 0, 1:4] += 5
+    >>> network_based_statistic(networks + networks.mT, [0] * 10 + [1] * 10).links[0]
+    [('ch0', 'ch1'), ('ch0', 'ch2'), ('ch0', 'ch3')]
+    """
+    check_number("threshold", threshold)
+    stack, labels = as_networks(networks)
+    if np.iscomplexobj(stack):
+        raise ValueError("The networks are complex. Pass their absolute value or one part.")
+    to_weights(stack[:1])  # refuses a half-filled matrix, whose other half would test nothing
+    pairs = np.array(np.triu_indices(stack.shape[-1], 1))
+    samples = two_samples(np.asarray(stack)[..., *pairs].reshape(len(stack), -1), y, groups)
+    statistics = (t for batch in samples.permuted_t(n_permutations, random_state) for t in batch)
+    observed = list(_components(next(statistics), pairs, threshold))
+    largest = [
+        max((links.shape[1] for *_, links in _components(t, pairs, threshold)), default=0)
+        for t in (statistics if observed else ())
+    ]
+    names = labels.ch_names or default_names(stack.shape[-1])
+    rows = [
+        (
+            labels.bands[band] if labels.bands else None,
+            samples.classes[side],
+            links.shape[1],
+            float(permutation_p(links.shape[1], np.array(largest))),
+            [(names[i], names[j]) for i, j in links.T],
+        )
+        for band, side, links in observed
+    ]
+    table = pd.DataFrame(rows, columns=["band", "higher_in", "n_links", "p", "links"])
+    return table.sort_values("n_links", ascending=False, kind="stable", ignore_index=True)
+
+
+def _components(t: Array, pairs: Array, threshold: float) -> Iterator[tuple[int, int, Array]]:
+    """The band, the higher class and the links (2, n) of each component."""
+    size = pairs.max() + 1
+    for band, own in enumerate(t.reshape(-1, pairs.shape[1])):
+        for side, passing in enumerate((own < -threshold, own > threshold)):
+            if passing.any():
+                links = pairs[:, passing]
+                graph = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(size, size))
+                component = connected_components(graph, directed=False)[1][links[0]]
+                yield from ((band, side, links[:, component == k]) for k in np.unique(component))
+
+
+def random_networks(
+    networks: Any,
+    distribution: str = "normal",
+    *,
+    n_networks: int | None = None,
+    random_state: Any = 0,
+) -> Array:
+    """Networks of independent weights with the mean and spread of the given ones, band by band.
+
+    `distribution` is "normal" or "exponential" (shifted to fit both moments), as in Ghaderi et
+    al. Weights are not clipped, since that would undo the match, so some may be negative.
+
+    Examples
+    --------
+    >>> triangle = [[0, 0.9, 0.1], [0.9, 0, 0.5], [0.1, 0.5, 0]]
+    >>> random_networks([triangle], "exponential", n_networks=4).shape
+    (4, 3, 3)
+    """
+    check_choice("distribution", distribution, ("normal", "exponential"))
+    stack, _ = as_networks(networks)
+    count = len(stack) if n_networks is None else n_networks
+    check_count("n_networks", count)
+    rows, columns = np.triu_indices(stack.shape[-1], 1)
+    links = to_weights(stack).reshape(stack.shape)[..., rows, columns]
+    rng, shape = np.random.default_rng(fixed_seed(random_state)), (count, *links.shape[1:])
+    noise = rng.normal(size=shape) if distribution == "normal" else rng.exponential(size=shape) - 1
+    drawn = links.mean((0, 2), keepdims=True) + links.std((0, 2), keepdims=True) * noise
+    result = np.zeros((count, *stack.shape[1:]))
+    result[..., rows, columns] = result[..., columns, rows] = drawn
+    return labelled(result if np.ndim(networks) == 4 else result[:, 0], labels_of(networks))

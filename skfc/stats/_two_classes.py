@@ -1,0 +1,104 @@
+"""Tests of each feature between two classes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._types import Array
+from ._design import two_samples
+
+
+def auc(first: Array, second: Array) -> Array:
+    """For each column, the chance that a value of `second` exceeds one of `first`."""
+    ranks = stats.rankdata(np.vstack([first, second]), axis=0)[len(first) :]
+    return (ranks.mean(axis=0) - (len(second) + 1) / 2) / len(first)
+
+
+def ttest_auc(X: Any, y: Any, *, groups: Any = None, equal_var: bool = False) -> pd.DataFrame:
+    """A two-sided t-test and the AUC of each feature (Abbas et al.).
+
+    Columns: "t" and "auc" (above 0 and 0.5 if class 2 is higher), "p", "q" (Benjamini-Hochberg),
+    "mean_1", "mean_2". Unpaired tests are Welch's unless `equal_var`.
+
+    Examples
+    --------
+    >>> ttest_auc([1, 2, 3, 7, 8, 9], list("aaabbb")).auc.item()
+    1.0
+    """
+    samples = two_samples(X, y, groups)
+    first, second = samples.first, samples.second
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        if samples.paired:
+            t, p = stats.ttest_rel(second, first)
+        else:
+            t, p = stats.ttest_ind(second, first, equal_var=equal_var)
+    undefined = np.isnan(p) | (np.ptp(np.vstack([first, second]), axis=0) == 0)
+    t, p = np.where(undefined, 0, t), np.where(undefined, 1, p)
+    return samples.table(
+        mean_1=first.mean(axis=0),
+        mean_2=second.mean(axis=0),
+        t=t,
+        p=p,
+        q=stats.false_discovery_control(p),
+        auc=auc(first, second),
+    )
+
+
+def permutation_test(
+    X: Any, y: Any, *, groups: Any = None, n_permutations: int = 9999, random_state: Any = 0
+) -> pd.DataFrame:
+    """A two-sided permutation t-test of each feature, with FDR (Ghaderi et al.).
+
+    Columns: "difference" and "t" (class 2 less class 1), "p" (never 0; exact if all relabellings
+    fit in `n_permutations`) and "q" (Benjamini-Hochberg).
+
+    Examples
+    --------
+    >>> permutation_test([1, 2, 3, 7, 8, 9], list("aaabbb")).p.item()
+    0.1
+    """
+    samples = two_samples(X, y, groups)
+    batches = samples.permuted_t(n_permutations, random_state)
+    (t,) = next(batches)
+    n_reached, n_tried = np.ones(len(t)), 1
+    for batch in batches:
+        n_reached += (np.abs(batch) >= np.abs(t) * (1 - 1e-9) - 1e-9).sum(axis=0)
+        n_tried += len(batch)
+    p, difference = n_reached / n_tried, samples.second.mean(axis=0) - samples.first.mean(axis=0)
+    return samples.table(difference=difference, t=t, p=p, q=stats.false_discovery_control(p))
+
+
+def mann_whitney(X: Any, y: Any, *, groups: Any = None) -> pd.DataFrame:
+    """A two-sided Mann-Whitney test of each feature (Panwar et al.).
+
+    Columns: "u" (the larger statistic), "effect_size" (u over the number of pairs, 0.5 to 1),
+    "p", "q" (Benjamini-Hochberg), and each class's median and interquartile range.
+
+    Examples
+    --------
+    >>> mann_whitney([1, 2, 7, 3, 8, 9], list("aaabbb")).u.item()
+    8.0
+    """
+    samples = two_samples(X, y, groups)
+    if samples.paired:
+        raise ValueError(
+            "Mann-Whitney needs different subjects in the two classes. Use permutation_test."
+        )
+    first, second = samples.first, samples.second
+    # Column by column, or ties in one would cost all the others their exact test.
+    u, p = np.array([stats.mannwhitneyu(*pair) for pair in zip(first.T, second.T, strict=True)]).T
+    n_pairs, p = len(first) * len(second), np.nan_to_num(p, nan=1)
+    u = np.maximum(u, n_pairs - u)
+    return samples.table(
+        median_1=np.median(first, axis=0),
+        median_2=np.median(second, axis=0),
+        iqr_1=stats.iqr(first, axis=0),
+        iqr_2=stats.iqr(second, axis=0),
+        u=u,
+        effect_size=u / n_pairs,
+        p=p,
+        q=stats.false_discovery_control(p),
+    )

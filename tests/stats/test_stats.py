@@ -1,0 +1,186 @@
+import bct
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from scipy import stats as scipy_stats
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GroupKFold, cross_val_predict
+from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.weightstats import DescrStatsW, ttest_ind
+
+from skfc import stats
+
+Y = np.repeat(["a", "b"], 6)
+PAIRS = np.tile(np.arange(6), 2)
+
+
+@pytest.fixture
+def X(rng):
+    return rng.normal(size=(12, 4)) + np.outer(Y == "b", [0, 1, 2, -2])
+
+
+def test_ttest_and_auc(X):
+    table = stats.ttest_auc(pd.DataFrame(X, columns=list("wxyz")), Y)
+    t, p, _ = ttest_ind(X[6:], X[:6], usevar="unequal")
+    assert list(table.feature) == list("wxyz")
+    assert_allclose(table[["t", "p", "q"]].T, [t, p, multipletests(p, method="fdr_bh")[1]])
+    assert_allclose(table.auc, [roc_auc_score(Y, column) for column in X.T])
+    assert_allclose(
+        stats.ttest_auc(X, Y, groups=PAIRS).p, DescrStatsW(X[6:] - X[:6]).ttest_mean()[1]
+    )
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_permutation_test_equals_scipy(X, paired):
+    test = scipy_stats.ttest_rel if paired else scipy_stats.ttest_ind
+    expected = scipy_stats.permutation_test(
+        (X[6:], X[:6]),
+        lambda b, a, axis: np.abs(test(b, a, axis=axis).statistic),
+        permutation_type="samples" if paired else "independent",
+        alternative="greater",
+    )
+    table = stats.permutation_test(X, Y, groups=PAIRS if paired else None)
+    assert_allclose(table.t, test(X[6:], X[:6]).statistic)
+    assert_allclose(table.p, expected.pvalue)
+    assert_allclose(table.q, multipletests(expected.pvalue, method="fdr_bh")[1])
+
+
+def test_a_permutation_p_value_is_never_zero_and_a_constant_is_no_finding():
+    y = np.arange(60) % 2
+    X = np.column_stack([y, np.full(60, 0.1)])
+    assert_allclose(stats.permutation_test(X, y, n_permutations=99).p, [0.01, 1])
+    assert stats.ttest_auc(X, y).p[1] == stats.mann_whitney(X, y).p[1] == 1
+
+
+def test_mann_whitney_equals_counting(X):
+    table = stats.mann_whitney(X, Y)
+    wins = (X[6:, None] > X[:6]).mean(axis=(0, 1))
+    assert_allclose(table.effect_size, np.maximum(wins, 1 - wins))
+    assert_allclose(table.p, stats.permutation_test(scipy_stats.rankdata(X, axis=0), Y).p)
+    with pytest.raises(ValueError, match="different subjects"):
+        stats.mann_whitney(X, Y, groups=PAIRS)
+
+
+@pytest.mark.parametrize(
+    ("test", "paired"),
+    [(stats.mann_whitney, False)]
+    + [
+        (test, paired)
+        for test in (stats.ttest_auc, stats.permutation_test)
+        for paired in (False, True)
+    ],
+)
+def test_windows_do_not_inflate_false_positives(test, paired, rng):
+    recording = np.repeat(np.arange(24), 10)
+    X = rng.normal(size=(24, 1500))[recording] + 0.3 * rng.normal(size=(240, 1500))
+    table = test(X, recording % 2, groups=recording // 2 if paired else recording)
+    assert 0.025 < (table.p <= 0.05).mean() < 0.07
+    assert (stats.ttest_auc(X, recording % 2).p < 0.05).mean() > 0.4  # what ignoring groups costs
+
+
+def test_correlations_and_covariates(X, rng):
+    table = stats.correlations(X)
+    fits = [
+        sm.OLS(X[:, i], sm.add_constant(X[:, j])).fit() for i, j in table.iloc[:, :2].to_numpy()
+    ]
+    assert_allclose(table.r, np.corrcoef(X.T)[np.triu_indices(4, 1)])
+    expected = multipletests([fit.f_pvalue for fit in fits], method="bonferroni")[1]
+    assert_allclose(table.p_bonferroni, expected)
+
+    age = pd.DataFrame({"age": [*(X[:-1, 0] + rng.normal(size=11)), np.nan]})
+    expected = pd.DataFrame(X).rank().iloc[:-1].rank().corrwith(age.age.rank())
+    assert_allclose(stats.covariate_correlations(X, age).rho, expected)
+    fit = sm.OLS(age, sm.add_constant(X), missing="drop").fit()
+    result = stats.covariate_r2(X * [1e-9, 1, 1, 1e9], age).iloc[0]
+    assert_allclose(list(result.iloc[1:]), [fit.rsquared, fit.rsquared_adj, fit.f_pvalue, 11])
+
+
+def test_correlations_hold_their_level(rng):
+    subject = np.repeat(np.arange(20), 3)
+    X, covariates = rng.normal(size=(20, 30))[subject], rng.normal(size=(20, 400))[subject]
+    for table in (
+        stats.correlations(X, groups=subject),
+        stats.covariate_correlations(X[:, :2], covariates, groups=subject),
+        stats.covariate_r2(X[:, :4], covariates, groups=subject),
+    ):
+        assert 0.02 < (table.p < 0.05).mean() < 0.085
+
+
+def test_leave_one_out_range(X):
+    row = stats.leave_one_out_range(
+        np.repeat(X, 2, 0), np.repeat(Y, 2), groups=np.arange(24) // 2
+    ).iloc[5]
+    means = [np.delete(X[6:, 1], k).mean() for k in range(6)]
+    assert_allclose([row["mean"], row.low, row.high], [X[6:, 1].mean(), min(means), max(means)])
+
+
+def test_kmeans_accuracy_equals_the_best_cut_of_a_line(X):
+    table = stats.kmeans_accuracy(X, Y).set_index("features")
+    assert len(table) == 15
+    for column, values in enumerate(X.T):
+        sides = [values > cut for cut in np.sort(values)[:-1]]
+        side = min(sides, key=lambda s: values[s].var() * s.sum() + values[~s].var() * (~s).sum())
+        agreement = np.mean(side == (Y == "a"))
+        assert table.accuracy.to_dict()[(column,)] == pytest.approx(max(agreement, 1 - agreement))
+    with pytest.raises(ValueError, match="sizes="):
+        stats.kmeans_accuracy(np.tile(X, 8), Y)
+
+
+def test_drop_one_importance(X):
+    def auc(table):
+        options = {"groups": PAIRS, "cv": GroupKFold(3), "method": "predict_proba"}
+        return roc_auc_score(Y, cross_val_predict(LogisticRegression(), table, Y, **options)[:, 1])
+
+    table = stats.drop_one_importance(LogisticRegression(), X, Y, groups=PAIRS, cv=GroupKFold(3))
+    expected = [auc(X) - auc(np.delete(X, column, 1)) for column in range(4)]
+    assert_allclose(table[table.metric == "roc_auc"].importance, expected, atol=1e-12)
+
+
+def noise_networks(rng, n=24, size=10):
+    upper = np.triu(rng.normal(size=(n, size, size)), 1)
+    return upper + upper.mT
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_nbs_equals_bctpy_and_keeps_opposite_effects_apart(rng, paired):
+    networks, y = noise_networks(rng), np.arange(24) >= 12
+    effect = np.zeros((10, 10))
+    effect[0, 1:6], effect[0, 6:] = 4, -4
+    networks[y] += effect + effect.T
+    groups = np.arange(24) % 12 if paired else None
+    table = stats.network_based_statistic(networks, y, groups=groups, threshold=2.5)
+    assert list(table.p[:2] < 0.05) == [True, True]
+    for higher, tail in ((True, "right"), (False, "left")):
+        _, adjacency, _ = bct.nbs_bct(networks[y].T, networks[~y].T, 2.5, 5, tail, paired, seed=0)
+        expected = {(f"ch{i}", f"ch{j}") for i, j in np.argwhere(np.triu(adjacency))}
+        assert set(table[table.higher_in == higher].links.sum()) == expected
+
+
+def test_nbs_holds_its_level(rng):
+    y, options = np.arange(24) % 2, {"threshold": 2, "n_permutations": 39}
+    tables = [stats.network_based_statistic(noise_networks(rng), y, **options) for _ in range(150)]
+    assert np.mean([(table.p <= 0.05).any() for table in tables]) <= 0.08
+
+
+@pytest.mark.parametrize(("distribution", "name"), [("normal", "norm"), ("exponential", "expon")])
+def test_random_networks_match_mean_and_spread(rng, distribution, name):
+    networks, pairs = np.abs(noise_networks(rng)), np.triu_indices(10, 1)
+    drawn = stats.random_networks(networks, distribution, n_networks=300)
+    mean, spread = networks[:, *pairs].mean(), networks[:, *pairs].std()
+    start = mean if name == "norm" else mean - spread
+    expected = getattr(scipy_stats, name)(start, spread)
+    assert scipy_stats.kstest(np.asarray(drawn)[:, *pairs].ravel(), expected.cdf).pvalue > 0.01
+    assert_allclose(drawn, drawn.mT)
+
+
+def test_bad_input_is_named(X):
+    with pytest.raises(ValueError, match="two classes"):
+        stats.ttest_auc(X, np.arange(12) % 3)
+    with pytest.warns(UserWarning, match="subject 5, 9, in one class only"):
+        stats.ttest_auc(X, Y, groups=[*PAIRS[:-1], 9])
+    X[3, 2] = np.nan
+    with pytest.raises(ValueError, match="Row 3 of"):
+        stats.ttest_auc(X, Y)
