@@ -1,0 +1,187 @@
+"""Commands and their options."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import __version__
+
+PIPELINES = ("default", "graph", "spectral", "rdfc", "rank_stability", "seizure")
+
+
+class _UserError(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Turns a user's mistake into one message, and a warning into one line."""
+
+    def invoke(self, context: click.Context) -> Any:
+        shown: set[str] = set()
+
+        def show(message: Any, *_: Any, **__: Any) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                click.echo(f"Warning: {message}", err=True)
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            try:
+                return super().invoke(context)
+            except BrokenPipeError:
+                raise  # the reader has left, as `head` does; click ends quietly
+            except (ValueError, OSError) as error:
+                raise _UserError(str(error)) from error
+
+
+def _options(*options: Callable[..., Any]) -> Callable[..., Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _split_names(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    return text and [name.strip() for name in text.split(",")]
+
+
+_PATH = click.Path(path_type=Path)
+_FOLDER = click.Path(path_type=Path, file_okay=False)
+_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_jobs = click.option("--jobs", default=-1, help="Workers.  [default: all cores]")
+_reading = _options(
+    click.option("--sfreq", type=float, metavar="HZ", help="The rate, for text that lacks it."),
+    click.option("--channels", callback=_split_names, metavar="A,B,...", help="Use only these."),
+)
+_study = _options(
+    click.argument("table", type=_PATH),
+    _reading,
+    click.option("--duration", type=float, metavar="S", help="Use each file's first seconds."),
+    click.option("--skip-unreadable", is_flag=True, help="Leave out and list damaged files."),
+    click.option("--window", type=float, metavar="S", help="Window length, not the pipeline's."),
+    _jobs,
+)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="skfc")
+def main() -> None:
+    """EEG functional connectivity, from recordings to a cross-validated score."""
+
+
+@main.command()
+@click.option("--out", type=_FOLDER, metavar="DIR", help="For the report.  [default: skfc-demo]")
+@_json
+def demo(**options: Any) -> None:
+    """Evaluate a simulated study. Nothing is downloaded."""
+    from ._evaluate import run_demo
+
+    run_demo(**options)
+
+
+def _parse_cv(context: click.Context, option: click.Parameter, text: str) -> int | str:
+    if not (text.isdecimal() or text.lower() == "loso"):
+        raise click.BadParameter("give a number of folds, or loso.")
+    return int(text) if text.isdecimal() else "loso"
+
+
+@main.command()
+@click.option(
+    "--pipeline",
+    "pipelines",
+    type=click.Choice(PIPELINES),
+    default=["default"],
+    multiple=True,
+    help="Repeat it to compare several on the same folds.  [default: default]",
+)
+@click.option(
+    "--cv",
+    default="5",
+    callback=_parse_cv,
+    metavar="K|loso",
+    show_default=True,
+    help="Folds of whole subjects, or leave one subject out.",
+)
+@click.option(
+    "--repeats",
+    default=1,
+    type=click.IntRange(1),
+    show_default=True,
+    help="Times the folds are drawn.",
+)
+@click.option("--permutations", default=0, help="Test against this many permutations of labels.")
+@click.option("--seed", default=0, type=click.IntRange(0, 2**31), help="Seeds folds and models.")
+@click.option(
+    "--search",
+    multiple=True,
+    metavar="NAME=A,B,...",
+    help="Choose a parameter within each training set, as in density=0.2,0.5. Repeatable.",
+)
+@click.option("--inner-cv", default=3, show_default=True, help="Folds of the search.")
+@click.option("--trials", type=int, help="Search by TPE for this many trials, not the whole grid.")
+@click.option("--storage", metavar="FILE|URL", help="Keep the search here, to resume or share it.")
+@click.option("--out", type=_FOLDER, metavar="DIR", help="Write a report and tables here.")
+@_study
+@_json
+def evaluate(**options: Any) -> None:
+    """Cross-validate a classifier on a study.
+
+    TABLE has the columns file, label and, optionally, subject. Paths are relative to it.
+    """
+    from ._evaluate import run_evaluate
+
+    run_evaluate(**options)
+
+
+@main.command()
+@click.option(
+    "--pipeline",
+    type=click.Choice(PIPELINES),
+    default="graph",
+    show_default=True,
+    help="Whose features.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, dir_okay=False),
+    metavar="FILE",
+    help="Write here, not to standard output.",
+)
+@_study
+def features(**options: Any) -> None:
+    """Write a CSV of features, one row for each recording in TABLE."""
+    from ._evaluate import run_features
+
+    run_features(**options)
+
+
+def _parse_band(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None or text.isalpha():
+        return text
+    try:
+        low, high = map(float, text.split("-"))
+    except ValueError:
+        raise click.BadParameter("give a name, or edges in Hz such as 8-13.") from None
+    return low, high
+
+
+@main.command()
+@click.argument("file", type=_PATH)
+@click.option("--method", type=click.Choice(["scan", "window"]), default="scan", show_default=True)
+@click.option("--band", callback=_parse_band, help="A name such as alpha, or edges such as 8-13.")
+@click.option("--alpha", default=0.05, show_default=True, help="Scan: chance of a false split.")
+@click.option("--min-duration", default=2.0, show_default=True, help="Scan: least seconds apart.")
+@click.option("--connectivity", default="correlation", show_default=True, help="Window method.")
+@click.option("--distance", default="strength", show_default=True, help="Window method.")
+@_reading
+@_json
+def segment(**options: Any) -> None:
+    """Find where the network of one recording changes."""
+    from ._segment import run_segment
+
+    run_segment(**options)

@@ -1,0 +1,114 @@
+"""The commands that take a study."""
+
+import json
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from .._report._files import check_writable, replace_files, write_results
+from .._report._tables import summary, to_csv
+from ..datasets import simulate_study
+from ..io import Study, read_study
+from ..model_selection import evaluate, make_classifier
+from ..model_selection._features import recording_features
+from ._models import build_model, with_searches
+
+
+def _read(table: Path, **options: Any) -> Study:
+    with warnings.catch_warnings(record=True) as caught:
+        study = read_study(table, **options)
+    study.notes = list(dict.fromkeys([*study.notes, *(str(own.message) for own in caught)]))
+    for note in study.notes:
+        click.echo(f"Note: {note}", err=True)
+    return study
+
+
+@contextmanager
+def _naming(table: Path) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{table}: {error}") from error
+
+
+def run_demo(out: Path | None, as_json: bool) -> None:
+    if out is None:
+        out = Path("skfc-demo" if os.access(".", os.W_OK) else tempfile.mkdtemp(prefix="skfc-"))
+    check_writable(out)
+    title = "A simulated study whose classes differ in frontoparietal alpha coupling alone"
+    click.echo(f"{title}.", err=as_json)
+    settings = {"cv": 5, "seed": 0}
+    _run(title, simulate_study(), {"default": make_classifier()}, settings, out, as_json, -1)
+
+
+def run_evaluate(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:
+    seed = settings["seed"]
+    models = {name: build_model(name, seed, settings["window"]) for name in settings["pipelines"]}
+    options = {"cv": settings["inner_cv"], "n_trials": settings["trials"], "random_state": seed}
+    # A database URL may hold a password, so it stays out of the report.
+    models = with_searches(
+        models, settings["search"], options | {"storage": settings.pop("storage")}
+    )
+    if out:
+        check_writable(out)
+    reading = ("sfreq", "channels", "duration", "skip_unreadable")
+    study = _read(table, **{name: settings[name] for name in reading})
+    if not settings["search"]:
+        del settings["inner_cv"]
+    used = {name: value for name, value in settings.items() if value or name == "seed"}
+    with _naming(table):
+        _run(Path(*table.absolute().parts[-2:]).as_posix(), study, models, used, out, as_json, jobs)
+
+
+def _run(
+    title: str,
+    study: Study,
+    models: dict[str, Any],
+    settings: dict[str, Any],
+    out: Path | None,
+    as_json: bool,
+    jobs: int,
+) -> None:
+    results = evaluate(
+        models,
+        study.recordings,
+        study.labels,
+        groups=study.subjects,
+        cv=settings.get("cv", 0),
+        n_repeats=settings.get("repeats", 1),
+        n_permutations=settings.get("permutations", 0),
+        random_state=settings["seed"],
+        n_jobs=jobs,
+    )
+    if as_json:
+        click.echo(json.dumps(summary(study, results)))
+    else:
+        click.echo(f"{study}\nEach recording is predicted without its subject.\n\n{results}")
+    if out:
+        report = write_results(out, title, study, models, results, settings, jobs)
+        click.echo(f"\nReport: {report}", err=as_json)
+
+
+def run_features(
+    table: Path, pipeline: str, out: Path | None, jobs: int, window: float | None, **reading: Any
+) -> None:
+    if out:
+        if out.suffix.lower() not in (".csv", ".txt", ""):
+            raise ValueError(f"{out}: the features are written as CSV. End the name in .csv.")
+        check_writable(out.parent)
+    study = _read(table, **reading)
+    with _naming(table):
+        features = recording_features(build_model(pipeline, 0, window), study.recordings, jobs)
+    rows = pd.DataFrame({"file": study.files, "label": study.labels, "subject": study.subjects})
+    text = to_csv(pd.concat([rows, features], axis=1))
+    if out:
+        replace_files(out.parent, {out.name: text})
+    else:
+        click.echo(text, nl=False)

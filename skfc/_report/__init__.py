@@ -1,0 +1,1 @@
+"""The results of an evaluation as files: one HTML page, and tables."""

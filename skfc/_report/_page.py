@@ -1,0 +1,77 @@
+"""The HTML page."""
+
+import platform
+from collections import Counter
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+
+from .. import __version__
+from ..connectivity import ConnectivityEstimator
+from ..io import Study
+from ..model_selection import Comparison, OptunaSearch
+from ..model_selection._classifiers import equal_windows
+from ..model_selection._features import recording_features, recording_means
+from ..model_selection._pieces import Cut
+from ..model_selection._results import TITLES
+from ..model_selection._trials import with_params
+from . import _figures
+
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "numba", "imbalanced-learn", "optuna")
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"skfc": __version__, "Python": platform.python_version()} | libraries
+
+
+def render(
+    title: str,
+    study: Study,
+    models: dict[str, Any],
+    results: Comparison,
+    settings: dict[str, Any],
+    n_jobs: int | None,
+) -> str:
+    steps: list[Any] = [Cut(equal_windows(4.0, None)), ConnectivityEstimator("plv", bands="auto")]
+    networks = recording_means(steps, study.recordings, n_jobs)
+    image, band = _figures.networks_figure(
+        networks, list(steps[-1].bands_), study.channels, study.labels
+    )
+    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(source).render(
+        title=title,
+        study=study,
+        n_subjects=len(set(study.subjects)),
+        class_sizes=sorted(Counter(study.labels.tolist()).items()),
+        titles=TITLES,
+        scores=results.scores.reset_index().to_dict("records"),
+        differences=results.differences.reset_index().to_dict("records"),
+        pipelines=[_section(name, models[name], results[name], study, n_jobs) for name in results],
+        networks=image,
+        band=band,
+        settings=settings,
+        versions=versions(),
+    )
+
+
+def _section(
+    name: str, model: Any, result: Any, study: Study, n_jobs: int | None
+) -> dict[str, Any]:
+    choices = Counter(map(str, result.best_params))
+    if isinstance(model, OptunaSearch):
+        commonest = max(result.best_params, key=lambda params: choices[str(params)])
+        model = with_params(model.estimator, commonest)
+    features = recording_features(model, study.recordings, n_jobs)
+    leading = _figures.leading_features(features, study.labels)
+    return {
+        "name": name,
+        "steps": model.__repr__(N_CHAR_MAX=5000),
+        "choices": choices.most_common(),
+        "predictions": _figures.predictions_figure(result),
+        "n_features": features.shape[1],
+        "features": leading.to_dict("records"),
+        "boxes": _figures.features_figure(features, list(leading.feature[:3]), study.labels),
+    }

@@ -1,0 +1,55 @@
+"""Results as tables."""
+
+import json
+import re
+from typing import Any
+
+import pandas as pd
+
+from ..io import Study
+from ..model_selection import Comparison
+
+_FORMULA = re.compile(r"(?![+-]?\d+\.?\d*$)(\s*[=+\-@]|[\t\r])")
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula has a leading apostrophe."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    safe = table.rename(columns=as_text)
+    for name in safe.select_dtypes(exclude="number"):
+        safe[name] = safe[name].map(as_text)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def predictions_table(study: Study, results: Comparison) -> pd.DataFrame:
+    tables = {name: own.predictions for name, own in results.items()}
+    table = pd.concat(tables, names=["pipeline"]).reset_index(level=0).reset_index(drop=True)
+    table.insert(1, "file", [study.files[row] for row in table.pop("row")])
+    return table
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return json.loads(table.to_json(orient="records", double_precision=15))
+
+
+def summary(study: Study, results: Comparison) -> dict[str, Any]:
+    """What `--json` prints. The two leading scores are the first pipeline's."""
+    first = next(iter(results.values()))
+    return {
+        "roc_auc": first.roc_auc,
+        "balanced_accuracy": first.balanced_accuracy,
+        "n_recordings": len(study.recordings),
+        "n_subjects": len(set(study.subjects)),
+        "channels": study.channels,
+        "sfreq": study.sfreq,
+        "classes": first.classes.tolist(),
+        "scores": records(results.scores.reset_index()),
+        "differences": records(results.differences.reset_index()),
+        "best_params": {name: own.best_params for name, own in results.items() if own.best_params},
+        "channels_left_out": study.channels_left_out,
+        "recordings_left_out": study.recordings_left_out,
+        "notes": study.notes,
+    }
