@@ -1,0 +1,88 @@
+"""The README, the manual and the notebooks, run as written."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pandas as pd
+import pytest
+from nbclient import NotebookClient
+
+import skfc
+from tests.helpers import run_cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+NOTEBOOKS = sorted(path.name for path in ROOT.glob("notebooks/*.ipynb"))
+
+
+def blocks(page, language):
+    text = PAGES[page].read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
+
+
+@pytest.fixture
+def users_folder(tmp_path, monkeypatch):
+    """The files that the examples name."""
+    monkeypatch.chdir(tmp_path)
+    study = skfc.datasets.simulate_study(10, duration=12)
+    files = ["rest.edf", *(f"{name}.edf" for name in study.files[1:])]
+    for raw, file in zip(study.recordings, files, strict=True):
+        raw.export(file)
+    columns = {"file": files, "label": study.labels, "subject": study.subjects}
+    pd.DataFrame(columns).to_csv("labels.csv", index=False)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_examples(page, users_folder, capsys):
+    exec(compile("\n".join(blocks(page, "python")), page, "exec"), {"__name__": "__main__"})
+    assert "ROC AUC" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "line", [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+)
+def test_shell_examples(line, users_folder):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "skfc":
+        result = run_cli(*arguments)
+        assert result.exit_code == 0, result.output
+    else:  # the set-up commands, which .ci/run itself calls
+        assert shlex.join([program, *arguments]) in (ROOT / ".ci/run").read_text().splitlines()
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", PAGES[page].read_text(encoding="utf-8"))
+    assert not [target for target in targets if not (PAGES[page].parent / target).exists()]
+
+
+def test_the_reference_lists_what_is_public_with_its_parameters():
+    members = {name: getattr(skfc, name) for name in skfc.__all__}
+    public = {name: own for name, own in members.items() if not inspect.ismodule(own)}
+    for prefix in members.keys() - public.keys():
+        stage = members[prefix]
+        public |= {f"{prefix}.{n}": getattr(stage, n) for n in stage.__all__ if n not in public}
+    rows = re.findall(r"^\| `([\w.]+)(?:\((.*?)\))?` \|", PAGES["api.md"].read_text("utf-8"), re.M)
+    assert {name for name, _ in rows} == set(public)
+    for name, listed in rows:
+        if listed:
+            assert re.findall(r"\w+", listed) == list(inspect.signature(public[name]).parameters)
+
+
+@pytest.mark.parametrize("source", ["real EEG", "SIMULATED"])
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_notebooks(name, source, request, tmp_path, monkeypatch):
+    if source == "real EEG":
+        monkeypatch.setenv("SKFC_DATA", str(request.getfixturevalue("data").resolve()))
+    else:
+        monkeypatch.delenv("SKFC_DATA", raising=False)
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "notebooks" / name, 4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert f"Found here, on {source}" in notebook.cells[-1].outputs[-1].data["text/html"]
