@@ -54,7 +54,7 @@ def describe(value: Any, *, lasting: bool) -> Hashable:
             for name, setting in settings.items()
             if name not in _NO_EFFECT and inner(setting) != defaults.get(name)
         }
-        return type(value).__qualname__ if lasting else type(value), inner(used)
+        return inner(type(value)), inner(used)
     try:
         return joblib.hash(value)
     except Exception:  # it cannot be pickled, but its parts may be described
