@@ -1,10 +1,13 @@
 """Checks of parameters, with messages that say what would work."""
 
+import csv
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -52,6 +55,15 @@ def check_fits_memory(n_bytes: float, what: str, way_out: str) -> None:
             f"{what} would take {n_bytes / 1e9:,.1f} GB, over the limit of {limit / 1e9:,.1f} GB "
             f"(half this machine's memory). {way_out}"
         )
+
+
+@contextmanager
+def naming_file(path: Path) -> Iterator[None]:
+    """Start the message of any fault in the input with the file's name."""
+    try:
+        yield
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"{path}: {error}") from error
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:

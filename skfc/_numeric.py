@@ -19,6 +19,11 @@ def true_runs(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def link_positions(n_channels: int) -> Array:
+    """Where the links of the upper triangle lie in a flattened network."""
+    return np.flatnonzero(np.triu(np.ones((n_channels, n_channels)), 1))
+
+
 def fixed_seed(random_state: Any) -> int:
     """A whole number from any of scikit-learn's forms of `random_state`."""
     if isinstance(random_state, int | np.integer):

@@ -4,14 +4,13 @@ import json
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 import pandas as pd
 
+from .._checks import naming_file
 from .._report._files import check_writable, replace_files, write_results
 from .._report._tables import summary, to_csv
 from ..datasets import simulate_study
@@ -28,14 +27,6 @@ def _read(table: Path, **options: Any) -> Study:
     for note in study.notes:
         click.echo(f"Note: {note}", err=True)
     return study
-
-
-@contextmanager
-def _naming(table: Path) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{table}: {error}") from error
 
 
 def run_demo(out: Path | None, as_json: bool) -> None:
@@ -63,7 +54,7 @@ def run_evaluate(table: Path, out: Path | None, as_json: bool, jobs: int, **sett
     if not settings["search"]:
         del settings["inner_cv"]
     used = {name: value for name, value in settings.items() if value or name == "seed"}
-    with _naming(table):
+    with naming_file(table):
         _run(Path(*table.absolute().parts[-2:]).as_posix(), study, models, used, out, as_json, jobs)
 
 
@@ -104,7 +95,7 @@ def run_features(
             raise ValueError(f"{out}: the features are written as CSV. End the name in .csv.")
         check_writable(out.parent)
     study = _read(table, **reading)
-    with _naming(table):
+    with naming_file(table):
         features = recording_features(build_model(pipeline, 0, window), study.recordings, jobs)
     rows = pd.DataFrame({"file": study.files, "label": study.labels, "subject": study.subjects})
     text = to_csv(pd.concat([rows, features], axis=1))

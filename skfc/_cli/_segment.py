@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from .._checks import naming_file
 from ..connectivity._estimator import link_name
 from ..io._recording import open_recording
 from ..segmentation import Segmenter
@@ -16,10 +17,8 @@ def run_segment(
     file: Path, sfreq: float | None, channels: list[str] | None, as_json: bool, **options: Any
 ) -> None:
     raw, left_out = open_recording(file, sfreq, channels)
-    try:
+    with naming_file(file):
         segmenter = Segmenter(**options).fit(raw)
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error
     if left_out:
         click.echo(f"Note: Channels left out: {', '.join(left_out)}.", err=True)
     seconds = raw.n_times / raw.info["sfreq"]

@@ -35,9 +35,12 @@ class Measure:
     def n_frames(self, n_times: Any) -> Any:
         return (n_times - self.frame) // self.hop + 1
 
+    def of_series(self, series: Array) -> Array:
+        counts = np.full((len(series), 1, 1), float(self.n_frames(series.shape[-1])))
+        return self.finish(self.sums(series), counts)
+
     def __call__(self, signals: Array) -> Array:
-        counts = np.full((len(signals), 1, 1), float(self.n_frames(signals.shape[-1])))
-        return self.finish(self.sums(self.series(signals)), counts)
+        return self.of_series(self.series(signals))
 
 
 def unchanged(signals: Array) -> Array:
@@ -66,9 +69,13 @@ def _phasors(signals: Array) -> Array:
     return _kernels.to_phasors(analytic(signals))
 
 
-def _envelopes(signals: Array) -> Array:
-    real, imag = _halves(analytic(signals))
+def _moduli(parts: Array) -> Array:
+    real, imag = _halves(parts)
     return np.sqrt(real**2 + imag**2)
+
+
+def _envelopes(signals: Array) -> Array:
+    return _moduli(analytic(signals))
 
 
 def _products(series: Array) -> Sums:
@@ -178,8 +185,7 @@ def _wpli2_debiased(sums: Sums, count: Array) -> Array:
 
 
 def _orthogonal_sums(parts: Array) -> Sums:
-    real, imag = _halves(parts)
-    envelope_totals = np.sqrt(real**2 + imag**2).sum(axis=-1)
+    envelope_totals = _moduli(parts).sum(axis=-1)
     return *_kernels.orthogonal_sums(np.ascontiguousarray(parts)), envelope_totals, _powers(parts)
 
 

@@ -30,8 +30,7 @@ class RunningNetworks:
         stack = self._stack(starts, length)
         if self.measure is None:
             return self._tidy(np.stack([*map(self.method.call_users, stack)]))
-        counts = np.full((len(stack), 1, 1), float(self.measure.n_frames(length)))
-        return self._tidy(self.measure.finish(self.measure.sums(stack), counts))
+        return self._tidy(self.measure.of_series(stack))
 
     def growing(self, start: int, lengths: range, batch: int) -> Iterator[Array]:
         """In batches, the networks of a window that takes each length in turn.

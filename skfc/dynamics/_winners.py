@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaln, xlog1py
 
 from .._jit import kernel
-from .._numeric import ratio
+from .._numeric import link_positions, ratio
 from .._types import Array
 from ..connectivity._method import Method
 from ..graph._graphs import Graphs
@@ -63,7 +63,7 @@ class Contest:
     def tallies(self, stretches: Sequence[Array], width: int) -> list[Tally]:
         """For each feature, over the windows of all stretches. Networks go as they are made."""
         n_channels = len(stretches[0])
-        pairs = np.flatnonzero(np.triu(np.ones((n_channels, n_channels)), 1))
+        pairs = link_positions(n_channels)
         step = width * max(1, _CHUNK_VALUES // (n_channels * max(width, n_channels)))
         sizes = [self.n_links if feature == "link" else 1 for feature in self.features]
         found = [[_tally(np.empty((0, size + 1)), size)] for size in sizes]

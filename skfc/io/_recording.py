@@ -1,6 +1,5 @@
 """One file to one Raw of EEG."""
 
-import csv
 import math
 from collections.abc import Sequence
 from os import PathLike
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import mne
 
-from .._checks import check_number, listed
+from .._checks import check_number, listed, naming_file
 from ._binary import at_own_rate, open_binary
 from ._channels import eeg_names, find_channel, standard_name
 from ._text import read_export
@@ -54,7 +53,7 @@ def open_recording(
         check_number("sfreq", sfreq)
     if not path.exists():
         raise FileNotFoundError(f"{path}: there is no such file.")
-    try:
+    with naming_file(path):
         is_text = path.suffix.lower() in _TEXT_SUFFIXES
         raw = read_export(path, sfreq) if is_text else open_binary(path)
         names = _eeg(raw) if channels is None else _chosen(raw, channels)
@@ -65,8 +64,6 @@ def open_recording(
                 f"its rate is {raw.info['sfreq']:g} Hz, but sfreq={sfreq:g} was given. "
                 "Leave sfreq out."
             )
-    except (ValueError, csv.Error) as error:
-        raise ValueError(f"{path}: {error}") from error
     raw.pick(list(names), verbose="error").rename_channels(names, verbose="error")
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     if retyped := {name: "eeg" for name, kind in kinds if kind not in _ELECTRODE_TYPES}:

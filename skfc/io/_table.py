@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._checks import naming_file
 from ._encoding import clean_cell, read_text
 
 _HEADERS = {
@@ -30,12 +31,10 @@ def read_table(table: Path) -> list[Entry]:
     """The table's rows. Every cell stays text, so that subject 007 is not subject 7."""
     if not table.is_file():
         raise FileNotFoundError(f"{table}: there is no such table.")
-    try:
+    with naming_file(table):
         entries = _entries(table)
         for column in ("label", "subject"):
             _check_spelling(entries, column)
-    except (ValueError, csv.Error) as error:
-        raise ValueError(f"{table}: {error}") from error
     return entries
 
 

@@ -86,8 +86,10 @@ def inner_folds(cv: Any, y: Any, groups: Array, stratify: bool) -> list[Fold]:
     return folds
 
 
-def fit_by_subject(estimator: Any, X: Any, y: Array, groups: Array) -> Any:
+def fit_by_subject(estimator: Any, X: Any, y: Array, groups: Array | None) -> Any:
     """Fit so that any cross-validation inside the estimator keeps subjects whole."""
+    if groups is None:
+        return estimator.fit(X, y)
     if getattr(estimator, "_takes_groups", False):
         return estimator.fit(X, y, groups=groups)
     _pin_folds(estimator, y, groups)

@@ -129,8 +129,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
             self._search_rows(store, np.arange(n), y, groups)
         if self.refit:
             best = with_params(self.estimator, self.best_params_)
-            fitted = best.fit(X, y) if groups is None else fit_by_subject(best, X, y, groups)
-            self.best_estimator_ = fitted
+            self.best_estimator_ = fit_by_subject(best, X, y, groups)
         return self
 
     def _holds_nothing_out(self, X: Any) -> bool:

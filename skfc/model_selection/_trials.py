@@ -62,10 +62,7 @@ def _score_fold(
         return values if fold is None or values is None else take(values, fold[side])
 
     start, model = time.perf_counter(), clone(back)
-    if groups is None:
-        model.fit(rows(features, 0), rows(y, 0))
-    else:
-        fit_by_subject(model, rows(features, 0), rows(y, 0), rows(groups, 0))
+    fit_by_subject(model, rows(features, 0), rows(y, 0), rows(groups, 0))
     fitted = time.perf_counter()
     score = float(check_scoring(model, scoring)(model, rows(features, 1), rows(y, 1)))
     return score, fitted - start, time.perf_counter() - fitted

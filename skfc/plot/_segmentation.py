@@ -45,7 +45,7 @@ def segmentation(segmenter: Segmenter, recording: Any, *, ax: Axes | None = None
 
 
 def _draw_networks(ax: Axes, segmenter: Segmenter, segments: list[Array]) -> None:
-    method = segmenter.connectivity if segmenter.method == "window" else "correlation"
+    method = segmenter._connectivity_used()
     estimator = ConnectivityEstimator(method, bands=segmenter.band, sfreq=segmenter.sfreq_)
     longest = np.argsort([-segment.shape[1] for segment in segments], kind="stable")
     networks = {}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from .._jit import simd_kernel
+from .._numeric import link_positions
 from .._types import Array, Band, Span
 from ..signals._filter import in_bands
 
@@ -64,7 +65,7 @@ def phase_randomised(signal: Array, rng: np.random.Generator) -> Iterator[Array]
 def block_correlations(signal: Array, size: int) -> Array:
     """(n_blocks, n_links) in single precision, which is ample for a test and twice as quick."""
     n_channels, n_blocks = len(signal), signal.shape[1] // size
-    pairs = np.flatnonzero(np.triu(np.ones((n_channels, n_channels)), 1))
+    pairs = link_positions(n_channels)
     result = np.empty((n_blocks, len(pairs)), np.float32)
     step = max(1, 2**17 // (n_channels * max(size, n_channels)))
     for first in range(0, n_blocks, step):

@@ -44,12 +44,12 @@ class Scan:
         """Blocks in the shortest segment."""
         return math.ceil(self.min_duration * self.sfreq / self.size - 1e-9)
 
-    def run(self, signal: Array, spans: Sequence[Span]) -> dict[int, float]:
-        """The p-value of each boundary, by its time point."""
+    def run(self, signal: Array, spans: Sequence[Span]) -> tuple[list[int], Array]:
+        """The boundaries, and the p-value of each."""
         spans = whole_blocks(spans, self.size)
         starts = [at for span in spans for at in range(*span, self.size)]
         if len(starts) < 2 * self.least:
-            return {}
+            return [], np.empty(0)
         check_fits_memory(
             6 * len(starts) * len(signal) ** 2,
             f"Scanning {len(starts):,} blocks of {len(signal)} channels",
@@ -57,10 +57,10 @@ class Scan:
         )
         white = whitened(signal, spans, self.band, self.sfreq)
         if len(white) < 2:
-            return {}
+            return [], np.empty(0)
         surrogates = _Surrogates(self._surrogate_evidence(white), self.alpha)
         found = self._search(block_correlations(white, self.size), surrogates)
-        return {starts[block]: p_value for block, p_value in found.items()}
+        return [starts[block] for block in found], np.array(list(found.values()))
 
     def correlations(self, signal: Array, spans: Sequence[Span], cuts: Sequence[int]) -> Array:
         """(n_segments, n_links): each segment's mean block correlation, without whitening."""

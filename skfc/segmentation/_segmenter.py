@@ -139,6 +139,9 @@ class Segmenter(Splitter):
             self._search = self._window_search(method, sfreq, seed)
             self._shortest = self._search.reference - self._search.overlap
 
+    def _connectivity_used(self) -> Any:
+        return self.connectivity if self.method == "window" else "correlation"
+
     def _window_search(self, method: Method, sfreq: float, seed: int) -> WindowSearch:
         points = {}
         least = {"reference_window": 3, "sliding_window": 3, "overlap": 0, "step": 1}
@@ -198,8 +201,7 @@ class Segmenter(Splitter):
         (recording,), sfreq = batch.recordings(), batch.layout.require_sfreq("Segmenter")
         signal, spans = _usable(recording, 0, batch.layout)
         if isinstance(self._search, Scan):
-            found = self._search.run(signal, spans)
-            cuts, self.p_values_ = list(found), np.array(list(found.values()))
+            cuts, self.p_values_ = self._search.run(signal, spans)
             means = self._search.correlations(signal, spans, cuts) if cuts else np.empty((0, 0))
             self.changed_links_ = _changed_links(means, np.array(cuts) / sfreq, self.ch_names_)
         else:
@@ -214,8 +216,9 @@ class Segmenter(Splitter):
         self._origin = (date, X.first_time if date else 0.0)
 
     def _boundaries(self, layout: Layout, task: tuple[int, Recording]) -> list[int]:
-        result = self._search.run(*_usable(task[1], task[0], layout))
-        return list(result) if isinstance(result, dict) else result[0]
+        row, recording = task
+        cuts, _ = self._search.run(*_usable(recording, row, layout))
+        return cuts
 
     def _cuts(self, batch: Batch) -> list[list[int]]:
         tasks = list(enumerate(batch.recordings()))
@@ -241,7 +244,7 @@ class Segmenter(Splitter):
         truths = [y] * len(batch) if y is None or is_one_recording(X) else list(y)
         if len(truths) != len(batch):
             raise ValueError(f"y must list the true boundaries of each of {len(batch)} recordings.")
-        connectivity = self.connectivity if self.method == "window" else "correlation"
+        connectivity = self._connectivity_used()
         # One length of piece for all settings, so that their scores compare.
         piece = max(1.0, Method(connectivity, batch.layout, [self._band]).least_duration())
         options = {"connectivity": connectivity, "band": self.band, "piece": piece}
