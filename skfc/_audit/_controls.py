@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._inputs import as_numbers, column_numbers, merged_names
 from ..io import Origin, Study, origin_of
 from ._measure import Measured
 from ._setup import MAINS
@@ -181,7 +182,8 @@ def _of_columns(study: Study) -> Iterator[Control]:
             "drowsiness and electrodes drift with time, so alternate the conditions if you can",
         )
     others = table.drop(columns=["file", "label", "subject", "tmin", "tmax"], errors="ignore")
-    for name, cells in others.items():
+    for name, written in others.items():
+        cells = _as_read(written)
         if not _is_label(cells, study) and not _is_identifier(str(name), cells, study):
             views = _views(str(name), cells, len(set(study.subjects)))
             way = "--leave-out or --covariates" if views[0].is_category else "--covariates"
@@ -192,10 +194,18 @@ def _of_columns(study: Study) -> Iterator[Control]:
             yield Control(f"column {name}", views, advice)
 
 
+def _as_read(cells: pd.Series) -> pd.Series:
+    """Ages written 08 and 09 are tested as 8 and 9 are."""
+    if cells.dtype.kind != "O" or isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells
+    numbers = column_numbers(cells)
+    return cells if numbers is None or merged_names(cells, numbers) else numbers
+
+
 def _is_label(cells: pd.Series, study: Study) -> bool:
     texts = pd.Series(study.labels).astype(str)
-    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-    return bool((cells.astype(str) == texts).all() or (cells == numbers).fillna(False).all())
+    is_same_number = (cells == as_numbers(texts)).fillna(False)
+    return bool((cells.astype(str) == texts).all() or is_same_number.all())
 
 
 def _is_identifier(name: str, cells: pd.Series, study: Study) -> bool:

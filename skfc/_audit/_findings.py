@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._inputs import as_numbers
 from .._parallel import parallel_map
-from ..io import Study, as_numbers
+from ..io import Study
 from ._association import is_numeric
 from ._confounds import confounds
 from ._controls import View, controls

@@ -26,8 +26,18 @@ from ._chunks import (
     read_spans,
     warn_flat,
 )
+from ._columns import (
+    MOST_NUMBERED_GROUPS,
+    THOUSANDS,
+    as_numbers,
+    check_names,
+    column_numbers,
+    folded,
+    merged_names,
+    read_keys,
+)
 from ._containers import signals_from
-from ._covariates import as_design
+from ._covariates import as_design, read_covariates
 from ._flat import dead_stretches, flat_stretches, live_spans
 from ._frames import as_container, only_column, output_container, with_index
 from ._labelled import labelled, labels_of

@@ -6,7 +6,6 @@ from ._channels import (
     standard_name,
     standard_order,
 )
-from ._columns import as_numbers
 from ._deferred import before_resampling, resampled
 from ._origin import Origin, origin_of
 from ._recording import open_recording, read_recording

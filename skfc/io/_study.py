@@ -40,7 +40,7 @@ class Study:
         Relative to the table.
     table : DataFrame
         One row a recording: "file", "label", "subject" and every other column. Those that hold
-        only numbers are numeric.
+        only numbers are numeric, unless they may be names: 007, or 1.1 beside 1.10.
     channels_left_out, recordings_left_out : dict
         The reason, by channel and by file.
     notes : list of str
@@ -123,12 +123,11 @@ def read_study(
     if duration is not None:
         check_number("duration", duration)
     names = None if events is None else _event_names(events, label)
-    if is_bids_root(source) and not (label == "label" and (source / "labels.csv").exists()):
-        (entries, notes), folder = bids_entries(source, None if names else label, select), source
-        listing = None
+    column = None if names else label
+    if (listing := table_of(source, label)) is None:
+        (entries, notes), folder = bids_entries(source, column, select, numeric), source
     else:
-        listing = source / "labels.csv" if source.is_dir() else source
-        entries = select_entries(read_table(listing, None if names else label), select)
+        entries = select_entries(read_table(listing, column, numeric), select)
         notes, folder = check_repeats(listing, entries), listing.parent
     if numeric:  # now, so that a slip is named before any long work
         if names:
@@ -139,6 +138,13 @@ def read_study(
     if numeric:
         study.labels = np.array([numbers[text] for text in study.labels])
     return study
+
+
+def table_of(source: Path, label: str) -> Path | None:
+    """The labels table that a path stands for; None if it is read as a BIDS data set."""
+    if is_bids_root(source) and not (label == "label" and (source / "labels.csv").exists()):
+        return None
+    return source / "labels.csv" if source.is_dir() else source
 
 
 def _event_names(events: Sequence[str | int], label: str) -> list[str]:

@@ -25,7 +25,7 @@ def is_bids_root(path: Path) -> bool:
 
 
 def bids_entries(
-    root: Path, label: str | None = "label", select: Selection = None
+    root: Path, label: str | None = "label", select: Selection = None, numeric: bool = False
 ) -> tuple[list[Entry], list[str]]:
     """An entry for each chosen recording, and notes on what was left out or is mixed."""
     paths, notes = _recordings(root)
@@ -45,7 +45,7 @@ def bids_entries(
         if label is not None:
             column = find_column(entries, label, "take labels from (label=..., --label)")
             entries = _labelled(entries, column, notes)
-        check_spelling(entries)
+        check_spelling(entries, numeric)
     for name in ("task", "datatype", "processing"):
         values = sorted({dict(entry.cells).get(name) or "none" for entry in entries})
         if len(values) > 1 and name != column:

@@ -1,10 +1,12 @@
 """Choosing among a study's rows by what their cells hold."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..._checks import listed
+from ..._inputs import folded
 from ._table import Entry, columns_named
 
 Selection = Mapping[str, Any] | None
@@ -29,7 +31,19 @@ def select_entries(entries: list[Entry], select: Selection) -> list[Entry]:
                     f"No recording has {column} {value!r}. There are: "
                     f"{listed(filter(None, present), 30) or 'none'}."
                 )
+            if len(matches) > 1:
+                warnings.warn(
+                    f"Selecting {column} {value!r} keeps each of {listed(map(repr, matches))}.",
+                    stacklevel=3,
+                )
             chosen.update(matches)
+        spellings = set(map(folded, chosen))
+        if missed := [cell for cell in present if cell not in chosen and folded(cell) in spellings]:
+            warnings.warn(
+                f"The rows with {column} {listed(map(repr, missed))} are left out, though that "
+                "differs only in case or spacing from what is selected.",
+                stacklevel=3,
+            )
         kept = [entry for entry in kept if dict(entry.cells).get(column, "") in chosen]
     if not kept:
         raise ValueError(f"No recording meets all of select={dict(select)}.")

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..._checks import listed, naming_file
+from ..._inputs import MOST_NUMBERED_GROUPS, THOUSANDS, check_names, folded
 from .._encoding import clean_cell
 from ._sheets import NO_VALUE, Rows, cell_name, is_error, readings
 
@@ -22,8 +23,6 @@ _HEADERS = {
     "tmax": r"tmax[(\[]?(s|sec|seconds)?[)\]]?",
 }
 _TIMES = ("tmin", "tmax")
-_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
-_MOST_NUMBERED_CLASSES = 6
 
 
 class Entry(NamedTuple):
@@ -36,7 +35,7 @@ class Entry(NamedTuple):
     cells: tuple[tuple[str, str], ...] = ()  # every column's header and text
 
 
-def read_table(table: Path, label: str | None = "label") -> list[Entry]:
+def read_table(table: Path, label: str | None = "label", numeric: bool = False) -> list[Entry]:
     """The table's rows. Every cell stays text, so that subject 007 is not subject 7.
 
     `label` names the column of labels. With None there need be none, and each label is "".
@@ -52,9 +51,9 @@ def read_table(table: Path, label: str | None = "label") -> list[Entry]:
         rows = [(line, _as_wide_as(header, line, row)) for line, row in rows]
         _blank_errors(table, rows, header, used)
         times = [row[used[name]] for _, row in rows for name in _TIMES if name in used]
-        commas = any("," in time and not _THOUSANDS.fullmatch(time) for time in times)
+        commas = any("," in time and not THOUSANDS.fullmatch(time) for time in times)
         entries = [_entry(table.parent, line, row, header, used, commas) for line, row in rows]
-        check_spelling(entries)
+        check_spelling(entries, numeric)
     return entries
 
 
@@ -168,7 +167,7 @@ def _entry(
 def _seconds(cell: str, place: str, decimal_commas: bool) -> float | None:
     if not cell:
         return None
-    if _THOUSANDS.fullmatch(cell) and not decimal_commas:
+    if THOUSANDS.fullmatch(cell) and not decimal_commas:
         raise ValueError(
             f"{place} is {cell!r}, whose comma could mark decimals or thousands. Write "
             f"{cell.replace(',', '.')} or {cell.replace(',', '')}."
@@ -197,39 +196,21 @@ def _locate(folder: Path, written: str) -> Path:
     path = folder
     for part in Path(written.replace("\\", "/")).parts:
         if path.is_dir() and not (path / part).exists():
-            alike = [child.name for child in path.iterdir() if _fold(child.name) == _fold(part)]
+            alike = [child.name for child in path.iterdir() if folded(child.name) == folded(part)]
             part = alike[0] if len(alike) == 1 else part
         path = path / part
     return path
 
 
-def _fold(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
-
-
-def check_spelling(entries: list[Entry]) -> None:
+def check_spelling(entries: list[Entry], numeric: bool = False) -> None:
     """Refuse labels, or subjects, that differ by what is most likely a slip."""
+
+    def place(row: int) -> str:
+        entry = entries[row]
+        return f"on line {entry.line}" if entry.line else f"of {entry.path.name}"
+
     # Among many numbers, 30 and 30.0 are one target, not two classes.
-    numbers = {own.label for own in entries if re.fullmatch(r"-?[\d.,]+", own.label)}
-    for column in ("subject",) if len(numbers) > _MOST_NUMBERED_CLASSES else ("label", "subject"):
-        first: dict[str, Entry] = {}
-        for entry in entries:
-            value = getattr(entry, column)
-            earlier = first.setdefault(_gist(value or ""), entry)
-            if getattr(earlier, column) != value:
-                raise ValueError(
-                    f"{column} {value!r} {_place(entry)} differs from {getattr(earlier, column)!r} "
-                    f"{_place(earlier)} only in case, spacing, decimal zeros, a trailing period, "
-                    "or full-width or invisible characters. Spell them alike, or apart."
-                )
-
-
-def _place(entry: Entry) -> str:
-    return f"on line {entry.line}" if entry.line else f"of {entry.path.name}"
-
-
-def _gist(text: str) -> str:
-    plain = _fold(unicodedata.normalize("NFKC", text))
-    visible = "".join(char for char in plain if unicodedata.category(char) not in ("Cc", "Cf"))
-    visible = re.sub("[\u034f\u115f\u1160\ufe00-\ufe0f]", "", visible)
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", _fold(visible).rstrip(". \u3002"))
+    numbers = {entry.label for entry in entries if re.fullmatch(r"-?[\d.,]+", entry.label)}
+    if not numeric and len(numbers) <= MOST_NUMBERED_GROUPS:
+        check_names((entry.label for entry in entries), "label", place)
+    check_names((entry.subject or "" for entry in entries), "subject", place)
