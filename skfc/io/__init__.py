@@ -9,6 +9,7 @@ from ._channels import (
 from ._deferred import before_resampling, resampled
 from ._origin import Origin, origin_of
 from ._recording import open_recording, read_recording
+from ._sources import recording_files, study_files
 from ._study import Study, open_study, read_study
 from ._tables import Entry
 

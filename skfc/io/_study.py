@@ -74,8 +74,10 @@ class Study:
         classes = ", ".join(f"{n} {label}" for label, n in sorted(Counter(self.labels).items()))
         if np.asarray(self.labels).dtype.kind == "f":
             classes = f"{min(self.labels):g} to {max(self.labels):g}"
+        n_subjects = len(set(self.subjects))
         return (
-            f"{len(self.recordings)} recordings ({classes}) of {len(set(self.subjects))} subjects, "
+            f"{len(self.recordings)} recordings ({classes}) of {n_subjects} "
+            f"subject{'s' * (n_subjects != 1)}, "
             f"{len(self.channels)} channels at {self.sfreq:g} Hz"
         )
 

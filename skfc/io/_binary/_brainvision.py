@@ -26,6 +26,11 @@ def brainvision_header(part: Path) -> Path | None:
     return next(owners, None)
 
 
+def brainvision_parts(header: Path) -> tuple[Path | None, Path | None]:
+    """The data and the markers that are read with this header."""
+    return _parts(header, _text(header))
+
+
 def read_brainvision(header: Path) -> mne.io.BaseRaw:
     text = _text(header)
     data, markers = _parts(header, text)

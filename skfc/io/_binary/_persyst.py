@@ -38,6 +38,10 @@ def persyst_layout(data: Path) -> Path | None:
     return sibling(data, ".lay") or next(owners, None)
 
 
+def persyst_data(layout: Path) -> Path | None:
+    return _data_file(layout, _sections(layout))
+
+
 def read_persyst(path: Path) -> mne.io.BaseRaw:
     sections = _sections(path)
     stated = _entries(sections, "fileinfo")

@@ -56,6 +56,14 @@ def bids_entries(
     return entries, notes
 
 
+def bids_files(root: Path) -> tuple[list[Path], list[Path]]:
+    """All recordings, and the files that describe the data set and its subjects."""
+    tables = [root / "dataset_description.json", root / "participants.tsv"]
+    for pattern in ("*_sessions.tsv", "*_scans.tsv", "ses-*/*_scans.tsv"):
+        tables += root.glob(f"sub-*/{pattern}")
+    return _recordings(root)[0], [*tables, root / "participants.json"]
+
+
 def _data_folders(root: Path) -> Iterator[Path]:
     for subject in sorted(root.glob("sub-*")):
         for folder in (subject, *sorted(subject.glob("ses-*"))):

@@ -37,10 +37,9 @@ def apply_sidecars(raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
 
     A file that is not in a BIDS layout is left as it is.
     """
-    if not folders_above(path):
+    if not (found := sidecars_of(path)):
         return raw
-    settings = ending(path.name).partition(".")[0] + ".json"
-    found = inherited(path, [settings, "channels.tsv", "events.tsv"])
+    settings = next(iter(found))
     # JSON files add up, whereas the nearest table replaces those above it.
     _apply_settings(raw, path, {k: v for f in found[settings] for k, v in read_json(f).items()})
     if found["channels.tsv"]:
@@ -48,6 +47,14 @@ def apply_sidecars(raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
     if found["events.tsv"]:
         _apply_events(raw, found["events.tsv"][-1])
     return raw
+
+
+def sidecars_of(path: Path) -> dict[str, list[Path]]:
+    """A recording's JSON files, channels.tsv and events.tsv; nothing outside a BIDS layout."""
+    if not folders_above(path):
+        return {}
+    settings = ending(path.name).partition(".")[0] + ".json"
+    return inherited(path, [settings, "channels.tsv", "events.tsv"])
 
 
 def _number(value: Any) -> float:
