@@ -74,3 +74,20 @@ def test_covariates_centring_and_sites_equal_python(table, tmp_path):
 def test_mistakes_are_named(table, options, message):
     result = run_cli("evaluate", table, *options.split())
     assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+
+
+def test_columns_are_read_by_one_rule_when_they_are_used(table):
+    columns = {"town": ["Oslo"] * 6 + ["oslo"] * 2 + ["Lund"] * 8}
+    columns |= {"ward": np.repeat(["1.1", "1.10", "007", "7"], 4)}
+    columns |= {"years": range(4, 20), "padded": [f"{age:02}" for age in range(4, 20)]}
+    pd.read_csv(table).assign(**columns).to_csv(untidy := table.with_name("t.csv"), index=False)
+    for option in ("--leave-out", "--center-by", "--covariates"):
+        result = run_cli("evaluate", untidy, option, "town")
+        assert result.exit_code == 2
+        assert "'oslo' for r6_raw.fif differs from 'Oslo' for r0_raw.fif" in result.stderr
+
+    def scores(*options):
+        return summary(untidy, "--pipeline", "fast", "--jobs", 1, *options)["scores"]
+
+    assert scores("--leave-out", "ward") == scores("--leave-out", "site")
+    assert scores("--covariates", "padded") == scores("--covariates", "years")

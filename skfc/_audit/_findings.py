@@ -73,18 +73,21 @@ def with_numbers_read(study: Study) -> Study:
     return changed
 
 
-def findings(study: Study, n_jobs: int | None = None, *, progress: bool = False) -> Findings:
+def findings(
+    study: Study, n_jobs: int | None = None, *, progress: bool = False, unit: str = "subject"
+) -> Findings:
+    """`unit` is the word for what `study.subjects` holds, which may be one subject's runs."""
     _check(study)
     labels, subjects, names = np.asarray(study.labels), np.asarray(study.subjects), _names(study)
     title = "Auditing" if progress else None
     measured = list(parallel_map(measure, study.recordings, n_jobs, progress=title))
     copies = copies_in(study, measured)
     tested, evidence = confounds(controls(study, measured), labels, subjects)
-    pairs = [described(own, study, names) for own in copies]
+    pairs = [described(duplicate, study, names, unit) for duplicate in copies]
     short = [name.rpartition("/")[2] for name in names]
     short = short if len(set(short)) == len(short) else names
-    rows = [copies_row(copies, pairs, subjects), *tested, *remarks(measured, short)]
-    table = pd.DataFrame([*rows, power(labels, subjects)])
+    rows = [copies_row(copies, pairs, subjects, unit), *tested, *remarks(measured, short)]
+    table = pd.DataFrame([*rows, power(labels, subjects, unit)])
     return Findings(table, evidence, copies, pairs, faults(measured, names))
 
 

@@ -12,7 +12,7 @@ _CHECK = "smallest detectable effect"
 _FEW = 12  # subjects
 
 
-def power(labels: Array, subjects: Array) -> Row:
+def power(labels: Array, subjects: Array, unit: str = "subject") -> Row:
     """The least score that a two-sided test at 5% tells from chance, with a value a subject."""
     n_subjects, least = len(set(subjects)), np.inf
     if is_numeric(labels):
@@ -26,9 +26,9 @@ def power(labels: Array, subjects: Array) -> Row:
         n, m = len(set(subjects[labels == rarest])), len(set(subjects[labels != rarest]))
         if m:
             least = 0.5 + stats.norm.isf(0.025) * np.sqrt((n + m + 1) / (12 * n * m))
-    count = f"{n_subjects} subject{'s' * (n_subjects > 1)}"
+    count = f"{n_subjects} {unit}{'s' * (n_subjects > 1)}"
     if least > 1:
-        detail = f"With {count}, no {measure} can be told from chance by subject, so record more"
+        detail = f"With {count}, no {measure} can be told from chance by {unit}, so record more"
     else:
         article = "an" if measure == "AUC" else "a"
         detail = (

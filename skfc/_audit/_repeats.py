@@ -41,7 +41,7 @@ def _is_overlap(copy: Copy, study: Study) -> bool:
     return bool(abs(first.tmin - second.tmin - copy.lag) < _SLACK)
 
 
-def described(copy: Copy, study: Study, names: Sequence[str]) -> str:
+def described(copy: Copy, study: Study, names: Sequence[str], unit: str) -> str:
     subjects, labels, (first, second) = (
         np.asarray(study.subjects),
         np.asarray(study.labels),
@@ -49,19 +49,19 @@ def described(copy: Copy, study: Study, names: Sequence[str]) -> str:
     )
     if first == second:
         return f"{names[first]} repeats itself ({copy.seconds:.0f} s)"
-    reach = "across subjects" if subjects[first] != subjects[second] else "within a subject"
+    reach = f"across {unit}s" if subjects[first] != subjects[second] else f"within a {unit}"
     if labels[first] != labels[second]:
         reach += ", across targets" if is_numeric(labels) else ", across classes"
     return f"{names[first]} and {names[second]} ({copy.seconds:.0f} s, {reach})"
 
 
-def copies_row(copies: Sequence[Copy], pairs: Sequence[str], subjects: Array) -> Row:
+def copies_row(copies: Sequence[Copy], pairs: Sequence[str], subjects: Array, unit: str) -> Row:
     if not copies:
         return Row("copies", False, "No signal was found twice.", "copies", 0, "pairs")
     if any(subjects[copy.first] != subjects[copy.second] for copy in copies):
         harm = "a model is then tested on what it was trained on"
     else:
-        harm = "that leaks nothing between subjects, but it counts twice and may be mislabelled"
+        harm = f"that leaks nothing between {unit}s, but it counts twice and may be mislabelled"
     detail = (
         f"The same signal occurs twice: {listed(pairs, _MOST_NAMED)}; {harm}, so keep one of each."
     )

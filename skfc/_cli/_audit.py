@@ -3,6 +3,7 @@
 import json
 import textwrap
 import warnings
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,16 @@ import pandas as pd
 
 from .._audit import Findings, findings, with_numbers_read
 from .._checks import naming_file
-from .._report import audit_summary, check_writable, write_audit
+from .._report import AUDIT_FILES, audit_summary, write_audit
 from ..io import Study
-from ._study import read, title_of
+from ._outputs import check_outputs
+from ._study import files_of, read, title_of
+from ._validation import Validation
 
 
 def run_audit(table: Path, out: Path | None, as_json: bool, jobs: int, **reading: Any) -> None:
     if out:
-        check_writable(out)
+        check_outputs([out / name for name in AUDIT_FILES], files_of(table, reading))
     study = with_numbers_read(read(table, reading))
     with naming_file(table):
         audit = findings(study, jobs, progress=True)
@@ -33,10 +36,12 @@ def run_audit(table: Path, out: Path | None, as_json: bool, jobs: int, **reading
         click.echo(f"\nReport: {report}", err=as_json)
 
 
-def audit_or_warn(study: Study, jobs: int) -> Findings | None:
+def audit_or_warn(study: Study, validation: Validation, jobs: int) -> Findings | None:
     """No fault of the audit may cost the user a score."""
+    grouped = copy(study)
+    grouped.subjects = validation.groups  # a duplicate in two runs leaks as one in two subjects
     try:
-        return findings(study, jobs, progress=True)
+        return findings(grouped, jobs, progress=True, unit=validation.unit)
     except Exception as error:
         warnings.warn(f"The audit failed, so nothing was checked: {error}", stacklevel=2)
         return None

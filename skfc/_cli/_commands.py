@@ -155,7 +155,9 @@ _validation = _options(
         "--storage", metavar="FILE|URL", help="Keep the search here, to resume or share it."
     ),
     click.option(
-        "--leave-out", metavar="COLUMN", help="Make a fold of each site, day or the like."
+        "--leave-out",
+        metavar="COLUMN",
+        help="Make a fold of each site, or of each run of one subject.",
     ),
     click.option("--no-audit", is_flag=True, help="Do not look for copies and confounds."),
 )

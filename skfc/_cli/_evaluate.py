@@ -11,20 +11,21 @@ import pandas as pd
 
 from .._checks import naming_file
 from .._once import FeatureStore, recording_features
-from .._report import check_writable, replace_files, summary, to_csv, write_results
+from .._report import RESULT_FILES, replace_files, summary, to_csv, write_results
 from ..datasets import simulate_study
-from ..evaluation import Comparison, evaluate
 from ..io import Study
 from ..models import make_classifier
 from ._audit import audit_or_warn, flags_text
 from ._models import build_model, with_searches
-from ._study import column, folds_by_column, hold_if_small, read, title_of
+from ._outputs import check_outputs
+from ._study import files_of, hold_if_small, read, title_of
+from ._validation import plan_validation
 
 
 def run_demo(out: Path | None, as_json: bool) -> None:
     if out is None:
         out = Path("skfc-demo" if os.access(".", os.W_OK) else tempfile.mkdtemp(prefix="skfc-"))
-    check_writable(out)
+    check_outputs([out / name for name in RESULT_FILES], {})
     title = "A simulated study whose classes differ in frontoparietal alpha coupling alone"
     click.echo(f"{title}.", err=as_json)
     settings = {"cv": 5, "seed": 0}
@@ -32,8 +33,9 @@ def run_demo(out: Path | None, as_json: bool) -> None:
 
 
 def run_evaluate(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:
-    if out:
-        check_writable(out)
+    if out or settings["storage"]:
+        outputs = [out / name for name in RESULT_FILES] if out else []
+        check_outputs(outputs, files_of(table, settings), settings["storage"])
     study, models = prepare(table, settings)
     with naming_file(table):
         _run(title_of(table), study, models, settings, out, as_json, jobs)
@@ -72,31 +74,6 @@ def prepare(table: Path, settings: dict[str, Any]) -> tuple[Study, dict[str, Any
     return study, models
 
 
-def score(
-    study: Study, models: dict[str, Any], settings: dict[str, Any], store: FeatureStore
-) -> Comparison:
-    options: dict[str, Any] = {"cv": settings.get("cv")}
-    if name := settings.get("leave_out"):
-        options["cv"] = folds_by_column(study, name)
-    if name := settings.get("center_by"):
-        options["center_by"] = column(study, name, "--center-by")
-    if names := settings.get("covariates"):
-        options["covariates"] = pd.concat(
-            [column(study, own, "--covariates") for own in names], axis=1
-        )
-    return evaluate(
-        models,
-        store,
-        study.labels,
-        groups=study.subjects,
-        n_repeats=settings.get("repeats", 1),
-        n_permutations=settings.get("permutations", 0),
-        random_state=settings["seed"],
-        n_jobs=store.n_jobs,
-        **options,
-    )
-
-
 def _run(
     title: str,
     study: Study,
@@ -106,20 +83,22 @@ def _run(
     as_json: bool,
     jobs: int,
 ) -> None:
+    validation = plan_validation(study, settings)
     if out or len(models) > 1 or not settings.get("no_audit"):
         hold_if_small(study, jobs)
     store = FeatureStore(study.recordings, 0, jobs, progress=True, keep_means=out is not None)
-    results = score(study, models, settings, store)
-    audit = None if settings.get("no_audit") else audit_or_warn(study, jobs)
+    results = validation.score(study, models, store)
+    audit = None if settings.get("no_audit") else audit_or_warn(study, validation, jobs)
     if as_json:
         click.echo(json.dumps(summary(study, results, audit)))
     else:
-        held_out = " and its ".join(filter(None, ["subject", settings.get("leave_out")]))
-        click.echo(f"{study}\nEach recording is predicted without its {held_out}.\n\n{results}")
+        click.echo(validation.text(study, results))
         if audit:
             click.echo(f"\n{flags_text(audit)}")
     if out:
-        report = write_results(out, title, study, models, results, settings, store, audit)
+        report = write_results(
+            out, title, study, models, results, settings, store, audit, validation.unit
+        )
         click.echo(f"\nReport: {report}", err=as_json)
 
 
@@ -135,7 +114,7 @@ def run_features(
     if out:
         if out.suffix.lower() not in (".csv", ".txt", ""):
             raise ValueError(f"{out}: the features are written as CSV. End the name in .csv.")
-        check_writable(out.parent)
+        check_outputs([out], files_of(table, reading))
     study = read(table, reading)
     with naming_file(table):
         store = FeatureStore(study.recordings, 0, jobs, progress=True)

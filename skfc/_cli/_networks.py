@@ -16,13 +16,14 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from .._checks import RECORDING_PREFIX, check_fits_memory, check_number, naming_file
 from .._inputs import as_batch, labelled, labels_of
 from .._parallel import parallel_map
-from .._report import check_writable, replace_files, to_csv
+from .._report import replace_files, to_csv
 from .._types import Array, Bands, Signals
 from ..connectivity import ConnectivityEstimator, to_long
 from ..io import Study
 from ..segmentation import Windower
 from ..signals import Cleaner, resolve_bands
-from ._study import read
+from ._outputs import check_outputs
+from ._study import files_of, read
 
 _FORMAT = 1
 _PLURALS = {"file": "files", "label": "labels", "subject": "subjects"}
@@ -41,8 +42,6 @@ def run_networks(
 ) -> None:
     if out.suffix.lower() not in (".npz", ".mat", ".csv"):
         raise ValueError(f"{out}: end the name in .npz, .mat or .csv.")
-    if out.exists() and table.exists() and out.samefile(table):
-        raise ValueError(f"{out}: this is the study's table. Choose another name for --out.")
     if window is not None:
         check_number("--window", window)
     estimator = ConnectivityEstimator(method, over=over)
@@ -51,7 +50,7 @@ def run_networks(
         window = estimator.segment_length = window or estimator.segment_length
     elif window:
         steps.append(Windower(window))
-    check_writable(out.parent)
+    check_outputs([out], files_of(table, reading))
     study = read(table, reading)
     with naming_file(table):
         edges = _edges(bands, study, window)

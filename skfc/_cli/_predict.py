@@ -15,13 +15,16 @@ import pandas as pd
 
 from .._checks import check_fits_memory, naming_file
 from .._keeping import load_model
-from .._report import check_writable, records, replace_files, to_csv
+from .._report import records, replace_files, to_csv
 from .._reporting import quietly
 from .._types import Estimator, Signals
+from ..io import recording_files
 from ..models import Intake, answers, intake_of, timeline, timeline_annotations
+from ._outputs import check_outputs
 
 _PREFIX = re.compile(r"^(The recording|Sample 0|Recording 0( \(.*?\))?): ")
 _MOST_WHOLE_BYTES = 1e8  # of a signal that --timeline also takes in one piece
+_PREDICTIONS = "predictions.csv"
 
 
 def run_predict(
@@ -37,13 +40,15 @@ def run_predict(
     with naming_file(model_file):
         intake = intake_of(model)
     if out:
-        check_writable(out)
+        names = [name for stem in _stems(files) for name in _timeline_names(stem) if over_time]
+        inputs = recording_files(files) | {model_file: "the model file"}
+        check_outputs([out / name for name in (_PREDICTIONS, *names)], inputs)
     rows, tables = zip(
         *(_predict_file(model, intake, file, sfreq, over_time) for file in files), strict=True
     )
     table = pd.DataFrame(rows).drop(columns="warnings")
     if out:
-        written: dict[str, str | bytes] = {"predictions.csv": to_csv(table)}
+        written: dict[str, str | bytes] = {_PREDICTIONS: to_csv(table)}
         for stem, file, own in zip(_stems(files), files, tables, strict=True):
             written |= _timeline_files(stem, file.name, own) if over_time else {}
         replace_files(out, written)
@@ -107,6 +112,10 @@ def _stems(files: tuple[Path, ...]) -> list[str]:
     return [file.stem if is_clear else f"{at}-{file.stem}" for at, file in enumerate(files, 1)]
 
 
+def _timeline_names(stem: str) -> tuple[str, str, str]:
+    return f"{stem}-timeline.csv", f"{stem}-timeline.png", f"{stem}-annot.fif"
+
+
 def _timeline_files(stem: str, title: str, table: pd.DataFrame) -> dict[str, str | bytes]:
     from matplotlib.figure import Figure  # slow to import
 
@@ -117,8 +126,5 @@ def _timeline_files(stem: str, title: str, table: pd.DataFrame) -> dict[str, str
     figure.savefig(image, format="png", dpi=150)
     with tempfile.TemporaryDirectory() as folder, quietly():
         timeline_annotations(table).save(notes := Path(folder, "timeline-annot.fif"))
-        return {
-            f"{stem}-timeline.csv": to_csv(table),
-            f"{stem}-timeline.png": image.getvalue(),
-            f"{stem}-annot.fif": notes.read_bytes(),
-        }
+        contents: list[str | bytes] = [to_csv(table), image.getvalue(), notes.read_bytes()]
+    return dict(zip(_timeline_names(stem), contents, strict=True))

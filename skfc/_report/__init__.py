@@ -1,6 +1,8 @@
 """The results of an evaluation as files: one HTML page, and tables."""
 
 from ._files import (
+    AUDIT_FILES,
+    RESULT_FILES,
     check_writable,
     replace_files,
     write_audit,

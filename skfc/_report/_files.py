@@ -15,6 +15,9 @@ from ..io import Study
 from ._tables import predictions_table, records, summary, to_csv
 
 _FORMAT = 1
+# Known beforehand, so that a command can check them against its inputs.
+RESULT_FILES = ("predictions.csv", "predictions.json", "scores.csv", "scores.json", "report.html")
+AUDIT_FILES = ("audit.csv", "audit.html")
 
 
 def check_writable(folder: Path) -> None:
@@ -60,17 +63,19 @@ def write_results(
     settings: dict[str, Any],
     store: FeatureStore,
     audit: Findings | None = None,
+    unit: str = "subject",
 ) -> Path:
+    """`unit` is what the evaluation's groups were: subjects, or one subject's runs."""
     from ._page import render, versions  # matplotlib is slow to import
 
-    predictions = predictions_table(study, results)
+    predictions = predictions_table(study, results, unit)
     about = {"format": _FORMAT, "settings": settings, "versions": versions()}
     texts = {
         "predictions.csv": to_csv(predictions),
         "predictions.json": json.dumps(records(predictions), indent=1),
         "scores.csv": to_csv(results.scores.reset_index()),
         "scores.json": json.dumps(summary(study, results, audit) | about, indent=1),
-        "report.html": render(title, study, models, results, settings, store, audit),
+        "report.html": render(title, study, models, results, settings, store, audit, unit),
     }
     replace_files(folder, texts)
     return folder / "report.html"

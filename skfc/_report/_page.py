@@ -67,6 +67,7 @@ def render(
     settings: dict[str, Any],
     store: FeatureStore,
     audit: Findings | None = None,
+    unit: str = "subject",
 ) -> str:
     cleaner = cleaner_in(models.values())
     steps: list[Any] = [windows_after(cleaner, 4.0), ConnectivityEstimator("plv", bands="auto")]
@@ -80,6 +81,7 @@ def render(
         study,
         audit,
         cleaning=cleaner and cleaning_section(store.cleanings, study.files, groups),
+        unit=unit,
         titles=TITLES,
         shown=shown,
         is_regression=is_regression,
@@ -88,7 +90,9 @@ def render(
         scores=results.scores.reset_index().to_dict("records"),
         differences=results.differences.reset_index().to_dict("records"),
         pipelines=[
-            _section(name, models[name], results[name], store) for name in results if name in models
+            _section(name, models[name], results[name], store, unit)
+            for name in results
+            if name in models
         ],
         networks=image,
         band=band,
@@ -96,14 +100,16 @@ def render(
     )
 
 
-def _section(name: str, model: Any, result: Evaluation, store: FeatureStore) -> dict[str, Any]:
+def _section(
+    name: str, model: Any, result: Evaluation, store: FeatureStore, unit: str
+) -> dict[str, Any]:
     found = explain_evaluated(model, store, result)
     return {
         "name": name,
         "steps": model.__repr__(N_CHAR_MAX=5000),
         "choices": Counter(map(str, result.best_params)).most_common(),
         "predictions": _figures.predictions_figure(result),
-        "verdict": found.verdict,
+        "verdict": found.verdict.replace("the subjects", f"the {unit}s"),
         "pattern": None if found.relies_on == "nothing" else _figures.explanation_figure(found),
         "leading": found.table.head(_N_LEADING).to_dict("records"),
     }

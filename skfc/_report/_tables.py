@@ -25,12 +25,16 @@ def to_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def predictions_table(study: Study, results: Comparison) -> pd.DataFrame:
+def predictions_table(study: Study, results: Comparison, unit: str = "subject") -> pd.DataFrame:
     tables = {name: own.predictions for name, own in results.items()}
     table = pd.concat(tables, names=["pipeline"]).reset_index(level=0).reset_index(drop=True)
     places = study.table.filter(["file", "tmin", "tmax"]).iloc[table.pop("row")]
     for index, name in enumerate(places, 1):
         table.insert(index, name, places[name].to_numpy())
+    if unit != "subject":  # the evaluation's "subject" holds the runs of the only one
+        if unit not in table:
+            table.insert(table.columns.get_loc("subject") + 1, unit, table.subject)
+        table["subject"] = study.subjects[0]
     return table
 
 
