@@ -86,6 +86,8 @@ def divide_for_folds(estimator: Estimator, keep_names: bool) -> Division:
     vote = learner if holder is None else holder.estimator
     if type(vote) is not VotingClassifier or keep_names:
         return fixed, learner
+    if any(type(part) in DIVIDERS for part in vote.get_params().values()):
+        return fixed, learner  # each cuts its own segments, so their tables share no rows
     members = {name: divide(own) for name, own in vote.estimators if not isinstance(own, str)}
     if not all(steps and _gives_plain_table(steps[-1]) for steps, _ in members.values()):
         return fixed, learner
