@@ -1,5 +1,6 @@
 """Fitting any estimator on some rows, with subjects and weights in the right hands."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._once import PIPELINES, n_rows, own_copy, take, take_params
 from .._types import Array, Estimator, Rows
-from ._inner_cv import Subjects, takes_groups
+from ._inner_cv import subject_wise, takes_groups
 
 Params = dict[str, Any]
 
@@ -57,25 +58,11 @@ def fit_by_subject(
     estimator: Estimator, X: Rows, y: Array | None, groups: Array | None, params: Params
 ) -> Estimator:
     """Fit in place, so that any cross-validation inside keeps subjects whole."""
-    if groups is not None:
-        informed = _who_takes_groups(estimator)
-        Subjects(y, groups, tuple(informed.values())).keep_whole(estimator)
-        params = dict.fromkeys(informed, groups) | params
-    estimator.fit(X, y, **params)
+    if groups is not None and takes_groups(estimator):
+        params = {"groups": groups} | params
+    with nullcontext() if groups is None else subject_wise(estimator, y, groups):
+        estimator.fit(X, y, **params)
     return estimator
-
-
-def _who_takes_groups(estimator: Estimator) -> dict[str, Estimator]:
-    """The estimator, or the end of its pipeline, by the fit parameter that reaches it."""
-    if takes_groups(estimator):
-        return {"groups": estimator}
-    prefix, last = _last_step(estimator)
-    is_sampled = any(hasattr(part, "fit_resample") for part in estimator.get_params().values())
-    if not takes_groups(last) or is_sampled or "cv" in last.get_params(deep=False):
-        return {}
-    if is_routing():
-        return {"groups": last} if consumes(last, "fit", "groups") else {}
-    return {f"{prefix}groups": last}
 
 
 def _last_step(estimator: Estimator) -> tuple[str, Estimator]:
