@@ -13,6 +13,7 @@ from sklearn.frozen import FrozenEstimator
 
 from .._once import UNSURE, Lasting, digest
 from . import _format1
+from ._recipes import changed_recipes, recipe_digests, stored_digests
 from ._space import Space
 from ._storage import open_storage, quiet, study_attributes, uninterrupted
 from ._trials import Objective
@@ -74,8 +75,9 @@ class Stamp:
         survey = _Survey()
         grids = [{name: _as_tried(own[name]) for name in sorted(own)} for own in space.grids]
         params = [sorted(own.items()) for own in (objective.params, objective.score_params)]
-        if objective.adjustment is not None:
-            params.append(sorted(vars(objective.adjustment).items()))
+        if (adjustment := objective.adjustment) is not None:  # in the form that was released
+            covariates = getattr(adjustment, "covariates", None)
+            params.append([("covariates", covariates), ("keys", adjustment.keys)])
         parts = {
             "data": (objective.store.digest, objective.y, objective.groups, params),
             "pipeline": clone(search.estimator),
@@ -98,8 +100,8 @@ class Stamp:
         """The study whose scores are those of this search, made if need be."""
         with uninterrupted(), quiet():
             storage = open_storage(self._search.storage)
-        name = self._search.study_name or "skfc"
-        study = self._study(storage, name, pruner)
+        study = self._study(storage, self._search.study_name or "skfc", pruner)
+        name = study.study_name
         stored = study.user_attrs["skfc"]["variables"]
         if stored != self.variables:
             # Often a switch that changes no score, so a refusal would be too much.
@@ -114,30 +116,41 @@ class Stamp:
         return storage, study
 
     def _study(self, storage: Any, name: str, pruner: Any) -> optuna.Study:
+        """The study of this name or, if a recipe has changed since, one beside it."""
         stamp = {"format": FORMAT, **self.parts, "variables": self.variables}
-        with uninterrupted(), quiet():
-            study = optuna.create_study(
-                storage=storage,
-                study_name=name,
-                direction="maximize",
-                pruner=pruner,
-                load_if_exists=True,
-            )
-            if not study.get_trials(deepcopy=False) and "skfc" not in study.user_attrs:
-                study.set_user_attr("skfc", stamp)
-            stored = study.user_attrs.get("skfc")
-        if not isinstance(stored, dict):
-            raise refusal(study, "was not made by skfc")
-        if stored["format"] > FORMAT:
-            raise refusal(study, "was made by a newer skfc")
-        is_old = stored["format"] == 1
-        parts = _format1.fingerprint(self._search, self._objective) if is_old else self.parts
-        if differing := [part for part in parts if stored[part] != parts[part]]:
-            raise refusal(study, f"was run with other {' and '.join(differing)}")
-        if is_old:
+        if self.parts:
+            stamp["recipes"] = recipe_digests()
+        study, generation = _load_or_create(storage, name, pruner, stamp), 1
+        while changed := self._outdated_recipes(study):
+            earlier, generation = study.study_name, generation + 1
+            study = _load_or_create(storage, f"{name}@recipe{generation}", pruner, stamp)
+            if not study.get_trials(deepcopy=False):
+                warnings.warn(
+                    f"The recipe {' or '.join(map(repr, changed))} has changed since the study "
+                    f"{earlier!r} was stored. That study is kept, and all is scored anew beside "
+                    f"it, as {study.study_name!r}.",
+                    stacklevel=2,
+                )
+        if study.user_attrs["skfc"]["format"] == 1:
+            stamp |= {"inherited": len(study.trials), "recipes": stored_digests({"format": 1})}
             with uninterrupted():
-                study.set_user_attr("skfc", stamp | {"inherited": len(study.trials)})
+                study.set_user_attr("skfc", stamp)
         return study
+
+    def _outdated_recipes(self, study: optuna.Study) -> list[str]:
+        """The changed recipes that explain why the study differs. Any other difference raises."""
+        search, stored = self._search, study.user_attrs["skfc"]
+        is_old = stored["format"] == 1
+        parts = _format1.fingerprint(search, self._objective) if is_old else self.parts
+        holders = {"pipeline": search.estimator, "settings": search.param_grid}
+        changed = {
+            part: changed_recipes(holders.get(part), stored)
+            for part in parts
+            if stored[part] != parts[part]
+        }
+        if unexplained := [part for part, recipes in changed.items() if not recipes]:
+            raise refusal(study, f"was run with other {' and '.join(unexplained)}")
+        return sorted(set().union(*changed.values()))
 
     @property
     def key(self) -> str:
@@ -160,6 +173,25 @@ class Stamp:
                 "another study_name or storage.",
                 stacklevel=2,
             )
+
+
+def _load_or_create(storage: Any, name: str, pruner: Any, stamp: dict[str, Any]) -> optuna.Study:
+    with uninterrupted(), quiet():
+        study = optuna.create_study(
+            storage=storage,
+            study_name=name,
+            direction="maximize",
+            pruner=pruner,
+            load_if_exists=True,
+        )
+        if not study.get_trials(deepcopy=False) and "skfc" not in study.user_attrs:
+            study.set_user_attr("skfc", stamp)
+        stored = study.user_attrs.get("skfc")
+    if not isinstance(stored, dict):
+        raise refusal(study, "was not made by skfc")
+    if stored["format"] > FORMAT:
+        raise refusal(study, "was made by a newer skfc")
+    return study
 
 
 def _as_tried(values: Any) -> Any:
