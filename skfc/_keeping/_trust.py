@@ -25,6 +25,7 @@ _LISTED = {
     "skfc.dynamics._winners": "Contest",
     "skfc.models._familiar": "Familiar",
     "skfc.models._inner_cv": "FoldsByLabels",
+    "skfc.segmentation._scan": "Scan",
     "sklearn.calibration": "_CalibratedClassifier _SigmoidCalibration _TemperatureScaling",
     "sklearn.compose._column_transformer": "make_column_selector",
     "sklearn.ensemble._hist_gradient_boosting.predictor": "TreePredictor",
