@@ -19,17 +19,17 @@ _CLONE = "__sklearn_clone__"
 
 
 def start_passing_groups(part: Estimator, lookup: Lookup) -> None:
-    vars(part)[_CLONE] = _Clone(part, lookup)
+    part.__dict__[_CLONE] = _Clone(part, lookup)
     for name in _FITS:
         method = getattr(part, name, None)
         if method is not None and "groups" in inspect.signature(method).parameters:
-            vars(part)[name] = _Fit(part, name, lookup)
+            part.__dict__[name] = _Fit(part, name, lookup)
 
 
 def stop_passing_groups(part: Estimator) -> None:
     for name in (_CLONE, *_FITS):
         if isinstance(vars(part).get(name), _Clone | _Fit):
-            del vars(part)[name]
+            del part.__dict__[name]
 
 
 class _Clone:

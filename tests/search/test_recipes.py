@@ -1,6 +1,5 @@
 """A stored search still runs after its recipe has changed. tests/compatibility has the releases."""
 
-
 import numpy as np
 import optuna
 import pytest
