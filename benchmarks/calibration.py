@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfc import model_selection
 from skfc.evaluation._classes import Classes
 from skfc.evaluation._design import Design
 from skfc.evaluation._evaluate import assess
 from skfc.evaluation._intervals import difference_interval
-from skfc.evaluation._permutations import draw_permutations
+from skfc.evaluation._rounds import Plan
 from skfc.evaluation._runner import Answer
 
 N_DESIGNS, N_PERMUTATIONS = 5, 19
@@ -29,7 +28,8 @@ class Setting(NamedTuple):
     learner: str = "centroid"
     n_features: int = 5
     n_rows: int = 1  # of a subject in a class
-    n_repeats: int = 1
+    n_repeats: int | None = None
+    unaffected: float = 0  # the fraction of subjects in whom the effect is absent
 
     def labels(self, n_subjects: int) -> tuple[np.ndarray, np.ndarray]:
         subjects = np.arange(n_subjects)
@@ -42,9 +42,9 @@ class Setting(NamedTuple):
 
     def features(self, y: np.ndarray, subjects: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Half the variance is the subject's. The effect is in the first feature."""
-        own = rng.normal(size=(subjects.max() + 1, self.n_features))[subjects]
-        X = (own + rng.normal(size=own.shape)) / np.sqrt(2)
-        X[:, 0] += self.effect * y
+        traits = rng.normal(size=(subjects.max() + 1, self.n_features))[subjects]
+        X = (traits + rng.normal(size=traits.shape)) / np.sqrt(2)
+        X[:, 0] += self.effect * y * (rng.random(subjects.max() + 1) >= self.unaffected)[subjects]
         return X
 
 
@@ -55,6 +55,8 @@ class ClosedForm:
     times less against the prior, as a strongly regularised logistic regression does. "5-NN" is
     the vote of five neighbours.
     """
+
+    has_closed_form, is_frozen = True, False
 
     def __init__(self, learner: str, X: np.ndarray) -> None:
         self.learner, self.X = learner, X
@@ -72,7 +74,7 @@ class ClosedForm:
             own[train] = 1
         counts = used @ members
         sums = used @ (members[:, :, None] * X[:, None]).reshape(len(y), -1)
-        means = sums.reshape(*counts.shape, -1) / counts[..., None]
+        means = sums.reshape(*counts.shape, -1) / counts[..., None].clip(1)
         fit = np.repeat(np.arange(len(tests)), [len(test) for test in tests])
         evidence = np.einsum("ecf,ef->ec", means[fit], X[np.concatenate(tests)])
         evidence -= (means**2).sum(axis=2)[fit] / 2
@@ -101,16 +103,6 @@ def pooled_auc(y: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> np.nda
     return np.mean(aucs, axis=0)
 
 
-def bootstrap_width(result: model_selection.Evaluation, rng: np.random.Generator) -> float:
-    """Of the plain interval: subjects resampled, on pooled predictions."""
-    n = result.predictions.subject.nunique()
-    counts, aucs = rng.multinomial(n, np.full(n, 1 / n), 400) * 1.0, []
-    for _, own in result.predictions.groupby("repeat"):
-        scores = own.filter(like="score_").to_numpy()
-        aucs.append(pooled_auc(own.label.to_numpy(), scores, counts[:, own.subject.to_numpy()]))
-    return np.ptp(np.nanpercentile(np.mean(aucs, axis=0), [2.5, 97.5]))
-
-
 def true_scores(setting: Setting, design: Design, rng: np.random.Generator) -> np.ndarray:
     """(2 pipelines, 2 metrics): on new subjects, of models trained at the size of the folds."""
     n_classes = len(design.classes)
@@ -130,38 +122,44 @@ def true_scores(setting: Setting, design: Design, rng: np.random.Generator) -> n
 
 
 def fewer(X: np.ndarray) -> np.ndarray:
-    """The rival pipeline's features."""
+    """The other pipeline's features."""
     return X[:, : (X.shape[1] + 1) // 2]
 
 
 def simulate(setting: Setting, n_studies: int, seed: int) -> list[str]:
     rng, (y, subjects) = np.random.default_rng(seed), setting.labels(setting.n_subjects)
-    designs = [Design(y, subjects, setting.cv, setting.n_repeats, k) for k in range(N_DESIGNS)]
-    nulls = [draw_permutations(own, 0 if setting.effect else N_PERMUTATIONS) for own in designs]
-    truth, rows, gaps, widths = true_scores(setting, designs[0], rng), [], [], []
+    plan = Plan(y, subjects, setting.cv, setting.n_repeats or 1, setting.n_repeats is None)
+    plan = plan._replace(n_permutations=0 if setting.effect else N_PERMUTATIONS)
+    tasks = [Classes(plan._replace(seed=k)) for k in range(N_DESIGNS)]
+    truth, rows, gaps = true_scores(setting, tasks[0].design, rng), [], []
     for index in range(n_studies):
-        X, design = setting.features(y, subjects, rng), designs[index % N_DESIGNS]
-        result = assess(ClosedForm(setting.learner, X), Classes(design, nulls[index % N_DESIGNS]))
-        rival = assess(ClosedForm(setting.learner, fewer(X)), Classes(design, []))
+        X, task = setting.features(y, subjects, rng), tasks[index % N_DESIGNS]
+        result, other = (
+            assess(ClosedForm(setting.learner, X), task),
+            ClosedForm(setting.learner, fewer(X)),
+        )
         rows.append(result.scores.to_numpy())
-        gaps.append(difference_interval(result._estimates()[0], rival._estimates()[0]))
-        if index % 4 == 0:
-            widths.append((np.ptp(rows[-1][0, 1:3]), bootstrap_width(result, rng)))
+        estimates = result._estimates()[0], task.scored(task.fit_all(other))._estimates()[0]
+        gaps.append(difference_interval(*estimates))
     table, (low, high) = np.array(rows), np.transpose(gaps)
     covered = ((table[..., 1] <= truth[0]) & (truth[0] <= table[..., 2])).mean(axis=0)
-    gap, (width, plain) = truth[1, 0] - truth[0, 0], np.mean(widths, axis=0)
+    gap, aucs = truth[1, 0] - truth[0, 0], table[:, 0, 0]
+    width = np.mean(table[:, 0, 2] - table[:, 0, 1])
+    rejected = (
+        ["", ""] if setting.effect else [f"{p:.1%}" for p in np.mean(table[..., 4] <= 0.05, 0)]
+    )
     return [
-        *(f"{own:.2f}" for own in (truth[0, 0], table[:, 0, 0].mean())),
-        *(f"{own:.1%}" for own in (*covered, np.mean((low <= gap) & (gap <= high)))),
-        *(f"{own:.2f}" for own in (width, plain)),
-        f"{width / plain:.2f}" if plain > 0.01 else "",
-        "" if setting.effect else f"{np.mean(table[:, 0, 4] <= 0.05):.1%}",
+        *(f"{value:.2f}" for value in (truth[0, 0], aucs.mean())),
+        *(f"{rate:.1%}" for rate in (*covered, np.mean((low <= gap) & (gap <= high)))),
+        *(f"{value:.2f}" for value in (width, width / (3.92 * aucs.std()))),
+        *rejected,
     ]
 
 
 def settings() -> list[Setting]:
-    effects = (0, 1.2)
-    grid = product((12, 40, 200), ("1:1", "1:3", "paired"), effects, (5, "loso"))
+    grid = product((14, 36, 200), ("1:1", "1:3", "paired"), (0, 1.2), (5, "loso"))
+    # Leaving out each of 200 subjects is slow to simulate, so one kind of study stands for it.
+    plain = [Setting(*values) for values in grid if values[::3] != (200, "loso") or "1:1" in values]
     others = [
         {"n_features": 1},
         {"n_features": 100},
@@ -169,22 +167,20 @@ def settings() -> list[Setting]:
         {"learner": "5-NN"},
         {"n_rows": 4},
         {"classes": "1:1:1"},
-        {"n_repeats": 3},
+        {"n_repeats": 1},
     ]
-    varied = [Setting(40, "1:1", size, 5)._replace(**own) for own in others for size in effects]
-    return [*(Setting(*own) for own in grid), *varied]
+    varied = [
+        Setting(36, "1:1", size, 5)._replace(**other) for other in others for size in (0, 1.2)
+    ]
+    kinds = (2, {}), (2.6, {}), (3.4, {"n_features": 60}), (4, {"unaffected": 0.1})
+    ceiling = [Setting(n, "1:1", size, 5, **other) for n in (22, 70) for size, other in kinds]
+    return plain + varied + ceiling
 
 
-def main(n_studies: int = 500, part: int = 0, n_parts: int = 1) -> None:
+def main(n_studies: int = 400, part: int = 0, n_parts: int = 1) -> None:
     header = ["subjects", "classes", "cv", "other", "true AUC", "mean AUC", "AUC covered"]
-    header += [
-        "accuracy covered",
-        "difference covered",
-        "width",
-        "bootstrap's",
-        "ratio",
-        "rejected",
-    ]
+    header += ["accuracy covered", "difference covered", "width", "over the spread"]
+    header += ["AUC rejected", "accuracy rejected"]
     print("|", " | ".join(header), "|\n" + "| --- " * len(header) + "|")
     for seed, own in list(enumerate(settings()))[part::n_parts]:
         usual = Setting._field_defaults

@@ -1,37 +1,144 @@
-"""The table of docs/scores.md on covariates: `python -m benchmarks.covariates`.
+"""The tables of docs/scores.md on covariates: `python -m benchmarks.covariates [SCALE [SEED]]`.
 
-Age drives both the class and 30 features. Any other effect is planted beside it.
+Covariates go with the label. They may move 20 simulated features, and so may the label itself.
+SCALE multiplies the numbers of studies.
 """
 
-import numpy as np
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from skfc import SubjectRidge, evaluate
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+
+from skfc import SubjectRidge, SubjectRidgeRegressor, evaluate
 
 from .timing import print_table
 
-N_STUDIES = 400
+N_FEATURES = 20
+Random = np.random.Generator
 
 
-def simulate(n_subjects: int, effect: float, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    y = np.arange(n_subjects) % 2
-    age = 1.5 * y + rng.normal(size=n_subjects)
-    X = rng.normal(size=(n_subjects, 30)) + np.outer(age, rng.normal(size=30))
-    return X + effect * np.outer(y, np.arange(30) < 5), y, age
+class Tie(NamedTuple):
+    """Labels, their covariates, and what those do to the features."""
+
+    y: np.ndarray
+    table: pd.DataFrame
+    drive: np.ndarray
 
 
-def row(n_subjects: int, effect: float) -> list[str]:
-    rng, found = np.random.default_rng(n_subjects), []
-    for _ in range(N_STUDIES):
-        X, y, age = simulate(n_subjects, effect, rng)
-        result = evaluate(SubjectRidge(), X, y, covariates=age, n_permutations=19)
-        auc, gain = result.scores.loc["roc_auc"], result.covariates.differences.iloc[0]
-        found.append([auc.score, auc.low > 0.5, auc.p_value <= 0.05, gain.difference, gain.low > 0])
-    score, above, rejected, gain, adds = np.mean(found, axis=0)
-    cells = f"{score:.2f}", f"{above:.1%}", f"{rejected:.1%}", f"{gain:+.2f}", f"{adds:.1%}"
-    return [str(n_subjects), f"{effect:g}", *cells]
+def age(n: int, rng: Random, gap: float = 1.5, n_classes: int = 2) -> Tie:
+    y = np.arange(n) % n_classes
+    years = gap * y + rng.normal(size=n)
+    return Tie(y, pd.DataFrame({"age": years}), years)
+
+
+def age_range(n: int, rng: Random) -> Tie:
+    """The classes have the same mean age, but patients are the youngest and the oldest."""
+    y = np.arange(n) % 2
+    years = (1 + 1.2 * y) * rng.normal(size=n)
+    return Tie(y, pd.DataFrame({"age": years}), np.abs(years))
+
+
+def several(n: int, rng: Random) -> Tie:
+    """Patients are old women and young men, and have had less schooling."""
+    years, schooling, sex = rng.normal(size=n), rng.exponential(size=n), rng.choice([-1, 1], n)
+    drive = sex * years - schooling
+    y = (drive + 1 + rng.logistic(size=n) > 0) * 1
+    table = pd.DataFrame({"age": years, "school": schooling, "sex": np.where(sex > 0, "f", "m")})
+    return Tie(y, table, drive)
+
+
+def many_sites(n: int, rng: Random) -> Tie:
+    site, lean = rng.integers(10, size=n), rng.normal(size=10)
+    y = (lean[site] + rng.logistic(size=n) > 0) * 1
+    return Tie(y, pd.DataFrame({"site": pd.Categorical(site)}), lean[site])
+
+
+def number(n: int, rng: Random, curve: Callable[[np.ndarray], np.ndarray] = np.positive) -> Tie:
+    years = rng.normal(size=n)
+    return Tie(curve(years) + rng.normal(size=n), pd.DataFrame({"age": years}), curve(years))
+
+
+TIES: dict[str, tuple[int, Callable[[int, Random], Tie]]] = {
+    "age": (80, age),
+    "age, 30 subjects": (30, age),
+    "age, 300 subjects": (300, age),
+    "age, alike in both classes": (40, lambda n, rng: age(n, rng, 0)),
+    "the range of ages": (80, age_range),
+    "age, sex and schooling": (120, several),
+    "ten sites": (80, many_sites),
+    "age, three classes": (90, lambda n, rng: age(n, rng, 0.8, 3)),
+    "age, a numeric target": (80, number),
+    "age along a curve, a numeric target": (80, lambda n, rng: number(n, rng, np.square)),
+}
+
+
+def model_for(name: str, y: np.ndarray) -> Any:
+    is_numeric = y.dtype.kind == "f"
+    if name == "ridge":
+        return SubjectRidgeRegressor() if is_numeric else SubjectRidge()
+    forest = RandomForestRegressor if is_numeric else RandomForestClassifier
+    return forest(20, max_features="sqrt", random_state=0)
+
+
+def null_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
+    """The features show the covariates, and nothing else."""
+    (n_subjects, draw), rng, found = TIES[tie], np.random.default_rng(seed), []
+    for _ in range(n_studies):
+        y, table, drive = draw(n_subjects, rng)
+        X = rng.normal(size=(n_subjects, N_FEATURES))
+        X += np.outer(drive, rng.normal(size=N_FEATURES))
+        n_permutations = 19 if name == "ridge" else 0
+        try:
+            result = evaluate(
+                model_for(name, y), X, y, covariates=table, n_permutations=n_permutations
+            )
+        except ValueError:
+            continue
+        score, gain = result.scores.iloc[0], result.covariates.differences.iloc[0]
+        rejected = score.p_value <= 0.05 if n_permutations else np.nan
+        claims = score.low > score.chance, rejected, gain.low > 0
+        found.append([score.score, gain.difference, result.effective_subjects, *claims])
+    score, gain, worth, *errors = np.mean(found, axis=0)
+    cells = [f"{1 - len(found) / n_studies:.0%}", f"{worth:.0f} of {n_subjects}", f"{score:.2f}"]
+    above, rejected, adds = ("" if np.isnan(rate) else f"{rate:.1%}" for rate in errors)
+    return [tie, name, *cells, above, rejected, f"{gain:+.3f}", adds]
+
+
+def effect_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
+    """The features show the label, and the covariates do nothing to them."""
+    (n_subjects, draw), rng, found = TIES[tie], np.random.default_rng(seed), []
+    for _ in range(n_studies):
+        y, table, _ = draw(n_subjects, rng)
+        X = rng.normal(size=(n_subjects, N_FEATURES)) + np.outer(y, np.arange(N_FEATURES) < 4)
+        plain, result = (evaluate(model_for(name, y), X, y, covariates=c) for c in (None, table))
+        score, gain = result.scores.iloc[0], result.covariates.differences.iloc[0]
+        claims = score.low > score.chance, gain.low > 0
+        found.append([plain.scores.score.iloc[0], score.score, gain.difference, *claims])
+    plain, score, gain, above, adds = np.mean(found, axis=0)
+    kept = "" if y.dtype.kind == "f" else f"{(score - 0.5) / (plain - 0.5):.0%}"
+    cells = f"{plain:.2f}", f"{score:.2f}", kept, f"{above:.0%}", f"{gain:+.2f}", f"{adds:.0%}"
+    return [tie, name, *cells]
+
+
+def main(scale: float = 1, seed: float = 0) -> None:
+    warnings.simplefilter("ignore")
+    sizes = {"ridge": round(200 * scale), "forest": round(50 * scale)}
+    header = ["covariates", "model", "refused", "worth", "score", "interval above chance"]
+    print_table(
+        [*header, "p at most 0.05", "the EEG adds", "interval above 0"],
+        (null_row(tie, name, n, int(seed)) for tie in TIES for name, n in sizes.items()),
+    )
+    header = ["covariates", "model", "plain score", "controlled", "lead kept"]
+    ties = "age", "age, three classes", "age, a numeric target"
+    print_table(
+        [*header, "interval above chance", "the EEG adds", "interval above 0"],
+        (effect_row(tie, name, sizes["forest"], int(seed)) for tie in ties for name in sizes),
+    )
 
 
 if __name__ == "__main__":
-    header = ["subjects", "effect", "AUC beyond age", "interval above 0.5", "p at most 0.05"]
-    rows = (row(*own) for own in [(40, 0), (100, 0), (100, 1)])
-    print_table([*header, "the EEG adds", "interval above 0"], rows)
+    main(*map(float, sys.argv[1:]))

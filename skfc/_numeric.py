@@ -14,9 +14,23 @@ def ratio(numerator: Any, denominator: Any, where: Any = True) -> Array:
     return np.divide(numerator, denominator, out=result, where=defined)
 
 
+def effective_size(weights: Array) -> Array:
+    """Kish's: the number of equal weights that give as precise a mean, along the first axis."""
+    return ratio(weights.sum(axis=0) ** 2, (weights**2).sum(axis=0))
+
+
 def true_runs(mask: Array) -> Array:
     """(n_runs, 2): the start and stop of each stretch of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def crossed(*keys: Array) -> Array:
+    """A number from 0 for each combination of the keys' values that occurs."""
+    codes = np.zeros(len(keys[0]), int)
+    for key in keys:
+        levels, level = np.unique(key, return_inverse=True)
+        codes = np.unique(codes * len(levels) + level, return_inverse=True)[1]
+    return codes
 
 
 def link_positions(n_channels: int) -> Array:

@@ -130,10 +130,8 @@ _validation = _options(
     ),
     click.option(
         "--repeats",
-        default=1,
         type=click.IntRange(1),
-        show_default=True,
-        help="Times the folds are drawn.",
+        help="Times the folds are drawn.  [default: as a small study needs; 1 with --search]",
     ),
     click.option(
         "--permutations", default=0, help="Test against this many permutations of labels."

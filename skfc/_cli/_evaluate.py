@@ -46,7 +46,7 @@ def prepare(table: Path, settings: dict[str, Any]) -> tuple[Study, dict[str, Any
     seed, regress = settings["seed"], settings["regress"]
     if regress and set(settings["pipelines"]) - {"default", "fast"}:
         raise ValueError("--regress has one recipe, fast. Leave out --pipeline.")
-    if settings["leave_out"] and (settings["cv"] or settings["repeats"] > 1):
+    if settings["leave_out"] and (settings["cv"] or (settings["repeats"] or 1) > 1):
         raise ValueError("--leave-out sets the folds, so it takes neither --cv nor --repeats.")
     if regress:
         settings["pipelines"] = ("fast",)

@@ -89,7 +89,7 @@ def plan_validation(study: Study, settings: dict[str, Any]) -> Validation:
 
     options = {
         "cv": settings.get("cv"),
-        "n_repeats": settings.get("repeats", 1),
+        "n_repeats": settings.get("repeats"),
         "n_permutations": settings.get("permutations", 0),
         "random_state": settings["seed"],
     }

@@ -6,30 +6,53 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listed
-from .._inputs import as_design
+from .._inputs import read_covariates, read_keys
 from .._types import Array, Column, Table
 from ..models import Adjustment
+from ._covariates import Covariates
 
 
-def make_adjustment(
-    covariates: Table | None, center_by: Column, y: Array, groups: Array
-) -> tuple[Adjustment | None, tuple[str, ...]]:
-    """The adjustment, and what a reader of the scores must be told of it."""
-    design, keys, notes = None, None, []
-    if covariates is not None:
-        design = as_design(covariates, len(y)).to_numpy()
-        names = listed(pd.DataFrame(covariates).columns)
-        notes.append(f"These scores are of the EEG beyond the covariates ({names}).")
-    if center_by is not None:
-        keys = _keys(center_by, y)
-        is_by_subject = (pd.Series(groups).groupby(keys).nunique() == 1).all()
-        whose = "subject" if is_by_subject else "group"
-        notes.append(
-            f"Features are centred within each {whose}, so these scores answer another question: "
-            f"how a recording differs from the others of its {whose}. A new {whose} must bring "
-            "several recordings, unlabelled but in a mix like this study's."
-        )
-    return (Adjustment(design, keys) if notes else None), tuple(notes)
+class Controls:
+    """The columns that a score is controlled for.
+
+    Attributes
+    ----------
+    covariates, keys : Covariates or None
+        Of `covariates`, and of `center_by`.
+    all : Covariates
+        Of both.
+    adjustment : Adjustment or None
+        The centring of the features.
+    notes : list of str
+        What a reader of the scores must be told.
+    """
+
+    def __init__(self, covariates: Table | None, center_by: Column, y: Array, groups: Array):
+        owner = np.unique(groups, return_inverse=True)[1]
+        self.covariates = self.keys = self.adjustment = None
+        self.notes: list[str] = []
+        tables, descriptions, names = [], [], []
+        if center_by is not None:
+            keys = _keys(center_by, y)
+            tables.append(pd.DataFrame({"center_by": keys.astype(str)}))
+            self.keys, self.adjustment = Covariates(tables[-1], owner), Adjustment(keys)
+            is_by_subject = (pd.Series(groups).groupby(keys).nunique() == 1).all()
+            whose = "subject" if is_by_subject else "group"
+            descriptions.append("the keys of center_by")
+            names.append(f"the {whose}")
+            self.notes.append(
+                f"Features are centred within each {whose}, so these scores answer another "
+                f"question: how a recording differs from the others of its {whose}. A new {whose} "
+                "must bring several recordings, unlabelled but in a mix like this study's."
+            )
+        if covariates is not None:
+            tables.append(read_covariates(covariates, len(y)))
+            self.covariates = Covariates(tables[-1], owner)
+            descriptions.append(f"the covariates ({listed(tables[-1].columns)})")
+            names.append("the covariates")
+            self.notes.insert(0, f"These scores are of the EEG beyond {descriptions[-1]}.")
+        self.all = Covariates(pd.concat(tables, axis=1), owner)
+        self.description, self.names = " and ".join(descriptions), " or ".join(names)
 
 
 def _keys(center_by: Column, y: Array) -> Array:
@@ -38,7 +61,7 @@ def _keys(center_by: Column, y: Array) -> Array:
         raise ValueError(
             f"center_by must hold one key for each of the {len(y)} rows, none missing."
         )
-    keys, names = pd.factorize(values)
+    keys, names = pd.factorize(read_keys(values, "center_by"))
     uniform = (pd.Series(y).groupby(keys).nunique() == 1).to_numpy()
     if uniform.all():
         raise ValueError(
@@ -47,7 +70,8 @@ def _keys(center_by: Column, y: Array) -> Array:
         )
     if uniform.any():
         warnings.warn(
-            f"center_by: {listed(names[uniform])} has one label only, which centring erases.",
+            f"center_by: {listed(names[uniform])} has one label only, so its rows do not count "
+            "in the scores.",
             stacklevel=4,
         )
     return keys

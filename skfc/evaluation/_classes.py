@@ -1,77 +1,160 @@
 """Evaluating a classifier."""
 
 import warnings
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
+from .._checks import listed
+from .._numeric import effective_size
 from .._types import Array
-from ..models import SubjectRidge, check_labels
+from ..models import check_labels
+from ._adjustments import Controls
 from ._design import Design
-from ._permutations import Permuted, draw_permutations, null_scores
+from ._overlap import Overlap
+from ._permutations import p_values
 from ._results import Evaluation, summarise
-from ._rounds import check_classes
+from ._rounds import Plan, check_classes, draws_needed
 from ._runner import Answer, Runner
+from ._scores import METRICS, HeldOut, auc_parts, class_shares
+from ._stacking import without_and_with_eeg
+
+_LEAST_OVERLAP = 4  # effective subjects in each class, or half of a smaller class
+_MOST_IMBALANCE = 0.75  # the weighted AUC of the covariates themselves
+
+
+class Round(NamedTuple):
+    """One repeat's predictions."""
+
+    folds: list[Answer]
+    panel: list[Answer]
 
 
 class Classes:
     """The folds, permutations and scores that all classifiers of a study share."""
 
-    covariate_model = SubjectRidge
-
-    def __init__(self, design: Design, permutations: list[Permuted]) -> None:
-        self.design, self.permutations = design, permutations
-
-    @classmethod
-    def draw(
-        cls,
-        y: Array,
-        groups: Array,
-        cv: Any,
-        n_repeats: int,
-        seed: int,
-        n_permutations: int,
-        by_rows: bool,
-    ) -> Self:
-        check_labels(y)
-        check_classes(y, groups)
-        design = Design(y, groups, cv, n_repeats, seed, by_rows)
-        for caveat in dict.fromkeys(own for panel in design.panels for own in panel.caveats):
+    def __init__(self, plan: Plan, controls: Controls | None = None, is_frozen: bool = False):
+        check_labels(plan.y)
+        check_classes(plan.y, plan.groups)
+        truth, owner = (np.unique(v, return_inverse=True)[1] for v in (plan.y, plan.groups))
+        overlap = Overlap(controls.all, truth, owner) if controls else None
+        self.n_draws_needed = 1 if is_frozen else _draws_needed(plan, truth, owner, overlap)
+        design = Design(plan, overlap, self.n_draws_needed - 1 if plan.may_add_draws else 0)
+        self.design = design = design.frozen() if is_frozen else design
+        for caveat in dict.fromkeys(text for panel in design.panels for text in panel.caveats):
             warnings.warn(caveat, stacklevel=3)
-        return cls(design, draw_permutations(design, n_permutations))
+        self.effective_subjects = _check_pairs(design, controls)
+        self.sites, self.n_draws = design.sites, len(design.rounds)
+        self.n_permutations = plan.n_permutations
 
-    def fit_all(self, runner: Runner) -> list[Answer]:
-        """The answers of all folds, then of the further fits."""
+    def fit_all(self, runner: Runner) -> list[Round]:
+        """Fit the folds, then whatever else the panels need."""
         design = self.design
-        answers = runner.predict(design.y, [fold for own in design.rounds for fold in own], "fold")
-        extra = [fit for panel in design.panels if panel.is_extra for fit in panel.fits]
-        return answers + (runner.predict(design.y, extra, "joint") if extra else [])
+        wanted = {"fold": [fold for folds in design.rounds for fold in folds]}
+        for panel in design.panels:
+            for source, fit in zip(panel.sources, panel.fits, strict=True):
+                if isinstance(source, str):
+                    wanted.setdefault(source, []).append(fit)
+        answers: dict[str, Iterator[Answer]] = {
+            name: iter(runner.predict(design.y, fits, name)) for name, fits in wanted.items()
+        }
+        rounds = []
+        for folds, panel in zip(design.rounds, design.panels, strict=True):
+            of_folds = [next(answers["fold"]) for _ in folds]
+            of_panel = [
+                next(answers[source]) if isinstance(source, str) else of_folds[source]
+                for source in panel.sources
+            ]
+            rounds.append(Round(of_folds, of_panel))
+        return rounds
 
-    def joined(self, alone: list[Answer], beyond: list[Answer]) -> list[Answer]:
-        """The evidence of the covariates and of the EEG beyond them is independent, so it adds."""
-        pairs = zip(alone, beyond, strict=True)
-        shares = (
-            softmax(_logits(one.scores) + _logits(other.scores), axis=1) for one, other in pairs
+    def p_values(self, runner: Runner, observed: Array) -> Array:
+        return p_values(runner, self.design, observed)
+
+    def scored(self, rounds: list[Round]) -> Evaluation:
+        return _scored(self.design, rounds)
+
+    def stacked(self, rounds: list[Round], controls: Controls, basis: Array) -> list[Evaluation]:
+        """The scores of the covariates alone, and of them together with the model's output."""
+        design, alone, both = self.design, [], []
+        for folds, panel, answers in zip(design.rounds, design.panels, rounds, strict=True):
+            held_out = np.empty((len(design.y), len(design.classes)))
+            for (_, test), answer in zip(folds, answers.folds, strict=True):
+                held_out[test] = answer.scores
+            inputs = basis, design.y, held_out, design.owner.max() + 1
+            of_folds = [
+                without_and_with_eeg(*inputs, fold, answer.scores)
+                for fold, answer in zip(folds, answers.folds, strict=True)
+            ]
+            of_panel = [
+                without_and_with_eeg(*inputs, fit, answer.scores)
+                if isinstance(source, str)
+                else of_folds[source]
+                for source, fit, answer in zip(
+                    panel.sources, panel.fits, answers.panel, strict=True
+                )
+            ]
+            alone.append(Round([a for a, _ in of_folds], [a for a, _ in of_panel]))
+            both.append(Round([b for _, b in of_folds], [b for _, b in of_panel]))
+        overlap = Overlap(controls.keys, design.truth, design.owner) if controls.keys else None
+        return [_scored(design.weighted_by(overlap), part) for part in (alone, both)]
+
+
+def _draws_needed(plan: Plan, truth: Array, owner: Array, overlap: Overlap | None) -> int:
+    by_subject = np.zeros((owner.max() + 1, truth.max() + 1))
+    np.add.at(by_subject, (owner, truth), overlap.weights(truth[None])[0] if overlap else 1)
+    sizes = effective_size(by_subject).clip(1e-9)
+    n_strata = overlap.strata.max() + 1 if overlap else 1
+    # As many subjects as equal classes would need for the same precision.
+    return draws_needed(plan.cv, plan.groups, len(sizes) ** 2 / (1 / sizes).sum(), n_strata)
+
+
+def _scored(design: Design, rounds: list[Round]) -> Evaluation:
+    listed_rounds = list(zip(design.rounds, rounds, strict=True))[: design.n_listed]
+    tested = [design.held_out(folds, answers.folds) for folds, answers in listed_rounds]
+    scored = [
+        design.held_out(panel.fits, answers.panel)
+        for panel, answers in zip(design.panels, rounds, strict=True)
+    ]
+    choices = [answer.best_params for _, answers in listed_rounds for answer in answers.folds]
+    return summarise(design, tested, scored, [c for c in choices if c is not None])
+
+
+def _check_pairs(design: Design, controls: Controls | None) -> float | None:
+    """Refuse classes that do not overlap. Returns the subjects that a weighted score is worth."""
+    truth, owner, overlap = design.truth, design.owner, design.overlap
+    weights, n_classes = design.weights(truth[None]), len(design.classes)
+    odds = overlap.propensity if overlap else np.ones((len(truth), n_classes))
+    shares, imbalances = np.zeros((owner.max() + 1, n_classes)), []
+    for panel in design.panels:
+        rows = panel.rows
+        held = HeldOut(truth[None, rows], truth[None, rows], odds[None, rows], weights[:, rows])
+        by_subject = panel._replace(unit=owner[rows], n_units=len(shares))
+        shares += class_shares(by_subject, held, auc_parts(panel, held)[1])
+        imbalances.append(METRICS["roc_auc"].score(panel, held)[0])
+    if controls is None:
+        if len(unpaired := np.unique(design.groups)[~shares.any(axis=1)]):
+            warnings.warn(
+                f"The AUC leaves out subject {listed(unpaired, 4)}, whom these folds never hold "
+                "out with another class. Use fewer folds, or test sets that mix the classes.",
+                stacklevel=4,
+            )
+        return None
+    sizes = effective_size(shares)
+    counts = np.array([len(np.unique(owner[truth == label])) for label in range(n_classes)])
+    advice = f"This study cannot tell an effect of the class from one of {controls.names}."
+    if (too_few := sizes < np.minimum(_LEAST_OVERLAP, counts / 2 + 0.1)).any():
+        label = too_few.argmax()
+        raise ValueError(
+            f"The classes do not overlap enough in {controls.description}: of the "
+            f"{counts[label]} subjects of class '{design.classes[label]}', about "
+            f"{sizes[label]:.0f} can be compared with others like them. {advice}"
         )
-        return [Answer(self.design.classes[own.argmax(axis=1)], own) for own in shares]
-
-    def null_scores(self, runner: Runner) -> Array:
-        return null_scores(runner, self.design, self.permutations)
-
-    def scored(self, answers: list[Answer], null: Array) -> Evaluation:
-        design = self.design
-        remaining = iter(answers)
-        tested = [design.held_out(design.y, folds, remaining) for folds in design.rounds]
-        scored = [
-            design.held_out(design.y, panel.fits, remaining) if panel.is_extra else own
-            for panel, own in zip(design.panels, tested, strict=True)
-        ]
-        of_folds = answers[: sum(map(len, design.rounds))]
-        choices = [own.best_params for own in of_folds if own.best_params is not None]
-        return summarise(design, tested, scored, null, choices)
-
-
-def _logits(scores: Array) -> Array:
-    are_shares = (scores >= 0).all() and np.allclose(scores.sum(axis=1), 1)
-    return np.log(scores + 1e-4) if are_shares else scores
+    if np.nanmean(imbalances) > _MOST_IMBALANCE:
+        raise ValueError(
+            f"The classes do not overlap in {controls.description}: even among the most similar "
+            f"subjects, that alone tells the classes apart. {advice}"
+        )
+    # A subject with rows of several classes is in the size of each.
+    return float(sizes.sum() / (shares > 0).sum(axis=1)[shares.any(axis=1)].mean())

@@ -1,6 +1,6 @@
 """Cross-validation that counts subjects."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -13,11 +13,12 @@ from .._numeric import fixed_seed
 from .._once import FeatureStore, n_rows
 from .._types import Column, Estimator, Rows, Seed, Table
 from ..models import predicts_numbers
-from ._adjustments import make_adjustment
+from ._adjustments import Controls
 from ._classes import Classes
 from ._numbers import Numbers
 from ._results import Comparison, Evaluation
-from ._runner import Answer, Runner
+from ._rounds import Plan
+from ._runner import Runner
 
 
 def evaluate(
@@ -27,7 +28,7 @@ def evaluate(
     *,
     groups: Column = None,
     cv: Any = 5,
-    n_repeats: int = 1,
+    n_repeats: int | None = None,
     n_permutations: int = 0,
     random_state: Seed = 0,
     n_jobs: int | None = None,
@@ -41,7 +42,8 @@ def evaluate(
     the training subjects only, and keeps them whole too. Progress shows on a terminal.
 
     The AUC compares only rows that one model held out together. Where the folds give few such
-    pairs, as with "loso", up to twice as many further fits hold out several test sets at once.
+    pairs, as with "loso", up to twice as many additional fits hold out several test sets at once.
+    A `FrozenEstimator` is the same in every fold, so all its predictions are compared.
 
     Parameters
     ----------
@@ -53,9 +55,12 @@ def evaluate(
     groups : array, optional
         Each row's subject. Without it, each row is its own.
     cv : int, "loso", splitter or list of (train, test)
-        A number gives shuffled, stratified folds; "loso" leaves one subject out.
-    n_repeats : int
-        Draw a number of folds this many times, and average the scores.
+        A number gives shuffled, stratified folds; "loso" leaves one subject out. If your test
+        sets are sites of one class each, intervals and tests count sites, not subjects.
+    n_repeats : int, optional
+        Draw a number of folds this many times, average the scores, and list all predictions.
+        By default the scores of a small study are the mean of up to 10 draws, of which
+        `predictions` lists the first, and a search is nested in one draw.
     n_permutations : int
         Repeat everything on permuted labels, for a p-value. Subjects of one class swap labels
         with each other, and a subject with several classes swaps its own.
@@ -65,11 +70,13 @@ def evaluate(
     params : dict, optional
         For the estimator's `fit`, as in `cross_val_predict`. Scores are not weighted.
     covariates : DataFrame, optional
-        Numbers or text, such as age and site. In each fold, what they explain of the features is
-        taken out, so the scores are of the EEG beyond them. `Evaluation.covariates` has theirs.
+        Numbers or text, such as age and site. The model is fitted as without them, but the
+        scores compare only subjects with similar covariates, so they are of the EEG beyond them.
+        Classes that do not overlap are refused. `Evaluation.covariates` has what the EEG adds.
     center_by : array, optional
         A key for each row, such as its subject or site. Features are centred within each key,
-        without labels. A new subject or site must then bring several recordings.
+        without labels, and the scores are controlled for it as for a covariate. A new subject
+        or site must then bring several recordings.
 
     Returns
     -------
@@ -82,9 +89,10 @@ def evaluate(
     >>> evaluate(make_classifier(), study.recordings, study.labels, cv=4).roc_auc
     1.0
     """
-    check_count("n_repeats", n_repeats)
+    if n_repeats is not None:
+        check_count("n_repeats", n_repeats)
     check_count("n_permutations", n_permutations, least=0)
-    if n_repeats > 1 and not isinstance(cv, Integral):
+    if (n_repeats or 1) > 1 and not isinstance(cv, Integral):
         raise ValueError("n_repeats needs cv to be a number: other folds would only be the same.")
     y, has_groups = column_or_1d(y), groups is not None
     groups = np.arange(len(y)) if groups is None else column_or_1d(groups)
@@ -95,35 +103,78 @@ def evaluate(
     cv = list(cv) if isinstance(cv, Iterator) else cv
     models = estimator if isinstance(estimator, Mapping) else {"": estimator}
     subjects = groups if has_groups else None  # without, inner folds stay as the user set them
-    adjustment, notes = make_adjustment(covariates, center_by, y, groups)
+    controls = None
+    if covariates is not None or center_by is not None:
+        controls = Controls(covariates, center_by, y, groups)
     runners = {
-        name: Runner(model, X, subjects, n_jobs, params, adjustment)
-        for name, model in models.items()
+        name: Runner(model, X, subjects, n_jobs, params, controls) for name, model in models.items()
     }
-    by_rows = any(runner.resumes_release for runner in runners.values())
     if len(kinds := {predicts_numbers(model) for model in models.values()}) != 1:
         raise ValueError("Pass one model or more, all of them classifiers or all regressors.")
-    plan = y, groups, cv, n_repeats, fixed_seed(random_state), n_permutations
-    task = Numbers(*plan) if kinds.pop() else Classes.draw(*plan, by_rows)
-    alone = None
-    if adjustment and adjustment.covariates is not None:
-        alone = task.fit_all(Runner(task.covariate_model(), adjustment.covariates, groups, 1))
-    # Each runner is dropped once used, and with it the features that it keeps.
-    results = {name: assess(runners.pop(name), task, alone) for name in models}
-    for result in results.values():
-        result.notes = notes
+    has_search = any(runner.has_search for runner in runners.values())
+    plan = Plan(
+        y=y,
+        groups=groups,
+        cv=cv,
+        n_repeats=n_repeats or 1,
+        may_add_draws=n_repeats is None and not has_search,
+        seed=fixed_seed(random_state),
+        n_permutations=n_permutations,
+        by_rows=any(runner.resumes_release for runner in runners.values()),
+    )
+    draw: Callable[..., Classes | Numbers] = Numbers if kinds.pop() else Classes
+    tasks = {
+        is_frozen: draw(plan, controls, is_frozen)
+        for is_frozen in {runner.is_frozen for runner in runners.values()}
+    }
+    results = {}
+    for name in models:
+        runner = runners.pop(name)  # dropped once used, and with it the features that it keeps
+        task = tasks[runner.is_frozen]
+        results[name] = assess(runner, task, controls)
+        results[name].notes = _notes(task, controls, len(np.unique(groups)), n_repeats is None)
     return Comparison(results) if isinstance(estimator, Mapping) else results[""]
 
 
-def assess(
-    runner: Runner, task: Classes | Numbers, alone: list[Answer] | None = None
-) -> Evaluation:
-    """Fit and score one model. `alone` has the answers of the covariates."""
+def assess(runner: Runner, task: Any, controls: Controls | None = None) -> Evaluation:
+    """Fit and score one model. `task` is a `Classes` or a `Numbers`."""
     answers = task.fit_all(runner)
-    result = task.scored(answers, task.null_scores(runner))
-    if alone is not None:
-        parts = {"covariates": alone, "covariates and EEG": task.joined(alone, answers)}
-        result.covariates = Comparison(
-            {k: task.scored(own, np.empty(0)) for k, own in parts.items()}
-        )
+    result = task.scored(answers)
+    if task.n_permutations:
+        result.scores["p_value"] = task.p_values(runner, result.scores.score.to_numpy())
+    result.effective_subjects = task.effective_subjects
+    if controls and controls.covariates:
+        alone, both = task.stacked(answers, controls, controls.covariates.basis(with_keys=True))
+        result.covariates = Comparison({"covariates": alone, "covariates and EEG": both})
     return result
+
+
+def _notes(
+    task: Classes | Numbers, controls: Controls | None, n_subjects: int, is_default: bool
+) -> tuple[str, ...]:
+    """What a reader of the scores must be told. `is_default` is of the number of repeats."""
+    notes = []
+    if controls:
+        notes += controls.notes
+        notes.append(
+            f"Controlled for {controls.description}, the comparison is worth about "
+            f"{task.effective_subjects:.0f} of the {n_subjects} subjects."
+        )
+    if task.sites is not None:
+        notes.append(
+            f"The {task.sites.max() + 1} held-out test sets differ in their labels, as sites of "
+            "one class do. Anything else that sets them apart could pass for an effect, so the "
+            "intervals count test sets, not subjects, and permutations keep each one's labels "
+            "together."
+        )
+    if is_default and task.n_draws > 1 and task.n_draws_needed > 1:
+        notes.append(
+            f"The scores are the mean of {task.n_draws} draws of the folds. The predictions are "
+            "those of the first."
+        )
+    elif is_default and task.n_draws_needed > 1:
+        notes.append(
+            "A search is nested in one draw of the folds, so these scores depend on the seed. "
+            f"Average {task.n_draws_needed} draws with n_repeats={task.n_draws_needed} (--repeats)."
+        )
+    return tuple(notes)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import betainc
 
 from .._types import Array
 
@@ -31,13 +32,8 @@ class Estimate(NamedTuple):
     score: float
     chance: float
     spread: Spread
-
-
-def mean_spread(repeats: list[Spread]) -> Spread:
-    """Of the mean over repeats, in each of which a subject meets other opponents."""
-    *averaged, opponents = zip(*repeats, strict=True)
-    influence, unit, n_imagined, sharing = (np.mean(own, axis=0) for own in averaged)
-    return Spread(influence, unit, n_imagined, sharing, sum(opponents))
+    low: float
+    high: float
 
 
 def _test_variance(spread: Spread) -> float:
@@ -46,26 +42,37 @@ def _test_variance(spread: Spread) -> float:
     return float(spread.influence @ spread.influence * (1 - 3 / (2 * spread.n_opponents + 4)))
 
 
+def _skill(score: float, chance: float) -> float:
+    return max(score - chance, 0) / (1 - chance)
+
+
 def _inflation(score: float, chance: float, spread: Spread) -> float:
     """The whole variance over the test subjects': what class does not explain may be noise."""
-    skill = max(score - chance, 0) / (1 - chance)
-    return 1 + spread.sharing * (1 - skill**2)
+    return 1 + spread.sharing * (1 - _skill(score, chance) ** 2)
 
 
-def score_interval(estimate: Estimate) -> tuple[float, float]:
-    """The true scores from which the score is under 1.96 of their standard errors (Wilson)."""
-    score, chance, spread = estimate
+def score_interval(
+    score: float, chance: float, spread: Spread, is_count: bool
+) -> tuple[float, float]:
+    """Jeffreys's interval, for as many trials as give each candidate score its variance.
+
+    Unlike a normal curve, the beta distribution is skewed near 1, as scores are. `is_count` is
+    for a score that counts whole errors.
+    """
     if np.isnan(score):
         return np.nan, np.nan
     prior = spread.n_imagined / 4 / len(spread.influence)
     unit = (_test_variance(spread) + prior * spread.unit) / (score * (1 - score) + prior)
 
-    def excess(true: float) -> float:
-        variance = unit * true * (1 - true) * _inflation(true, chance, spread)
-        return (score - true) ** 2 - _Z**2 * variance
+    def tail(true: float, level: float) -> float:
+        n_trials = 1 / (unit * _inflation(true, chance, spread))
+        # The AUC of a good model falls in steps far finer than the prior's half error.
+        prior_errors = 0.5 if is_count or level > 0.5 else 0.5 * (1 - _skill(true, chance))
+        n_errors = max((1 - score) * n_trials + prior_errors, 0.5)
+        return betainc(score * n_trials + 0.5, n_errors, true) - level
 
-    inside = float(np.clip(score, 1e-9, 1 - 1e-9))
-    low, high = (end if excess(end) < 1e-18 else brentq(excess, end, inside) for end in (0.0, 1.0))
+    low = brentq(tail, 0, score, (0.025,)) if tail(score, 0.025) > 0 else score
+    high = brentq(tail, score, 1, (0.975,)) if tail(score, 0.975) < 0 else score
     return low, high
 
 
@@ -77,12 +84,15 @@ def _joint_growth(n_subjects: int) -> float:
 def difference_interval(first: Estimate, other: Estimate) -> tuple[float, float]:
     """For `other` less `first`, two models' scores on the same subjects."""
     gap, middle = other.score - first.score, (other.score + first.score) / 2
-    paired = first.spread._replace(influence=other.spread.influence - first.spread.influence)
+    paired = first.spread._replace(
+        influence=other.spread.influence - first.spread.influence,
+        sharing=max(first.spread.sharing, other.spread.sharing),
+    )
     if paired.sharing > 1:
         paired = paired._replace(sharing=paired.sharing * _joint_growth(len(paired.influence)))
     variance = _test_variance(paired) * _inflation(middle, first.chance, paired)
     margin = _Z * np.sqrt(variance + paired.unit / 4 / len(paired.influence))
     # A perfect score has no influences, but is as uncertain here as in its own interval.
-    shifts = np.subtract(score_interval(other), score_interval(first))
+    shifts = other.low - first.low, other.high - first.high
     ends = np.clip([gap - margin, gap + margin, *shifts], -1, 1)
     return ends.min(), ends.max()

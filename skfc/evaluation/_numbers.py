@@ -1,21 +1,36 @@
 """Evaluating a model of a numeric target."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._numeric import permutation_p
-from .._parallel import progress_bar
+from .._numeric import crossed, permutation_p
 from .._types import Array
-from ..models import SubjectRidgeRegressor, as_targets
+from ..models import as_targets
+from ._adjustments import Controls
+from ._permutations import shuffled_within, tested_together
+from ._residuals import Residuals
 from ._results import Evaluation
-from ._rounds import outer_rounds
+from ._rounds import (
+    LEAST_MIXING,
+    Plan,
+    check_subjects,
+    dealt_rounds,
+    draws_needed,
+    held_out_sites,
+    is_nested,
+    outer_rounds,
+)
 from ._runner import Answer, Runner
+from ._stacking import without_and_with_eeg
 
 _METRICS = pd.Index(["r2", "mae"], name="metric")
 _BATCH_VALUES = 2**19
+_LEAST_LEFT = 0.02  # of the target's variance, once the covariates are fitted
+_LEAST_SUBJECTS = 4
 
 
 class NumberEvaluation(Evaluation):
@@ -37,54 +52,92 @@ class NumberEvaluation(Evaluation):
 class Numbers:
     """The folds, permutations and scores that all models of a numeric target share."""
 
-    covariate_model = SubjectRidgeRegressor
-
-    def __init__(
-        self,
-        y: Array,
-        groups: Array,
-        cv: Any,
-        n_repeats: int,
-        seed: int,
-        n_permutations: int,
-    ) -> None:
-        self.y, self.groups, self.owner = (
-            as_targets(y),
-            groups,
-            np.unique(groups, return_inverse=True)[1],
-        )
+    def __init__(self, plan: Plan, controls: Controls | None, is_frozen: bool) -> None:
+        self.y, self.groups = as_targets(plan.y), plan.groups
+        self.owner = np.unique(self.groups, return_inverse=True)[1]
+        self.seed, self.n_permutations = plan.seed, plan.n_permutations
         if not np.ptp(self.y):
             raise ValueError(f"Every target is {self.y[0]:g}, so there is nothing to predict.")
-        seeds = range(seed, seed + n_repeats)
+        check_subjects(self.groups)
+        self.residuals = Residuals(controls.all, self.owner) if controls else None
+        self.effective_subjects = self.residuals.n_left if self.residuals else None
+        if controls:
+            self._check_residuals(controls)
+        n_effective = self.effective_subjects or self.owner.max() + 1
+        self.n_draws_needed = 1 if is_frozen else draws_needed(plan.cv, self.groups, n_effective)
+        n_unlisted = self.n_draws_needed - 1 if plan.may_add_draws else 0
         self.rounds = [
-            own for k in seeds for own in outer_rounds(cv, self.y, groups, k, stratify=False)
+            folds
+            for seed in range(plan.seed, plan.seed + plan.n_repeats)
+            for folds in outer_rounds(plan.cv, self.y, self.groups, seed, stratify=False)
         ]
+        self.n_listed = len(self.rounds)
+        self.rounds += dealt_rounds(plan.cv, None, self.owner, plan.seed, n_unlisted)
+        self.n_draws = len(self.rounds)
         self.folds = [fold for folds in self.rounds for fold in folds]
-        self.seed, self.n_permutations = seed, n_permutations
+        target = self._beyond(self.y)[:, np.newaxis]
+        self.sites = held_out_sites(plan.cv, self.rounds, target, self.owner, LEAST_MIXING)
+
+    def _check_residuals(self, controls: Controls) -> None:
+        n_subjects, left = self.owner.max() + 1, self._beyond(self.y)
+        is_too_few = (self.effective_subjects or 0) < min(_LEAST_SUBJECTS, n_subjects / 2)
+        if is_too_few or left.var() < _LEAST_LEFT * self.y.var():
+            raise ValueError(
+                f"Next to nothing of the target is left to predict beyond {controls.description}. "
+                "Use fewer covariates, or ones with fewer levels."
+            )
+
+    def _beyond(self, values: Array) -> Array:
+        """What the covariates do not explain of the values, which are along the last axis."""
+        return self.residuals.of(values) if self.residuals else values
 
     def fit_all(self, runner: Runner) -> list[Answer]:
         return runner.predict(self.y, self.folds, "fold")
 
-    def joined(self, alone: list[Answer], beyond: list[Answer]) -> list[Answer]:
-        sums = (
-            one.predicted + other.predicted - self.y[train].mean()
-            for one, other, (train, _) in zip(alone, beyond, self.folds, strict=True)
-        )
-        return [Answer(own, own[:, np.newaxis]) for own in sums]
+    def stacked(self, answers: list[Answer], controls: Controls, basis: Array) -> list[Evaluation]:
+        """The scores of the covariates alone, and of them together with the model's output."""
+        predicted, remaining = self._by_row([answer.predicted for answer in answers]), iter(answers)
+        n_subjects = self.owner.max() + 1
+        pairs = [
+            without_and_with_eeg(
+                basis, self.y, held_out[:, np.newaxis], n_subjects, fold, next(remaining).scores
+            )
+            for held_out, folds in zip(predicted, self.rounds, strict=True)
+            for fold in folds
+        ]
+        task = copy(self)
+        task.residuals = Residuals(controls.keys, self.owner) if controls.keys else None
+        return [task.scored(list(part)) for part in zip(*pairs, strict=True)]
 
-    def null_scores(self, runner: Runner) -> Array:
-        """Subjects exchange their mean targets, and each may mirror its rows about its mean."""
-        rng, scores = np.random.default_rng(self.seed), [np.empty((0, 2))]
-        means = np.bincount(self.owner, self.y) / np.bincount(self.owner)
+    def p_values(self, runner: Runner, observed: Array) -> Array:
+        """Subjects exchange their mean targets, and each may mirror its rows about its mean.
+
+        With covariates only the residuals move (Freedman and Lane 1983), within strata.
+        """
+        rng, scores = np.random.default_rng(self.seed), []
+        unit, pools = self._exchangeable()
+        moving = self._beyond(self.y)
+        means = np.bincount(unit, moving) / np.bincount(unit)
         size = max(1, _BATCH_VALUES // len(self.y) // len(self.rounds))
-        starts = range(0, self.n_permutations, size)
-        for start in progress_bar(starts, "Permutations" if len(starts) > 1 else None, len(starts)):
-            shape = min(size, self.n_permutations - start), len(means)
-            swapped = rng.permuted(np.broadcast_to(means, shape), axis=1)[:, self.owner]
-            ys = swapped + rng.choice([-1, 1], shape)[:, self.owner] * (self.y - means[self.owner])
-            predicted = self._by_row([own for own, _ in runner.predict_many(ys, self.folds)])
-            scores.append(_scores(ys, predicted).mean(axis=1).T)
-        return np.concatenate(scores)
+        for start in range(0, self.n_permutations, size):
+            swapped = np.empty((min(size, self.n_permutations - start), len(means)))
+            swapped[:, pools.argsort()] = means[shuffled_within(pools, len(swapped), rng)]
+            mirrored = rng.choice([-1, 1], swapped.shape)[:, unit] * (moving - means[unit])
+            ys = self.y - moving + swapped[:, unit] + mirrored
+            by_fold = [predicted for predicted, _ in runner.predict_many(ys, self.folds)]
+            predicted = self._beyond(self._by_row(by_fold))
+            scores.append(_scores(self._beyond(ys), predicted).mean(axis=1).T)
+        return permutation_p(observed * [1, -1], np.concatenate(scores) * [1, -1])
+
+    def _exchangeable(self) -> tuple[Array, Array]:
+        """Each row's subject or site, and for each of those the pool in which it moves."""
+        if self.sites is not None and is_nested(self.sites, self.y):  # one target a site
+            return self.sites, np.zeros(self.sites.max() + 1, int)
+        first_rows = np.unique(self.owner, return_index=True)[1]
+        pools = self.residuals.strata[first_rows] if self.residuals else 0 * first_rows
+        if self.sites is not None:
+            pools = crossed(pools, tested_together(self.folds, self.owner))
+        return self.owner, pools
 
     def _by_row(self, by_fold: list[Array]) -> Array:
         """(n_repeats, ..., n_rows), from each fold's (..., n_test_rows)."""
@@ -97,28 +150,29 @@ class Numbers:
                 own[..., test] = next(remaining)
         return result
 
-    def scored(self, answers: list[Answer], null: Array) -> Evaluation:
+    def scored(self, answers: list[Answer]) -> Evaluation:
         predicted = self._by_row([own.predicted for own in answers])
         means = self._by_row(
             [np.full(len(test), self.y[train].mean()) for train, test in self.folds]
         )
-        observed, chance = (_scores(self.y, own).mean(axis=1) for own in (predicted, means))
-        influences = self._influences(predicted, observed)
+        # The covariates' own fit leaves residuals of 0, which is the guess to beat.
+        means = 0 * means if self.residuals else means
+        target, beyond = self._beyond(self.y), self._beyond(predicted)
+        observed, chance = (_scores(target, guess).mean(axis=1) for guess in (beyond, means))
+        influences = self._influences(target, beyond, observed)
         limits = _limits(observed, influences)
         columns = {"score": observed, "low": limits[0], "high": limits[1], "chance": chance}
         scores = pd.DataFrame(columns, _METRICS)
-        if len(null):
-            scores["p_value"] = permutation_p(observed * [1, -1], null * [1, -1])
         numbers = [np.full(len(test), k) for own in self.rounds for k, (_, test) in enumerate(own)]
-        n_repeats, n_rows = predicted.shape
+        n_repeats, n_rows = self.n_listed, len(self.y)
         table = pd.DataFrame(
             {
                 "row": np.tile(np.arange(n_rows), n_repeats),
                 "subject": np.tile(self.groups, n_repeats),
                 "repeat": np.repeat(np.arange(n_repeats), n_rows),
-                "fold": self._by_row(numbers).ravel().astype(int),
+                "fold": self._by_row(numbers)[:n_repeats].ravel().astype(int),
                 "label": np.tile(self.y, n_repeats),
-                "predicted": predicted.ravel(),
+                "predicted": predicted[:n_repeats].ravel(),
             }
         )
         choices = [own.best_params for own in answers if own.best_params is not None]
@@ -126,11 +180,12 @@ class Numbers:
         result._influences = influences
         return result
 
-    def _influences(self, predicted: Array, observed: Array) -> Array:
-        (r2, mae), errors, squares = observed, predicted - self.y, (self.y - self.y.mean()) ** 2
+    def _influences(self, y: Array, predicted: Array, observed: Array) -> Array:
+        (r2, mae), errors, squares = observed, predicted - y, (y - y.mean()) ** 2
+        unit = self.owner if self.sites is None else self.sites
         lost, spread, size = (
-            np.bincount(self.owner, own)
-            for own in ((errors**2).mean(axis=0), squares, np.abs(errors).mean(axis=0) - mae)
+            np.bincount(unit, values)
+            for values in ((errors**2).mean(axis=0), squares, np.abs(errors).mean(axis=0) - mae)
         )
         # The jackknife of the ratio, since a few extreme subjects may hold most of either sum.
         left = np.log(

@@ -2,17 +2,17 @@
 
 import textwrap
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from .._numeric import permutation_p
 from .._types import Array
 from ._curves import Curve, roc_curves
 from ._design import Design
-from ._intervals import Estimate, Spread, difference_interval, mean_spread, score_interval
-from ._scores import METRICS, HeldOut, mean_scores
+from ._intervals import Estimate, Spread, difference_interval, score_interval
+from ._scores import METRICS, HeldOut, panel_scores
 
 TITLES = {name: metric.title for name, metric in METRICS.items()}
 TITLES |= {"r2": "R²", "mae": "Mean abs. error"}
@@ -30,21 +30,25 @@ class Evaluation:
     Attributes
     ----------
     predictions : DataFrame
-        One row for each row of X in each repeat: "row", "subject", "repeat", "fold", "label",
-        "predicted", and "score_<class>" (the probability, where the model gives one).
+        One row for each row of X, in each repeat that was asked for: "row", "subject", "repeat",
+        "fold", "label", "predicted", and "score_<class>" (the probability, where the model gives
+        one).
     scores : DataFrame
         For "roc_auc" (one class against the rest, averaged) and "balanced_accuracy": "score",
         its 95% interval "low" to "high", "chance", and after a permutation test "p_value".
         A regressor has "r2" and "mae", whose "chance" is that of predicting the training mean.
     fold_scores : DataFrame
         One row a fold: "repeat", "fold", the "n_rows" and "n_subjects" that it tests, and
-        their "roc_auc" and "balanced_accuracy", which are NaN unless it tests every class.
+        their "roc_auc" and "balanced_accuracy", which are NaN unless it tests every class. They
+        are plain scores of `predictions`, not controlled for covariates.
     classes : array
     best_params : list of dict
         For a search, the choice made within each outer fold.
     covariates : Comparison or None
         With covariates: "covariates" alone, and "covariates and EEG". Its `differences` are what
         the EEG adds.
+    effective_subjects : float or None
+        With `covariates` or `center_by`: the number of subjects that the scores are worth.
     notes : tuple of str
         What a reader of the scores must know.
     """
@@ -59,6 +63,7 @@ class Evaluation:
     _resampled: Array | None = None
     covariates: "Comparison | None" = None
     notes: tuple[str, ...] = ()
+    effective_subjects: float | None = None
 
     def _score(self, metric: str) -> float:
         if metric not in self.scores.index:
@@ -113,7 +118,8 @@ class Evaluation:
 
     def _estimates(self) -> list[Estimate]:
         spreads = (self._spreads or {}).values()
-        return list(map(Estimate, self.scores.score, self.scores.chance, spreads))
+        table = self.scores
+        return list(map(Estimate, table.score, table.chance, spreads, table.low, table.high))
 
     def _roc_curves(self, index: int) -> list[Curve]:
         """For each repeat, the curve of one class whose area went into `roc_auc`."""
@@ -145,26 +151,28 @@ class Evaluation:
 
 
 def summarise(
-    design: Design, tested: list[HeldOut], scored: list[HeldOut], null: Array, choices: list[dict]
+    design: Design, tested: list[HeldOut], scored: list[HeldOut], choices: list[dict]
 ) -> Evaluation:
     """From each repeat's answers in its folds (`tested`) and in its panel (`scored`)."""
     repeats = list(zip(design.panels, scored, strict=True))
-    observed, spreads, rows = mean_scores(repeats)[0], {}, []
+    by_repeat = np.concatenate([panel_scores(*repeat) for repeat in repeats])
+    if (has_pairs := np.isfinite(by_repeat).all(axis=1)).any():
+        repeats, by_repeat = list(compress(repeats, has_pairs)), by_repeat[has_pairs]
+    observed, spreads, rows = by_repeat.mean(axis=0), {}, []
     for score, (name, metric) in zip(observed, METRICS.items(), strict=True):
-        spreads[name] = mean_spread([metric.spread(*repeat) for repeat in repeats])
+        spreads[name] = metric.spread(repeats)
         chance = metric.chance(len(design.classes))
-        rows.append((score, *score_interval(Estimate(score, chance, spreads[name])), chance))
+        limits = score_interval(score, chance, spreads[name], metric.is_count)
+        rows.append((score, *limits, chance))
     index = pd.Index(list(METRICS), name="metric")
     scores = pd.DataFrame(rows, index, ["score", "low", "high", "chance"])
-    if len(null):
-        scores["p_value"] = permutation_p(observed, null)
     table = _predictions(design, tested)
     return Evaluation(table, scores, design.classes, choices, spreads, roc_curves(repeats))
 
 
 def _predictions(design: Design, tested: list[HeldOut]) -> pd.DataFrame:
     tables = []
-    for repeat, (folds, held) in enumerate(zip(design.rounds, tested, strict=True)):
+    for repeat, (folds, held) in enumerate(zip(design.rounds, tested, strict=False)):
         order = np.concatenate([test for _, test in folds]).argsort()
         columns = {
             "row": np.arange(len(order)),

@@ -1,5 +1,6 @@
 """Fitting an estimator in each fold."""
 
+import warnings
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -20,12 +21,15 @@ from ..models import (
     adjusted,
     answers,
     has_closed_form,
+    has_search,
+    is_frozen,
     needs_groups,
     predicted_numbers,
     predicts_numbers,
     scores_by_labelling,
 )
-from ..search import OptunaSearch, search_within, stored_by_release
+from ..search import OptunaSearch, search_within, stored_by_release, study_attributes
+from ._adjustments import Controls
 
 
 class Answer(NamedTuple):
@@ -46,9 +50,14 @@ class Runner:
         groups: Array | None,
         n_jobs: int | None,
         params: dict[str, Any] | None = None,
-        adjustment: Adjustment | None = None,
+        controls: Controls | None = None,
     ) -> None:
-        self.adjustment, self.is_numeric = adjustment, predicts_numbers(estimator)
+        self.adjustment = controls.adjustment if controls else None
+        self.has_covariates = bool(controls and controls.covariates)
+        self.is_numeric = predicts_numbers(estimator)
+        # Centring learns the training rows' means, even for a frozen model.
+        self.is_frozen = is_frozen(estimator) and self.adjustment is None
+        self.has_search = has_search(estimator) and not is_frozen(estimator)
         self.estimator, self.groups, self.params = estimator, groups, params or {}
         self.is_search = type(estimator) is OptunaSearch
         is_own = type(estimator) in (OptunaSearch, RecordingClassifier, RecordingRegressor)
@@ -60,6 +69,8 @@ class Runner:
         self.resumes_release = self.is_search and stored_by_release(
             estimator.storage, self._study_name("fold", 0)
         )
+        if self.is_search and self.has_covariates:
+            self._warn_of_older_studies()
         if groups is None and (
             self.resumes_release or any(map(needs_groups, estimator.get_params().values()))
         ):
@@ -69,8 +80,27 @@ class Runner:
     def _prepared(self) -> tuple[Estimator, Rows]:
         return self.store.prepare(self.estimator, keep_names=bool(self.params))
 
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether `predict_many` costs about one fit a fold, however many labellings it gets."""
+        return not self.is_search and has_closed_form(
+            Training(*self._prepared, None, self.groups, self.params)
+        )
+
     def _study_name(self, name: str | None, index: int) -> str:
-        return f"{self.estimator.study_name or 'skfc'}/{name}{index}"
+        # Under the plain names, a release stored scores of features less the covariates' fit.
+        kind = "covariates-" if self.has_covariates else ""
+        return f"{self.estimator.study_name or 'skfc'}/{kind}{name}{index}"
+
+    def _warn_of_older_studies(self) -> None:
+        storage, name = self.estimator.storage, self._study_name("fold", 0)
+        plain = f"{self.estimator.study_name or 'skfc'}/fold0"
+        if study_attributes(storage, plain) and not study_attributes(storage, name):
+            warnings.warn(
+                f"The stored study {plain!r} was run without covariates, or by an skfc that took "
+                f"them out of the features. It is kept, and this search starts anew as {name!r}.",
+                stacklevel=4,
+            )
 
     def predict(self, y: Array, folds: list[Fold], name: str | None) -> list[Answer]:
         """An answer for the test rows of each fold.
@@ -93,18 +123,21 @@ class Runner:
         Classes are predicted by their number.
         """
         classes, codes = np.unique(ys, return_inverse=True)
-        if not self.is_search:
+        if self.has_closed_form:
             training = Training(*self._prepared, None, self.groups, self.params)
-            if has_closed_form(training):
-                at_once = partial(
-                    _score_labellings, training, self.adjustment, ys if self.is_numeric else codes
-                )
-                return [
-                    (own[..., 0] if self.is_numeric else own.argmax(axis=-1), own)
-                    for own in parallel_map(at_once, folds, self.n_jobs)
-                ]
+            targets = ys if self.is_numeric else codes
+            at_once = partial(_score_labellings, training, self.adjustment, targets)
+            return [
+                (scores[..., 0] if self.is_numeric else scores.argmax(axis=-1), scores)
+                for scores in parallel_map(at_once, folds, self.n_jobs)
+            ]
+        if self.is_frozen:
+            by_labelling = [self.predict(ys[0], folds, None)] * len(ys)
+        else:
+            labellings = progress_bar(ys, "Permutations" if len(ys) > 1 else None, len(ys))
+            by_labelling = [self.predict(y, folds, None) for y in labellings]
         results = []
-        for fold in zip(*(self.predict(y, folds, None) for y in ys), strict=True):
+        for fold in zip(*by_labelling, strict=True):
             predicted = np.array([own.predicted for own in fold])
             predicted = predicted if self.is_numeric else np.searchsorted(classes, predicted)
             results.append((predicted, np.array([own.scores for own in fold])))

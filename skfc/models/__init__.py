@@ -14,6 +14,7 @@ from ._folds import (
 )
 from ._inner_cv import KNOWN_WRAPPERS, all_estimators, needs_groups
 from ._intake import Intake, intake_of
+from ._kinds import has_search, is_frozen
 from ._matching import cleaners
 from ._recording_classifier import RecordingClassifier, RecordingModel, RecordingRegressor
 from ._ridge import SubjectRidge, SubjectRidgeRegressor

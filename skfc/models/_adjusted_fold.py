@@ -32,7 +32,7 @@ def adjusted(
             or hasattr(learner[0], "fit_resample")
         ):
             raise ValueError(
-                "covariates and center_by adjust a table of features, but skfc cannot get at one "
+                "center_by centres a table of features, but skfc cannot get at one "
                 f"inside {type(learner).__name__}. Use a Pipeline whose first steps make the table."
             )
         step, learner = learner[0], learner[1:]

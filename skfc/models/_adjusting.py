@@ -1,4 +1,4 @@
-"""Taking covariates, or each subject's or site's mean, out of the features, within a fold."""
+"""Taking each subject's or site's mean out of the features, within a fold."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,10 +21,9 @@ def is_table(X: Rows) -> bool:
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Neither part sees a label. Both keep the training rows' overall mean."""
+    """Centres within keys. It sees no label, and keeps the training rows' overall mean."""
 
-    covariates: Array | None = None  # (n_rows, n_columns)
-    keys: Array | None = None  # numbered from 0
+    keys: Array  # numbered from 0
 
     def apply(self, table: Rows, rows: Array, n_train: int) -> Rows:
         """A new table. `rows` has the row of X of each of its rows; those that train come first."""
@@ -40,32 +39,14 @@ class Adjustment:
         # A recording counts once, however many segments it has, or its length would show.
         weights = 1 / np.bincount(rows)[rows]
         level = np.average(table[:n_train], 0, weights[:n_train])
-        values = self._centred(table, rows, weights, n_train)
-        if self.covariates is not None:
-            design = self._centred(self.covariates[rows], rows, weights, n_train)
-            values -= _fitted(design, values[:n_train], weights[:n_train])
-        return values + level
+        return self._centred(table, rows, weights, n_train) + level
 
     def _centred(self, values: Array, rows: Array, weights: Array, n_train: int) -> Array:
         """A key that the training rows have gets their mean; a new one that of its own rows."""
-        keys = 0 * rows if self.keys is None else np.unique(self.keys[rows], return_inverse=True)[1]
+        keys = np.unique(self.keys[rows], return_inverse=True)[1]
         counts = np.arange(len(rows)) < n_train
         weights = weights * (counts | ~np.isin(keys, keys[:n_train]))
         shares: Any = csr_array(
             (weights / np.bincount(keys, weights)[keys], (keys, np.arange(len(keys))))
         )
         return values - (shares @ values)[keys]
-
-
-def _fitted(design: Array, values: Array, weights: Array) -> Array:
-    """For all rows of the design, the least-squares fit to `values`, which its first rows have."""
-    roots, known = np.sqrt(weights)[:, np.newaxis], design[: len(values)]
-    scale = np.linalg.norm(known * roots, axis=0)
-    varies = scale > 1e-9 * np.abs(design).max(axis=0)
-    design = design[:, varies] / scale[varies]
-    if np.linalg.matrix_rank(design[: len(values)]) > weights.sum() - 2.5:
-        raise ValueError(
-            f"The covariates make {varies.sum()} columns, which leave nothing of "
-            f"{weights.sum():.0f} training rows. Use fewer, or ones with fewer levels."
-        )
-    return design @ ((np.linalg.pinv(design[: len(values)] * roots, 1e-9) * roots.T) @ values)

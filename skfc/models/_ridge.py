@@ -175,17 +175,20 @@ class SubjectRidgeRegressor(RegressorMixin, _SubjectRidge):
 CLOSED_FORMS = SubjectRidge, SubjectRidgeRegressor
 
 
-def refitted_scores(kind: type, X: Table, ys: Array, groups: Column, new: Table) -> Array:
+def refitted_scores(
+    kind: type, X: Table, ys: Array, rows: Array, groups: Column, new: Table
+) -> Array:
     """What one of `CLOSED_FORMS` says of `new` once fitted on each row of `ys`.
 
-    Classes are given by their number. The shape is (n_labellings, n_new_rows, n_classes or 1).
+    X has the `rows` of those labellings. Classes are given by their number, and X may lack some.
+    The shape is (n_labellings, n_new_rows, n_classes or 1).
     """
     ridges, _ = kind()._factorise(X, groups, None)
     if kind is SubjectRidgeRegressor:
-        solution, slope = _rescaled(ridges, ys)
+        solution, slope = _rescaled(ridges, ys[:, rows])
         gain = ridges.predict(_values(new), solution) - solution.intercept
         return (solution.intercept + slope * gain).swapaxes(0, 1)
-    solution, slope, centre = _calibrated(ridges, ys, ys.max() + 1)
+    solution, slope, centre = _calibrated(ridges, ys[:, rows], ys.max() + 1)
     return _probabilities(slope * (ridges.predict(_values(new), solution) - centre)).swapaxes(0, 1)
 
 

@@ -129,11 +129,11 @@ def scores_by_labelling(training: Training, fold: Fold, codes: Array) -> Array:
     X, new = training.inputs(train, train), training.inputs(test, train)
     if not isinstance(learner, SegmentModel):
         return refitted_scores(
-            type(learner), X, codes[:, train], None if groups is None else groups[train], new
+            type(learner), X, codes, train, None if groups is None else groups[train], new
         )
     rows = train[owners(X)]
     subjects = rows if groups is None else groups[rows]
     scores = refitted_scores(
-        type(learner.estimator), values_of(X), codes[:, rows], subjects, values_of(new)
+        type(learner.estimator), values_of(X), codes, rows, subjects, values_of(new)
     )
     return _means(scores.swapaxes(0, 1), new).swapaxes(0, 1)

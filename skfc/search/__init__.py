@@ -2,6 +2,7 @@
 
 from ._search import OptunaSearch, search_within
 from ._stamp import stored_by_release
+from ._storage import study_attributes
 from ._trials import with_params
 
 __all__ = ["OptunaSearch"]

@@ -76,8 +76,7 @@ class Stamp:
         grids = [{name: _as_tried(own[name]) for name in sorted(own)} for own in space.grids]
         params = [sorted(own.items()) for own in (objective.params, objective.score_params)]
         if (adjustment := objective.adjustment) is not None:  # in the form that was released
-            covariates = getattr(adjustment, "covariates", None)
-            params.append([("covariates", covariates), ("keys", adjustment.keys)])
+            params.append([("covariates", None), ("keys", adjustment.keys)])
         parts = {
             "data": (objective.store.digest, objective.y, objective.groups, params),
             "pipeline": clone(search.estimator),

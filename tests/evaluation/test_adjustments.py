@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.ensemble import BaggingClassifier
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold
 from sklearn.pipeline import make_pipeline
 
@@ -19,8 +19,8 @@ from skfc import (
     evaluate,
     make_classifier,
 )
+from skfc.evaluation._adjustments import Controls
 from skfc.evaluation._runner import Runner
-from skfc.models import Adjustment
 
 Y, SUBJECTS = np.arange(48) % 2, np.arange(48) // 2
 FOLDS = list(GroupKFold(3).split(Y, Y, SUBJECTS))
@@ -31,17 +31,12 @@ def scores(X, **options):
     return evaluate(model, X, Y, groups=SUBJECTS, cv=FOLDS, **options).predictions.score_1
 
 
-def test_covariates_are_fitted_on_the_training_rows(rng):
+def test_covariates_leave_the_model_alone(rng):
     table = pd.DataFrame({"age": Y + rng.normal(size=48), "site": rng.choice([*"abc"], 48)})
-    design, X = pd.get_dummies(table), rng.normal(size=(48, 3)) + table[["age"]].to_numpy()
-    expected = np.empty(48)
-    for train, test in FOLDS:
-        rest = X - LinearRegression().fit(design.iloc[train], X[train]).predict(design)
-        model = LogisticRegression(tol=1e-10).fit(rest[train], Y[train])
-        expected[test] = model.predict_proba(rest[test])[:, 1]
-    assert_allclose(scores(X, covariates=table), expected, atol=1e-5)
+    X = rng.normal(size=(48, 3)) + table[["age"]].to_numpy()
+    assert_allclose(scores(X, covariates=table), scores(X))
     search = OptunaSearch(LogisticRegression(tol=1e-10), {"C": [1.0]}, cv=2)
-    assert_allclose(scores(X, covariates=table, model=search), expected, atol=1e-5)
+    assert_allclose(scores(X, covariates=table, model=search), scores(X))
 
 
 def test_centring_within_subjects_and_sites(rng):
@@ -61,8 +56,8 @@ def test_centring_within_subjects_and_sites(rng):
 
 
 def test_permutations_at_once_are_adjusted_too(rng):
-    X, adjustment = rng.normal(size=(48, 5)), Adjustment(rng.normal(size=(48, 2)), SUBJECTS)
-    runner = Runner(SubjectRidge(), X, SUBJECTS, 1, adjustment=adjustment)
+    X, controls = rng.normal(size=(48, 5)), Controls(None, SUBJECTS, Y, SUBJECTS)
+    runner = Runner(SubjectRidge(), X, SUBJECTS, 1, controls=controls)
     labels = rng.permuted(Y.reshape(24, 2), axis=1).ravel()
     pairs = zip(
         runner.predict_many(labels[None], FOLDS), runner.predict(labels, FOLDS, None), strict=True
@@ -84,7 +79,7 @@ def test_a_label_planted_through_a_covariate_is_lost_and_a_brain_effect_kept(nam
     X = rng.normal(size=(80, 4, 640)) * np.exp(0.2 * age)[:, None, None]
     X[:, 0] += 0.7 * brain * y[:, None] * X[:, 1]
     model = tangent_model() if name == "tangent" else make_classifier(name, sfreq=64)
-    result = evaluate(model, X, y, covariates=pd.DataFrame({"age": age}), cv=3)
+    result = evaluate(model, X, y, covariates=pd.DataFrame({"age": age}), cv=3, n_repeats=2)
     gain = result.covariates.differences.iloc[0].difference
     assert result.covariates["covariates"].roc_auc > 0.85
     if brain:
@@ -105,7 +100,7 @@ def test_a_label_planted_through_a_covariate_is_lost_and_a_brain_effect_kept(nam
             "'age' has no value in row 0",
         ),
         ({"covariates": pd.DataFrame({"age": ["?", *map(str, range(47))]})}, "holds numbers, but"),
-        ({"covariates": [f"s{k}" for k in range(48)]}, "leave nothing of 32 training rows"),
+        ({"covariates": [f"s{k}" for k in range(48)]}, "do not overlap enough"),
         ({"covariates": [1, 2]}, "a row for each of the 48"),
         ({"center_by": Y}, "one label only"),
         ({"center_by": Y[:9]}, "one key for each"),

@@ -130,7 +130,10 @@ def test_leave_one_subject_out_and_repeats(rng):
     X, model = rng.normal(size=(20, 2)) + y[:, None], LogisticRegression()
     assert_array_equal(evaluate(model, X, y, groups=groups, cv="loso").predictions.fold, groups)
     repeated = evaluate(model, X, y, groups=groups, n_repeats=3)
-    singles = [evaluate(model, X, y, groups=groups, random_state=seed).roc_auc for seed in range(3)]
+    singles = [
+        evaluate(model, X, y, groups=groups, n_repeats=1, random_state=seed).roc_auc
+        for seed in range(3)
+    ]
     assert repeated.roc_auc == pytest.approx(np.mean(singles))
     assert len(set(singles)) > 1
     assert (

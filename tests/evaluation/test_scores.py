@@ -1,4 +1,4 @@
-"""The AUC, its intervals and the permutations, against slow twins and known answers."""
+"""The AUC, its intervals and the permutations, against plain counts and known answers."""
 
 import pickle
 
@@ -15,12 +15,13 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 
 from benchmarks.calibration import ClosedForm, Setting
-from skfc import evaluate
+from skfc import SubjectRidge, evaluate
 from skfc.evaluation import Comparison, Evaluation
 from skfc.evaluation._classes import Classes
 from skfc.evaluation._design import Design
 from skfc.evaluation._evaluate import assess
-from skfc.evaluation._permutations import Exchange, draw_permutations
+from skfc.evaluation._permutations import Exchange, choose_exchange
+from skfc.evaluation._rounds import Plan
 from skfc.models import subject_folds
 
 QUICK = settings(max_examples=25, deadline=None, derandomize=True)
@@ -54,7 +55,7 @@ def test_the_auc_of_folds_equals_a_count_of_pairs(classes, n_subjects, seed):
     rows = np.repeat(np.arange(len(y)), rng.integers(1, 4, len(y)))
     y, groups = y[rows], groups[rows]
     X = rng.integers(4, size=(len(y), y.max() + 1)) * 1.0
-    result = evaluate(Distorted(), X, y, groups=groups, cv=3, random_state=seed)
+    result = evaluate(Distorted(), X, y, groups=groups, cv=3, n_repeats=1, random_state=seed)
     table, ranked = result.predictions, range(int(y.max() == 1), y.max() + 1)
     aucs = [slow_auc(y == k, X[:, k], groups, table.fold.to_numpy()) for k in ranked]
     assert result.roc_auc == pytest.approx(np.mean(aucs))
@@ -94,9 +95,9 @@ def test_a_model_that_knows_only_the_prior_scores_chance(name):
 @pytest.mark.parametrize("name", UNEVEN)
 def test_extra_fits_hold_out_whole_test_sets_within_a_budget(name):
     y, cv = UNEVEN[name]
-    design = Design(y, np.arange(24), cv, 1, 0)
+    design = Design(Plan(y, np.arange(24), cv))
     (folds,), (panel,) = design.rounds, design.panels
-    assert panel.is_extra == (name != "unbalanced sites")
+    assert panel.is_joint == (name != "unbalanced sites")
     assert len(panel.fits) <= 2 * len(folds)
     assert set(panel.rows) == set(range(24))
     for train, test in panel.fits:
@@ -106,8 +107,8 @@ def test_extra_fits_hold_out_whole_test_sets_within_a_budget(name):
 
 @pytest.mark.parametrize("classes", ["1:1", "1:3", "paired", "1:1:1"])
 def test_stratified_folds_need_no_extra_fits(classes):
-    design = Design(*Setting(0, classes, 0, 5).labels(16), 5, 2, 0)
-    assert not any(panel.is_extra for panel in design.panels)
+    design = Design(Plan(*Setting(0, classes, 0, 5).labels(20), 5, n_repeats=2))
+    assert all(panel.sources == [0, 1, 2, 3, 4] for panel in design.panels)
 
 
 def test_two_subjects_are_scored_within_each_with_a_warning(rng):
@@ -154,12 +155,9 @@ def test_a_perfect_score_on_few_subjects_is_uncertain():
 
 @pytest.mark.parametrize("cv", [5, "loso"])
 def test_intervals_cover_chance_where_there_is_no_effect(cv, rng):
-    design = Design(np.arange(30) % 2, np.arange(30), cv, 1, 0)
+    task = Classes(Plan(np.arange(30) % 2, np.arange(30), cv))
     tables = np.array(
-        [
-            assess(ClosedForm("shrunk", X), Classes(design, [])).scores
-            for X in rng.normal(size=(200, 30, 5))
-        ]
+        [assess(ClosedForm("shrunk", X), task).scores for X in rng.normal(size=(200, 30, 5))]
     )
     assert tables[:, 0, 0].mean() == pytest.approx(0.5, abs=0.03)
     assert 0.9 <= np.mean((tables[:, 0, 1] <= 0.5) & (tables[:, 0, 2] >= 0.5)) < 1
@@ -191,25 +189,74 @@ def test_permutations_respect_subjects(rng):
     assert len(np.unique(drawn, axis=0)) == round(np.exp(exchange.log_count())) == 2 * 2 * 6
 
 
-def test_permutations_keep_the_folds_unless_they_are_small():
-    design = Design(np.arange(30) % 2, np.arange(30), 5, 1, 0)
-    ((truths, panels),) = draw_permutations(design, 50)
-    assert panels is design.panels
+def test_permutations_keep_the_folds_unless_they_are_small(rng):
+    design = Design(Plan(np.arange(30) % 2, np.arange(30), 5, n_permutations=50))
+    exchange, keeps_folds = choose_exchange(design, False)
+    assert keeps_folds
     for _, test in design.rounds[0]:
-        assert_array_equal(truths[:, test].sum(axis=1), 3)
-    redrawn = draw_permutations(Design(np.arange(10) % 2, np.arange(10), 5, 1, 0), 5)
-    assert len(redrawn) == 5
-    assert all(truths[0, test].sum() == 1 for truths, (own,) in redrawn for _, test in own.fits)
+        assert_array_equal(exchange.draw(50, rng)[:, test].sum(axis=1), 3)
+    design = Design(Plan(np.arange(10) % 2, np.arange(10), 5, n_permutations=5))
+    exchange, keeps_folds = choose_exchange(design, False)
+    assert not keeps_folds
+    for truth in exchange.draw(5, rng):
+        assert all(truth[test].sum() == 1 for _, test in design.redrawn(truth)[0].fits)
+
+
+@pytest.mark.parametrize("options", [{"cv": "loso"}, {"cv": 5, "n_repeats": 3}])
+def test_the_ridge_is_tested_on_folds_that_suit_no_labelling(options, rng, monkeypatch):
+    y, subjects = np.arange(16) % 2, np.arange(16)
+    panels = [Design(Plan(labels, subjects, **options)).label_free() for labels in (y, np.sort(y))]
+    for first, other in zip(*panels, strict=True):
+        assert_array_equal(first.rows, other.rows)
+    counts, factorise = [], SubjectRidge._factorise
+    monkeypatch.setattr(SubjectRidge, "_factorise", lambda *a: counts.append(1) or factorise(*a))
+    X = rng.normal(size=(16, 3)) + 4 * y[:, None]
+    evaluate(SubjectRidge(), X, y, **options)
+    n_plain = len(counts)
+    assert evaluate(SubjectRidge(), X, y, n_permutations=99, **options).scores.p_value.max() < 0.04
+    assert len(counts) <= 3 * n_plain
+
+
+@pytest.mark.parametrize("cv", [2, "loso"])
+@pytest.mark.parametrize("has_closed_form", [True, False])
+def test_permutations_hold_their_level_for_a_model_that_follows_the_prior(cv, has_closed_form, rng):
+    y, p_values = np.arange(12) % 2, []
+    for seed in range(100):
+        task = Classes(Plan(y, np.arange(12), cv, 2 if cv == 2 else 1, False, seed, 4))
+        runner = ClosedForm("shrunk", rng.normal(size=(12, 2)))
+        runner.has_closed_form = has_closed_form
+        p_values.append(assess(runner, task).scores.p_value)
+    assert (np.mean(np.array(p_values) <= 0.2, axis=0) <= 0.29).all()
+
+
+def test_a_class_may_be_missing_from_a_permuted_training_set(rng):
+    y = np.arange(12) < 2
+    result = evaluate(SubjectRidge(), rng.normal(size=(12, 3)), y, cv=2, n_permutations=19)
+    assert result.scores.p_value.between(0.05, 1).all()
 
 
 @pytest.mark.parametrize(("classes", "cv"), [("1:3", 3), ("1:1", "loso"), ("paired", "loso")])
 def test_the_benchmark_scores_as_evaluate_does(classes, cv, rng):
     setting = Setting(12, classes, 1, cv)
     y, groups = setting.labels(12)
-    X, design = setting.features(y, groups, rng), Design(y, groups, cv, 1, 0)
-    lean = assess(ClosedForm("5-NN", X), Classes(design, draw_permutations(design, 3)))
-    full = evaluate(KNeighborsClassifier(), X, y, groups=groups, cv=cv, n_permutations=3)
+    X = setting.features(y, groups, rng)
+    runner, options = ClosedForm("5-NN", X), {"cv": cv, "n_repeats": 1, "n_permutations": 3}
+    runner.has_closed_form = False
+    lean = assess(runner, Classes(Plan(y, groups, **options)))
+    full = evaluate(KNeighborsClassifier(), X, y, groups=groups, **options)
     assert_allclose(lean.scores, full.scores)
+
+
+@pytest.mark.parametrize("n_features", [5, 60])
+def test_intervals_near_the_ceiling_are_narrow_and_still_cover(n_features, rng):
+    setting = Setting(24, "1:1", 2.5 if n_features == 5 else 3.4, 5, n_features=n_features)
+    y, groups = setting.labels(24)
+    task = Classes(Plan(y, groups, 5, n_repeats=3))
+    runners = (ClosedForm("centroid", setting.features(y, groups, rng)) for _ in range(200))
+    score, low, high = np.array([assess(r, task).scores.iloc[0, :3] for r in runners]).T
+    assert score.mean() > 0.93
+    assert np.mean((low <= score.mean()) & (score.mean() <= high)) >= 0.93
+    assert np.mean(high - low) < 1.6 * 3.92 * score.std()
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -1,0 +1,97 @@
+"""Covariates as strata, within which rows are compared, and as the terms of a flexible model."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm, rankdata
+
+from .._numeric import crossed, ratio
+from .._types import Array
+
+_LEAST_PER_LEVEL = 4  # subjects, on average, for the levels of a column to be strata
+_LINEAR_SCALE = 5  # a penalised model then hardly shrinks these terms
+
+
+class Covariates:
+    """A table of numbers and text, with a row for each row of X. No label is looked at.
+
+    Attributes
+    ----------
+    strata : array
+        Numbered from 0. Rows of one stratum have the same levels, and similar numbers.
+    keys : array or None
+        The levels that hold too few subjects to be strata, as when they name the subjects.
+    """
+
+    def __init__(self, table: pd.DataFrame, owner: Array) -> None:
+        columns = [column.to_numpy() for _, column in table.items()]
+        self._numbers = [values for values in columns if values.dtype.kind == "f"]
+        levels = [pd.factorize(values)[0] for values in columns if values.dtype.kind != "f"]
+        self._levels = [codes for codes in levels if _mean_size(codes, owner) >= _LEAST_PER_LEVEL]
+        keys = [codes for codes in levels if _mean_size(codes, owner) < _LEAST_PER_LEVEL]
+        self.keys = crossed(*keys) if keys else None
+        self.strata = _strata(self._levels, self._numbers, owner)
+        self._n_pieces = int(np.sqrt(owner.max() + 1))  # of each number's linear spline
+
+    @property
+    def varies_within_strata(self) -> bool:
+        return crossed(self.strata, *self._levels, *self._numbers).max() > self.strata.max()
+
+    def terms(self) -> list[Array]:
+        """Blocks of columns (n_rows, n), from the plainest effects to the most flexible."""
+        n_rows, strata = len(self.strata), _indicators(self.strata)
+        levels = list(map(_indicators, self._levels))
+        ranks = [rankdata(values) / (n_rows + 1) for values in self._numbers]
+        # Normal scores follow a skewed covariate where its raw values follow its outliers.
+        normal = [_standard(norm.ppf(rank))[:, np.newaxis] for rank in ranks]
+        knots = np.arange(self._n_pieces + 1)
+        blocks = [
+            [_LINEAR_SCALE * x for x in (*map(_standard, self._numbers), *levels)],
+            [_standard(x**2) for x in normal],
+            [strata],
+            normal,
+            [a * b for k, a in enumerate(normal) for b in (*normal[:k], *levels)],
+            [(1 - np.abs(rank[:, np.newaxis] * self._n_pieces - knots)).clip(0) for rank in ranks],
+            [strata * (x - x.T @ strata / strata.sum(axis=0)) / 2 for x in normal],
+        ]
+        return [np.column_stack([np.empty((n_rows, 0)), *block]) for block in blocks]
+
+    def basis(self, with_keys: bool) -> Array:
+        """All terms, scaled for a model with a ridge penalty of about 1."""
+        keys = [_indicators(self.keys)] if with_keys and self.keys is not None else []
+        return np.hstack(self.terms() + keys)
+
+
+def _strata(levels: list[Array], numbers: list[Array], owner: Array) -> Array:
+    """Cross the columns of few values, then halve by the others while the parts stay large."""
+    strata, remaining = np.zeros(len(owner), int), []
+    for values in [*levels, *sorted(numbers, key=lambda values: len(np.unique(values)))]:
+        if _mean_size(finer := crossed(strata, values), owner) >= _LEAST_PER_LEVEL:
+            strata = finer
+        elif values.dtype.kind == "f":
+            remaining.append(values)
+    # Strata grow both narrower and larger with the study.
+    least, n_before = 2 * np.sqrt(owner.max() + 1), -1
+    while n_before < strata.max():
+        n_before = strata.max()
+        for values in remaining:
+            upper = np.zeros(len(owner), bool)
+            for stratum in range(strata.max() + 1):
+                rows = np.flatnonzero(strata == stratum)
+                above = rankdata(values[rows]) > (len(rows) + 1) / 2
+                sizes = [len(np.unique(owner[rows[side]])) for side in (above, ~above)]
+                upper[rows] = above & (min(sizes) >= least)
+            strata = crossed(strata, upper)
+    return strata
+
+
+def _mean_size(codes: Array, owner: Array) -> float:
+    """The subjects that a level has, on average."""
+    return (crossed(codes, owner).max() + 1) / (codes.max() + 1)
+
+
+def _indicators(codes: Array) -> Array:
+    return (codes[:, np.newaxis] == np.arange(codes.max() + 1)) * 1.0
+
+
+def _standard(values: Array) -> Array:
+    return ratio(values - values.mean(), values.std(), np.ptp(values) > 0)

@@ -1,0 +1,69 @@
+"""Overlap weights, under which all classes have the same covariates.
+
+Li, Morgan and Zaslavsky (2018), and for more than two classes Li and Li (2019). They act on the
+score and leave the features alone, so they hold whatever the model makes of the covariates.
+"""
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from .._numeric import ratio
+from .._types import Array
+from ._covariates import Covariates
+
+# A weaker penalty than would predict best: a tie to the class that is shrunk stays in the score.
+_FREEDOM = 5
+
+
+class Overlap:
+    """The weights of rows, for the true labels and for permuted ones.
+
+    Attributes
+    ----------
+    strata : array
+        Only rows of one stratum are compared. Weights alone would leave a bias: they balance the
+        whole study, so a test set leans against the training set that its model learnt from.
+    propensity : array (n_rows, n_classes)
+        The probability of each class, given the covariates.
+    """
+
+    def __init__(self, covariates: Covariates, truth: Array, owner: Array) -> None:
+        self.strata, self.keys = covariates.strata, covariates.keys
+        self.varies_within_strata = covariates.varies_within_strata
+        self._priors = np.bincount(truth) / len(truth)
+        self.propensity = np.tile(self._priors, (len(truth), 1))
+        if self.varies_within_strata:
+            basis = covariates.basis(with_keys=False)
+            model = class_model().set_params(C=_FREEDOM * (owner.max() + 1) / len(owner))
+            self.propensity = model.fit(basis, truth).predict_proba(basis).clip(1e-12)
+        sizes = np.bincount(self.strata)
+        means = np.transpose([np.bincount(self.strata, p) / sizes for p in self.propensity.T])
+        # A stratum has pairs as the square of its overlap, but should count as the overlap itself.
+        self._scale = _tilt(self.propensity) / np.sqrt(sizes * _tilt(means))[self.strata]
+
+    def weights(self, truths: Array) -> Array:
+        """(n_labellings, n_rows), for classes numbered from 0."""
+        weights = self._scale / self.propensity[np.arange(truths.shape[1]), truths]
+        if self.keys is not None:
+            weights = _balanced_within(self.keys, truths, weights, len(self._priors))
+        weights *= self._priors[truths]  # so that "the rest" keeps its mix of classes
+        return ratio(weights, weights.max(axis=1, keepdims=True))
+
+
+def class_model() -> LogisticRegression:
+    """The model of the class, given a basis of the covariates."""
+    return LogisticRegression(solver="newton-cholesky", max_iter=1000)
+
+
+def _tilt(shares: Array) -> Array:
+    """For two classes e (1 - e). It is 0 where a class is absent."""
+    with np.errstate(divide="ignore"):
+        return 1 / (1 / shares).sum(axis=-1)
+
+
+def _balanced_within(keys: Array, truths: Array, weights: Array, n_classes: int) -> Array:
+    """Rescale the weights, so that each key has as much of every class."""
+    n_keys = keys.max() + 1
+    cells = (np.arange(len(truths))[:, np.newaxis] * n_keys + keys) * n_classes + truths
+    totals = np.bincount(cells.ravel(), weights.ravel(), len(truths) * n_keys * n_classes)
+    return weights / totals[cells] * _tilt(totals.reshape(-1, n_classes))[cells // n_classes]
