@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from .timing import print_table
 
 GROUPS = ("whole_job", "audit", "reading", "connectivity", "directed", "graph", "segmentation")
-GROUPS += ("dynamics", "search", "floors", "threads", "start")
+GROUPS += ("dynamics", "search", "permutations", "floors", "threads", "start")
 
 
 def main(groups: list[str]) -> None:
