@@ -81,6 +81,7 @@ def _about(model: Estimator, evaluation: Evaluation | None) -> dict[str, Any]:
     about["scores"] = evaluation and json.loads(
         evaluation.scores.to_json(orient="index", double_precision=15)
     )
+    about["notes"] = evaluation and list(evaluation.notes)
     versions = {"skfc": __version__, "Python": platform.python_version()}
     return about | {"versions": versions | {name: metadata.version(name) for name in _LIBRARIES}}
 

@@ -6,6 +6,7 @@ from sklearn.base import is_regressor
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import column_or_1d
 
+from .._inputs import as_numbers
 from .._types import Array, Column, Estimator
 
 
@@ -25,11 +26,12 @@ def check_labels(y: Array) -> None:
 def as_targets(y: Column) -> Array:
     """Finite numbers, also from the text of a study's labels."""
     given = pd.Series(column_or_1d(y, warn=True))
-    numbers = pd.to_numeric(given, errors="coerce").to_numpy(float)
+    given = given.infer_objects()
+    numbers = (given if given.dtype.kind in "biuf" else as_numbers(given)).to_numpy(float)
     if not np.isfinite(numbers).all():
         row = int(np.isfinite(numbers).argmin())
         raise ValueError(
             f"Regression needs a number for each row, but row {row} has {given[row]!r}, and NaN "
-            "or infinity will not do. `Study.table` has numeric columns, with decimal commas read."
+            "or infinity will not do."
         )
     return numbers

@@ -97,6 +97,12 @@ def test_a_source_planted_in_real_eeg(data):
     assert float(found) >= 0.6 > 0.05 > float(shuffled)
 
 
+def test_targets_as_text_are_read_as_other_columns_are():
+    text = [f"0{value:.2f}".replace(".", ",") for value in Y]
+    scores = (evaluate(Ridge(), X[:, 0, :2], y, cv=FOLDS).scores for y in (text, Y.round(2)))
+    assert_allclose(*scores)
+
+
 def test_mistakes_are_named():
     for model, y, message in [
         (links(Ridge(), RecordingClassifier), Y > 1, "Put it in a RecordingRegressor"),
