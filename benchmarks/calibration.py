@@ -22,7 +22,7 @@ N_DESIGNS, N_PERMUTATIONS = 5, 19
 
 class Setting(NamedTuple):
     n_subjects: int
-    classes: str  # "1:1", "1:3", "1:1:1" or "paired"
+    classes: str  # "1:1", "1:3", "1:11", "1:1:1" or "paired"
     effect: float  # the distance between neighbouring classes, in standard deviations
     cv: int | str
     learner: str = "centroid"
@@ -36,7 +36,12 @@ class Setting(NamedTuple):
         if self.classes == "paired":
             y, subjects = np.tile([0, 1], n_subjects), subjects.repeat(2)
         else:
-            cycle = {"1:1": [0, 1], "1:3": [1, 0, 0, 0], "1:1:1": [0, 1, 2]}[self.classes]
+            cycle = {
+                "1:1": [0, 1],
+                "1:3": [1, 0, 0, 0],
+                "1:1:1": [0, 1, 2],
+                "1:11": [1] + [0] * 11,
+            }[self.classes]
             y = np.resize(cycle, n_subjects)
         return y.repeat(self.n_rows), subjects.repeat(self.n_rows)
 
@@ -168,6 +173,7 @@ def settings() -> list[Setting]:
         {"n_rows": 4},
         {"classes": "1:1:1"},
         {"n_repeats": 1},
+        {"classes": "1:11"},
     ]
     varied = [
         Setting(36, "1:1", size, 5)._replace(**other) for other in others for size in (0, 1.2)
@@ -177,7 +183,7 @@ def settings() -> list[Setting]:
     return plain + varied + ceiling
 
 
-def main(n_studies: int = 400, part: int = 0, n_parts: int = 1) -> None:
+def main(n_studies: int = 300, part: int = 0, n_parts: int = 1) -> None:
     header = ["subjects", "classes", "cv", "other", "true AUC", "mean AUC", "AUC covered"]
     header += ["accuracy covered", "difference covered", "width", "over the spread"]
     header += ["AUC rejected", "accuracy rejected"]

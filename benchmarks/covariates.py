@@ -81,7 +81,7 @@ def model_for(name: str, y: np.ndarray) -> Any:
     if name == "ridge":
         return SubjectRidgeRegressor() if is_numeric else SubjectRidge()
     forest = RandomForestRegressor if is_numeric else RandomForestClassifier
-    return forest(20, max_features="sqrt", random_state=0)
+    return forest(15, max_features="sqrt", random_state=0)
 
 
 def null_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
@@ -126,14 +126,15 @@ def effect_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
 
 def main(scale: float = 1, seed: float = 0) -> None:
     warnings.simplefilter("ignore")
-    sizes = {"ridge": round(200 * scale), "forest": round(50 * scale)}
+    sizes = {"ridge": round(100 * scale), "forest": round(30 * scale)}
+    ties = "age", "age, three classes", "age, a numeric target"
+    nulls = [*((tie, "ridge") for tie in TIES), *((tie, "forest") for tie in ties)]
     header = ["covariates", "model", "refused", "worth", "score", "interval above chance"]
     print_table(
         [*header, "p at most 0.05", "the EEG adds", "interval above 0"],
-        (null_row(tie, name, n, int(seed)) for tie in TIES for name, n in sizes.items()),
+        (null_row(tie, name, sizes[name], int(seed)) for tie, name in nulls),
     )
     header = ["covariates", "model", "plain score", "controlled", "lead kept"]
-    ties = "age", "age, three classes", "age, a numeric target"
     print_table(
         [*header, "interval above chance", "the EEG adds", "interval above 0"],
         (effect_row(tie, name, sizes["forest"], int(seed)) for tie in ties for name in sizes),

@@ -26,7 +26,7 @@ N_SUBJECTS, N_CLIPS, CLIP_SECONDS = 80, 4, 5
 # Each model, a grid for its search, and its number of studies.
 MODELS: dict[str, tuple[Any, dict[str, list], int]] = {
     "ridge": (skfc.SubjectRidge(), {"select__k": [10, "all"]}, 200),
-    "forest": (RandomForestClassifier(12, random_state=0), {"model__max_depth": [2, None]}, 50),
+    "forest": (RandomForestClassifier(10, random_state=0), {"model__max_depth": [2, None]}, 50),
     "neighbours": (KNeighborsClassifier(), {"model__n_neighbors": [1, 7]}, 50),
 }
 OPTIONS = "none", "covariates", "centring", "leave-out", "search"

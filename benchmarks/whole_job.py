@@ -20,9 +20,11 @@ from .timing import Row, at_most, duration, megabytes, seconds, shared_data, spe
 JOBS = (("fast", 0, 10), ("fast", 1000, 5), ("default", 0, 3))
 
 
-def score_files(folder: Path, name: str, n_permutations: int = 0) -> float:
+def score_files(
+    folder: Path, name: str, n_permutations: int = 0, n_repeats: int | None = 1
+) -> float:
     study = read_study(folder)
-    options = {"groups": study.subjects, "n_permutations": n_permutations}
+    options = {"groups": study.subjects, "n_permutations": n_permutations, "n_repeats": n_repeats}
     return evaluate(make_classifier(name), study.recordings, study.labels, **options).roc_auc
 
 
@@ -33,6 +35,9 @@ def beside_the_rival(study: str) -> Iterator[Row]:
         ours = seconds(partial(score_files, folder, name, n_permutations), 2, warm_up=False)
         job = f"`{name}` on {study}" + ", 1,000 permutations" * bool(n_permutations)
         yield speed_up(job, ours, "the rival", theirs, goal)
+    for name in ("fast", "default"):
+        ours = seconds(partial(score_files, folder, name, 0, None), 1, warm_up=False)
+        yield speed_up(f"`{name}` on {study}, as many draws as it needs", ours, "the rival", theirs)
 
 
 def at_scale(n_recordings: int) -> tuple[float, float]:

@@ -55,6 +55,8 @@ def _read(cells: pd.Series, what: str, place: Callable[[int], str]) -> pd.Series
     check_filled(cells, what, place)
     if cells.dtype.kind in "biuf":
         return cells.astype(float)
+    if cells.dtype.kind in "Mm":  # dates and durations, in days
+        return (cells - cells.min()) / pd.Timedelta(days=1)
     words = cells.astype(str)
     if isinstance(cells.dtype, pd.CategoricalDtype):
         check_names(words, f"{what}:", place)

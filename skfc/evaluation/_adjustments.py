@@ -46,13 +46,23 @@ class Controls:
                 "must bring several recordings, unlabelled but in a mix like this study's."
             )
         if covariates is not None:
-            tables.append(read_covariates(covariates, len(y)))
-            self.covariates = Covariates(tables[-1], owner)
-            descriptions.append(f"the covariates ({listed(tables[-1].columns)})")
+            table = read_covariates(covariates, len(y))
+            descriptions.append(f"the covariates ({listed(table.columns)})")
+            if self.keys and self.keys.keys is not None:
+                table = pd.concat([table, _centred(table, self.keys.keys)], axis=1)
+            tables.append(table)
+            self.covariates = Covariates(table, owner)
             names.append("the covariates")
             self.notes.insert(0, f"These scores are of the EEG beyond {descriptions[-1]}.")
         self.all = Covariates(pd.concat(tables, axis=1), owner)
         self.description, self.names = " and ".join(descriptions), " or ".join(names)
+
+
+def _centred(table: pd.DataFrame, keys: Array) -> pd.DataFrame:
+    """The covariates that vary within keys, centred: a centred row also shows its partners'."""
+    numbers = pd.get_dummies(table, drop_first=True, dtype=float)
+    centred = (numbers - numbers.groupby(keys).transform("mean")).round(9)
+    return centred.loc[:, (centred != 0).any().to_numpy()]
 
 
 def _keys(center_by: Column, y: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,12 @@ from ._permutations import p_values
 from ._results import Evaluation, summarise
 from ._rounds import Plan, check_classes, draws_needed
 from ._runner import Answer, Runner
-from ._scores import METRICS, HeldOut, auc_parts, class_shares
-from ._stacking import without_and_with_eeg
+from ._scores import HeldOut, auc_parts, class_shares, mean_scores, panel_scores
+from ._stacking import Stack
 
-_LEAST_OVERLAP = 4  # effective subjects in each class, or half of a smaller class
-_MOST_IMBALANCE = 0.75  # the weighted AUC of the covariates themselves
+_LEAST_OVERLAP = 4  # effective subjects in each class, or a third of a small class
+# Covariates separate the classes if their own AUC is above both: plain, and weighted.
+_SEPARATED, _MOST_IMBALANCE = 0.98, 0.75
 
 
 class Round(NamedTuple):
@@ -38,13 +40,18 @@ class Classes:
         check_labels(plan.y)
         check_classes(plan.y, plan.groups)
         truth, owner = (np.unique(v, return_inverse=True)[1] for v in (plan.y, plan.groups))
-        overlap = Overlap(controls.all, truth, owner) if controls else None
+        overlap = Overlap(controls.all, truth) if controls else None
         self.n_draws_needed = 1 if is_frozen else _draws_needed(plan, truth, owner, overlap)
         design = Design(plan, overlap, self.n_draws_needed - 1 if plan.may_add_draws else 0)
         self.design = design = design.frozen() if is_frozen else design
         for caveat in dict.fromkeys(text for panel in design.panels for text in panel.caveats):
             warnings.warn(caveat, stacklevel=3)
-        self.effective_subjects = _check_pairs(design, controls)
+        self.effective_subjects = None
+        if controls and overlap:
+            _check_overlap(design, overlap.propensity, controls)
+            self.effective_subjects = _effective_subjects(design)
+        else:
+            _warn_of_unpaired(design)
         self.sites, self.n_draws = design.sites, len(design.rounds)
         self.n_permutations = plan.n_permutations
 
@@ -75,37 +82,35 @@ class Classes:
     def scored(self, rounds: list[Round]) -> Evaluation:
         return _scored(self.design, rounds)
 
-    def stacked(self, rounds: list[Round], controls: Controls, basis: Array) -> list[Evaluation]:
+    def stacked(self, rounds: list[Round], controls: Controls, stack: Stack) -> list[Evaluation]:
         """The scores of the covariates alone, and of them together with the model's output."""
         design, alone, both = self.design, [], []
         for folds, panel, answers in zip(design.rounds, design.panels, rounds, strict=True):
             held_out = np.empty((len(design.y), len(design.classes)))
             for (_, test), answer in zip(folds, answers.folds, strict=True):
                 held_out[test] = answer.scores
-            inputs = basis, design.y, held_out, design.owner.max() + 1
+            predict = partial(stack.predict, design.y, held_out)
             of_folds = [
-                without_and_with_eeg(*inputs, fold, answer.scores)
+                predict(fold, answer.scores)
                 for fold, answer in zip(folds, answers.folds, strict=True)
             ]
             of_panel = [
-                without_and_with_eeg(*inputs, fit, answer.scores)
-                if isinstance(source, str)
-                else of_folds[source]
+                predict(fit, answer.scores) if isinstance(source, str) else of_folds[source]
                 for source, fit, answer in zip(
                     panel.sources, panel.fits, answers.panel, strict=True
                 )
             ]
             alone.append(Round([a for a, _ in of_folds], [a for a, _ in of_panel]))
             both.append(Round([b for _, b in of_folds], [b for _, b in of_panel]))
-        overlap = Overlap(controls.keys, design.truth, design.owner) if controls.keys else None
+        overlap = Overlap(controls.keys, design.truth) if controls.keys else None
         return [_scored(design.weighted_by(overlap), part) for part in (alone, both)]
 
 
 def _draws_needed(plan: Plan, truth: Array, owner: Array, overlap: Overlap | None) -> int:
     by_subject = np.zeros((owner.max() + 1, truth.max() + 1))
     np.add.at(by_subject, (owner, truth), overlap.weights(truth[None])[0] if overlap else 1)
-    sizes = effective_size(by_subject).clip(1e-9)
     n_strata = overlap.strata.max() + 1 if overlap else 1
+    sizes = effective_size(by_subject).clip(1e-9)
     # As many subjects as equal classes would need for the same precision.
     return draws_needed(plan.cv, plan.groups, len(sizes) ** 2 / (1 / sizes).sum(), n_strata)
 
@@ -121,40 +126,58 @@ def _scored(design: Design, rounds: list[Round]) -> Evaluation:
     return summarise(design, tested, scored, [c for c in choices if c is not None])
 
 
-def _check_pairs(design: Design, controls: Controls | None) -> float | None:
-    """Refuse classes that do not overlap. Returns the subjects that a weighted score is worth."""
-    truth, owner, overlap = design.truth, design.owner, design.overlap
-    weights, n_classes = design.weights(truth[None]), len(design.classes)
-    odds = overlap.propensity if overlap else np.ones((len(truth), n_classes))
-    shares, imbalances = np.zeros((owner.max() + 1, n_classes)), []
+def _pairs(design: Design, scores: Array | None = None) -> tuple[Array, float]:
+    """Each subject's share of the pairs, by class, and the AUC of `scores` on those pairs."""
+    truth, owner, n_classes = design.truth, design.owner, len(design.classes)
+    weights = design.weights(truth[None])
+    odds = np.ones((len(truth), n_classes)) if scores is None else scores
+    shares, aucs = np.zeros((owner.max() + 1, n_classes)), []
     for panel in design.panels:
         rows = panel.rows
         held = HeldOut(truth[None, rows], truth[None, rows], odds[None, rows], weights[:, rows])
         by_subject = panel._replace(unit=owner[rows], n_units=len(shares))
         shares += class_shares(by_subject, held, auc_parts(panel, held)[1])
-        imbalances.append(METRICS["roc_auc"].score(panel, held)[0])
-    if controls is None:
-        if len(unpaired := np.unique(design.groups)[~shares.any(axis=1)]):
-            warnings.warn(
-                f"The AUC leaves out subject {listed(unpaired, 4)}, whom these folds never hold "
-                "out with another class. Use fewer folds, or test sets that mix the classes.",
-                stacklevel=4,
-            )
-        return None
-    sizes = effective_size(shares)
-    counts = np.array([len(np.unique(owner[truth == label])) for label in range(n_classes)])
-    advice = f"This study cannot tell an effect of the class from one of {controls.names}."
-    if (too_few := sizes < np.minimum(_LEAST_OVERLAP, counts / 2 + 0.1)).any():
-        label = too_few.argmax()
-        raise ValueError(
-            f"The classes do not overlap enough in {controls.description}: of the "
-            f"{counts[label]} subjects of class '{design.classes[label]}', about "
-            f"{sizes[label]:.0f} can be compared with others like them. {advice}"
+        aucs.append(panel_scores(panel, held))
+    return shares, float(mean_scores(aucs)[0, 0])
+
+
+def _warn_of_unpaired(design: Design) -> None:
+    shares, _ = _pairs(design)
+    if len(unpaired := np.unique(design.groups)[~shares.any(axis=1)]):
+        warnings.warn(
+            f"The AUC leaves out subject {listed(unpaired, 4)}, whom these folds never hold out "
+            "with another class. Use fewer folds, or test sets that mix the classes.",
+            stacklevel=4,
         )
-    if np.nanmean(imbalances) > _MOST_IMBALANCE:
+
+
+def _check_overlap(design: Design, propensity: Array, controls: Controls) -> None:
+    """Refuse classes that do not overlap, judged on all pairs, whatever the folds."""
+    shares, imbalance = _pairs(design.frozen(), propensity)
+    advice = f"This study cannot tell an effect of the class from one of {controls.names}."
+    for index, (label, size) in enumerate(zip(design.classes, effective_size(shares), strict=True)):
+        count = len(np.unique(design.owner[design.truth == index]))
+        if size < np.clip(count / 3, 1.5, _LEAST_OVERLAP):
+            raise ValueError(
+                f"The classes do not overlap enough in {controls.description}: weighted, the "
+                f"{count} subjects of class '{label}' are worth {np.floor(10 * size) / 10:g}. "
+                f"{advice}"
+            )
+    _, plain = _pairs(design.weighted_by(None).frozen(), propensity)
+    if plain > _SEPARATED and imbalance > _MOST_IMBALANCE:
         raise ValueError(
             f"The classes do not overlap in {controls.description}: even among the most similar "
             f"subjects, that alone tells the classes apart. {advice}"
         )
+
+
+def _effective_subjects(design: Design) -> float:
+    """The subjects that the weighted pairs of the folds are worth."""
+    shares, auc = _pairs(design)
+    if np.isnan(auc):
+        raise ValueError(
+            "No test set holds subjects of different classes with similar covariates. Use fewer "
+            "folds, or more repeats."
+        )
     # A subject with rows of several classes is in the size of each.
-    return float(sizes.sum() / (shares > 0).sum(axis=1)[shares.any(axis=1)].mean())
+    return float(effective_size(shares).sum() / (shares > 0).sum(axis=1)[shares.any(axis=1)].mean())

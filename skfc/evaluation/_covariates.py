@@ -2,13 +2,15 @@
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import BSpline
 from scipy.stats import norm, rankdata
 
 from .._numeric import crossed, ratio
 from .._types import Array
 
 _LEAST_PER_LEVEL = 4  # subjects, on average, for the levels of a column to be strata
-_LINEAR_SCALE = 5  # a penalised model then hardly shrinks these terms
+_LINEAR_SCALE = 8  # a penalised model then hardly shrinks these terms
+_SPLINE_SCALE = 1.5
 
 
 class Covariates:
@@ -23,6 +25,7 @@ class Covariates:
     """
 
     def __init__(self, table: pd.DataFrame, owner: Array) -> None:
+        self.owner = owner
         columns = [column.to_numpy() for _, column in table.items()]
         self._numbers = [values for values in columns if values.dtype.kind == "f"]
         levels = [pd.factorize(values)[0] for values in columns if values.dtype.kind != "f"]
@@ -30,7 +33,6 @@ class Covariates:
         keys = [codes for codes in levels if _mean_size(codes, owner) < _LEAST_PER_LEVEL]
         self.keys = crossed(*keys) if keys else None
         self.strata = _strata(self._levels, self._numbers, owner)
-        self._n_pieces = int(np.sqrt(owner.max() + 1))  # of each number's linear spline
 
     @property
     def varies_within_strata(self) -> bool:
@@ -40,25 +42,25 @@ class Covariates:
         """Blocks of columns (n_rows, n), from the plainest effects to the most flexible."""
         n_rows, strata = len(self.strata), _indicators(self.strata)
         levels = list(map(_indicators, self._levels))
-        ranks = [rankdata(values) / (n_rows + 1) for values in self._numbers]
         # Normal scores follow a skewed covariate where its raw values follow its outliers.
-        normal = [_standard(norm.ppf(rank))[:, np.newaxis] for rank in ranks]
-        knots = np.arange(self._n_pieces + 1)
+        normal = [
+            _standard(norm.ppf(rankdata(values) / (n_rows + 1)))[:, np.newaxis]
+            for values in self._numbers
+        ]
         blocks = [
             [_LINEAR_SCALE * x for x in (*map(_standard, self._numbers), *levels)],
-            [_standard(x**2) for x in normal],
+            [_standard(_standard(values) ** 2) for values in self._numbers],
             [strata],
-            normal,
+            [*normal, *(_standard(x**2) for x in normal)],
             [a * b for k, a in enumerate(normal) for b in (*normal[:k], *levels)],
-            [(1 - np.abs(rank[:, np.newaxis] * self._n_pieces - knots)).clip(0) for rank in ranks],
+            [_spline(values, self.owner.max() + 1) for values in self._numbers],
             [strata * (x - x.T @ strata / strata.sum(axis=0)) / 2 for x in normal],
         ]
         return [np.column_stack([np.empty((n_rows, 0)), *block]) for block in blocks]
 
-    def basis(self, with_keys: bool) -> Array:
-        """All terms, scaled for a model with a ridge penalty of about 1."""
-        keys = [_indicators(self.keys)] if with_keys and self.keys is not None else []
-        return np.hstack(self.terms() + keys)
+    def basis(self) -> Array:
+        """All terms and the keys, scaled for a model with a ridge penalty of about 1."""
+        return np.hstack(self.terms() + ([] if self.keys is None else [_indicators(self.keys)]))
 
 
 def _strata(levels: list[Array], numbers: list[Array], owner: Array) -> Array:
@@ -82,6 +84,15 @@ def _strata(levels: list[Array], numbers: list[Array], owner: Array) -> Array:
                 upper[rows] = above & (min(sizes) >= least)
             strata = crossed(strata, upper)
     return strata
+
+
+def _spline(values: Array, n_subjects: int) -> Array:
+    """A cubic spline's basis, with knots at quantiles. It has more of them in a larger study."""
+    knots = np.unique(np.quantile(values, np.linspace(0, 1, int(np.sqrt(n_subjects)) + 1)))
+    if len(knots) < 3:
+        return np.empty((len(values), 0))
+    padded = np.r_[[knots[0]] * 3, knots, [knots[-1]] * 3]
+    return _SPLINE_SCALE * BSpline.design_matrix(values, padded, 3).toarray()
 
 
 def _mean_size(codes: Array, owner: Array) -> float:

@@ -44,7 +44,7 @@ class Design:
         self.sites = None
         if self._panels[0].is_joint:
             members = np.eye(len(self.classes))[self.truth]
-            self.sites = held_out_sites(plan.cv, self.rounds, members, self.owner, most_mixing=1)
+            self.sites = held_out_sites(plan.cv, self.rounds, members, self.owner)
         if overlap and self.sites is not None and is_nested(overlap.strata, self.sites):
             self.sites = None  # no pair is across sites
         self.panels = list(map(self._controlled, self._panels))

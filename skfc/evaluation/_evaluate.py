@@ -19,6 +19,7 @@ from ._numbers import Numbers
 from ._results import Comparison, Evaluation
 from ._rounds import Plan
 from ._runner import Runner
+from ._stacking import Stack
 
 
 def evaluate(
@@ -144,7 +145,8 @@ def assess(runner: Runner, task: Any, controls: Controls | None = None) -> Evalu
         result.scores["p_value"] = task.p_values(runner, result.scores.score.to_numpy())
     result.effective_subjects = task.effective_subjects
     if controls and controls.covariates:
-        alone, both = task.stacked(answers, controls, controls.covariates.basis(with_keys=True))
+        alone, both = task.stacked(answers, controls, Stack(controls.covariates))
+        both._is_stacked = True
         result.covariates = Comparison({"covariates": alone, "covariates and EEG": both})
     return result
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._numeric import crossed, permutation_p
+from .._numeric import permutation_p, ratio
 from .._types import Array
 from ..models import as_targets
 from ._adjustments import Controls
@@ -15,7 +15,6 @@ from ._permutations import shuffled_within, tested_together
 from ._residuals import Residuals
 from ._results import Evaluation
 from ._rounds import (
-    LEAST_MIXING,
     Plan,
     check_subjects,
     dealt_rounds,
@@ -25,7 +24,7 @@ from ._rounds import (
     outer_rounds,
 )
 from ._runner import Answer, Runner
-from ._stacking import without_and_with_eeg
+from ._stacking import Stack
 
 _METRICS = pd.Index(["r2", "mae"], name="metric")
 _BATCH_VALUES = 2**19
@@ -41,7 +40,7 @@ class NumberEvaluation(Evaluation):
         return float(r2), float(mae)
 
     def _gap_limits(self, first: Any, gaps: pd.Series) -> Array:
-        if first.predictions.equals(self.predictions):
+        if self._is_same_model(first):
             return np.zeros((2, len(gaps)))
         errors = _errors(self._influences - first._influences, first.r2 / 2 + self.r2 / 2)
         unit = np.array([1 - first.r2, first.mae / 2])
@@ -59,7 +58,7 @@ class Numbers:
         if not np.ptp(self.y):
             raise ValueError(f"Every target is {self.y[0]:g}, so there is nothing to predict.")
         check_subjects(self.groups)
-        self.residuals = Residuals(controls.all, self.owner) if controls else None
+        self.residuals = Residuals(controls.all) if controls else None
         self.effective_subjects = self.residuals.n_left if self.residuals else None
         if controls:
             self._check_residuals(controls)
@@ -76,7 +75,7 @@ class Numbers:
         self.n_draws = len(self.rounds)
         self.folds = [fold for folds in self.rounds for fold in folds]
         target = self._beyond(self.y)[:, np.newaxis]
-        self.sites = held_out_sites(plan.cv, self.rounds, target, self.owner, LEAST_MIXING)
+        self.sites = held_out_sites(plan.cv, self.rounds, target, self.owner)
 
     def _check_residuals(self, controls: Controls) -> None:
         n_subjects, left = self.owner.max() + 1, self._beyond(self.y)
@@ -91,53 +90,68 @@ class Numbers:
         """What the covariates do not explain of the values, which are along the last axis."""
         return self.residuals.of(values) if self.residuals else values
 
+    def _compared(self, y: Array, predicted: Array) -> tuple[Array, Array]:
+        """The target and the predictions as they are scored; those are (n_repeats, ..., n_rows).
+
+        A model's errors are as large beside residuals as beside the whole target. So its residuals
+        are shrunk, by the slope that they have in the other folds.
+        """
+        if not self.residuals:
+            return y, predicted
+        y, predicted = self.residuals.of(y), self.residuals.of(predicted)
+        shrunk = np.empty_like(predicted)
+        for result, guess, folds in zip(shrunk, predicted, self.rounds, strict=True):
+            products, squares = guess * y, guess**2
+            for train, test in folds:
+                slope = ratio(products[..., train].sum(axis=-1), squares[..., train].sum(axis=-1))
+                result[..., test] = slope.clip(0, 1)[..., np.newaxis] * guess[..., test]
+        return y, shrunk
+
     def fit_all(self, runner: Runner) -> list[Answer]:
         return runner.predict(self.y, self.folds, "fold")
 
-    def stacked(self, answers: list[Answer], controls: Controls, basis: Array) -> list[Evaluation]:
+    def stacked(self, answers: list[Answer], controls: Controls, stack: Stack) -> list[Evaluation]:
         """The scores of the covariates alone, and of them together with the model's output."""
         predicted, remaining = self._by_row([answer.predicted for answer in answers]), iter(answers)
-        n_subjects = self.owner.max() + 1
         pairs = [
-            without_and_with_eeg(
-                basis, self.y, held_out[:, np.newaxis], n_subjects, fold, next(remaining).scores
-            )
+            stack.predict(self.y, held_out[:, np.newaxis], fold, next(remaining).scores)
             for held_out, folds in zip(predicted, self.rounds, strict=True)
             for fold in folds
         ]
         task = copy(self)
-        task.residuals = Residuals(controls.keys, self.owner) if controls.keys else None
+        task.residuals = Residuals(controls.keys) if controls.keys else None
         return [task.scored(list(part)) for part in zip(*pairs, strict=True)]
 
     def p_values(self, runner: Runner, observed: Array) -> Array:
-        """Subjects exchange their mean targets, and each may mirror its rows about its mean.
-
-        With covariates only the residuals move (Freedman and Lane 1983), within strata.
-        """
         rng, scores = np.random.default_rng(self.seed), []
-        unit, pools = self._exchangeable()
-        moving = self._beyond(self.y)
-        means = np.bincount(unit, moving) / np.bincount(unit)
         size = max(1, _BATCH_VALUES // len(self.y) // len(self.rounds))
         for start in range(0, self.n_permutations, size):
-            swapped = np.empty((min(size, self.n_permutations - start), len(means)))
-            swapped[:, pools.argsort()] = means[shuffled_within(pools, len(swapped), rng)]
-            mirrored = rng.choice([-1, 1], swapped.shape)[:, unit] * (moving - means[unit])
-            ys = self.y - moving + swapped[:, unit] + mirrored
+            ys = self._null_targets(min(size, self.n_permutations - start), rng)
             by_fold = [predicted for predicted, _ in runner.predict_many(ys, self.folds)]
-            predicted = self._beyond(self._by_row(by_fold))
-            scores.append(_scores(self._beyond(ys), predicted).mean(axis=1).T)
+            scores.append(_scores(*self._compared(ys, self._by_row(by_fold))).mean(axis=1).T)
         return permutation_p(observed * [1, -1], np.concatenate(scores) * [1, -1])
 
-    def _exchangeable(self) -> tuple[Array, Array]:
-        """Each row's subject or site, and for each of those the pool in which it moves."""
-        if self.sites is not None and is_nested(self.sites, self.y):  # one target a site
-            return self.sites, np.zeros(self.sites.max() + 1, int)
-        first_rows = np.unique(self.owner, return_index=True)[1]
-        pools = self.residuals.strata[first_rows] if self.residuals else 0 * first_rows
-        if self.sites is not None:
-            pools = crossed(pools, tested_together(self.folds, self.owner))
-        return self.owner, pools
+    def _null_targets(self, count: int, rng: np.random.Generator) -> Array:
+        """Subjects exchange their mean targets, and each may mirror its rows about its mean.
+
+        With covariates each subject's residuals stay in place, and may change their sign. Moved,
+        they would lose their tie to the covariates in size and in misfit.
+        """
+        unit, pools = self.owner, np.zeros(self.owner.max() + 1, int)
+        if self.sites is not None and (self.residuals or is_nested(self.sites, self.y)):
+            unit, pools = self.sites, np.zeros(self.sites.max() + 1, int)
+        elif self.sites is not None:
+            pools = tested_together(self.folds, self.owner)
+        if self.residuals:
+            centres, deviations = self.residuals.fitted(self.y), self.residuals.of(self.y)
+        else:
+            means, swapped = (
+                np.bincount(unit, self.y) / np.bincount(unit),
+                np.empty((count, len(pools))),
+            )
+            swapped[:, pools.argsort()] = means[shuffled_within(pools, count, rng)]
+            centres, deviations = swapped[:, unit], self.y - means[unit]
+        return centres + rng.choice([-1, 1], (count, len(pools)))[:, unit] * deviations
 
     def _by_row(self, by_fold: list[Array]) -> Array:
         """(n_repeats, ..., n_rows), from each fold's (..., n_test_rows)."""
@@ -155,9 +169,9 @@ class Numbers:
         means = self._by_row(
             [np.full(len(test), self.y[train].mean()) for train, test in self.folds]
         )
-        # The covariates' own fit leaves residuals of 0, which is the guess to beat.
-        means = 0 * means if self.residuals else means
-        target, beyond = self._beyond(self.y), self._beyond(predicted)
+        target, beyond = self._compared(self.y, predicted)
+        if self.residuals:  # the covariates' own fit is the guess to beat
+            means = np.full_like(means, target.mean())
         observed, chance = (_scores(target, guess).mean(axis=1) for guess in (beyond, means))
         influences = self._influences(target, beyond, observed)
         limits = _limits(observed, influences)

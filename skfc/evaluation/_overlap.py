@@ -11,8 +11,10 @@ from .._numeric import ratio
 from .._types import Array
 from ._covariates import Covariates
 
-# A weaker penalty than would predict best: a tie to the class that is shrunk stays in the score.
-_FREEDOM = 5
+_SHRUNK, _FREE = 0.3, 2  # the scale of a block of flexible terms, under a ridge penalty of 1
+# A tie to the class that is shrunk away stays in the score, so a block gets the benefit of the
+# doubt: this much, in log evidence.
+_DOUBT = 1
 
 
 class Overlap:
@@ -27,15 +29,13 @@ class Overlap:
         The probability of each class, given the covariates.
     """
 
-    def __init__(self, covariates: Covariates, truth: Array, owner: Array) -> None:
+    def __init__(self, covariates: Covariates, truth: Array) -> None:
         self.strata, self.keys = covariates.strata, covariates.keys
         self.varies_within_strata = covariates.varies_within_strata
         self._priors = np.bincount(truth) / len(truth)
         self.propensity = np.tile(self._priors, (len(truth), 1))
         if self.varies_within_strata:
-            basis = covariates.basis(with_keys=False)
-            model = class_model().set_params(C=_FREEDOM * (owner.max() + 1) / len(owner))
-            self.propensity = model.fit(basis, truth).predict_proba(basis).clip(1e-12)
+            self.propensity = _propensity(covariates, truth)
         sizes = np.bincount(self.strata)
         means = np.transpose([np.bincount(self.strata, p) / sizes for p in self.propensity.T])
         # A stratum has pairs as the square of its overlap, but should count as the overlap itself.
@@ -53,6 +53,32 @@ class Overlap:
 def class_model() -> LogisticRegression:
     """The model of the class, given a basis of the covariates."""
     return LogisticRegression(solver="newton-cholesky", max_iter=1000)
+
+
+def _propensity(covariates: Covariates, truth: Array) -> Array:
+    """Frees each block of terms that the labels support. All at once would separate any labels."""
+    weight, blocks = (covariates.owner.max() + 1) / len(truth), covariates.terms()
+    scales = np.array([1, *(_SHRUNK for _ in blocks[1:])])
+    terms, sizes = np.hstack(blocks), [block.shape[1] for block in blocks]
+    evidence, propensity = _fit(terms * scales.repeat(sizes), truth, weight)
+    for index in np.flatnonzero(sizes[1:]) + 1:
+        tried = np.where(np.arange(len(scales)) == index, _FREE, scales)
+        new_evidence, fitted = _fit(terms * tried.repeat(sizes), truth, weight)
+        if new_evidence > evidence - _DOUBT:
+            scales, evidence, propensity = tried, new_evidence, fitted
+    return propensity
+
+
+def _fit(basis: Array, truth: Array, weight: float) -> tuple[float, Array]:
+    """The log evidence, by Laplace's method one class at a time, and the probabilities."""
+    model = class_model().set_params(C=weight).fit(basis, truth)
+    p = model.predict_proba(basis).clip(1e-12)
+    evidence = weight * np.log(p[np.arange(len(p)), truth]).sum() - (model.coef_**2).sum() / 2
+    for variance in (weight * p * (1 - p)).T[-len(model.coef_) :]:
+        centred = basis - np.average(basis, 0, variance + 1e-12)
+        curvature = np.eye(basis.shape[1]) + (centred.T * variance) @ centred
+        evidence -= np.linalg.slogdet(curvature)[1] / 2
+    return evidence, p
 
 
 def _tilt(shares: Array) -> Array:

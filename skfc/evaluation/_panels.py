@@ -13,9 +13,10 @@ from .._numeric import crossed
 from .._types import Array
 from ..models import Fold
 from ._intervals import JOINT_SHARING
-from ._rounds import LEAST_MIXING
 
 _FITS_PER_FOLD = 2
+# Stratified folds suffice if this fraction of the labels' variance lies within them.
+_LEAST_MIXING = 0.6
 
 Source = int | Literal["joint", "merged"]  # a fold's number, or the kind of an additional fit
 
@@ -56,7 +57,7 @@ class Panel(NamedTuple):
 
 
 def make_panel(folds: list[Fold], truth: Array, owner: Array, seed: int) -> Panel:
-    """The folds if they hold enough pairs, else fits that hold out several test sets at once.
+    """The folds if they hold pairs, else fits that hold out several test sets at once.
 
     Classes (`truth`) and subjects (`owner`) are numbered from 0.
     """
@@ -72,7 +73,7 @@ def make_panel(folds: list[Fold], truth: Array, owner: Array, seed: int) -> Pane
     if not (has_class.sum(axis=1) > 1).any():
         opponents = n_subjects * 1.0
     panel = _panel(folds, list(range(len(folds))), owner, opponents.mean() / 2)
-    if mixing >= LEAST_MIXING and (is_stratified or has_pairs.all()):
+    if has_pairs.all() or (is_stratified and mixing >= _LEAST_MIXING):
         panel = _with_merged_fits(panel, has_pairs, truth, owner)
         panel = panel._replace(recalls="pooled" if is_stratified else "by fit")
     elif joint := _joint_panel(folds, counts > 0, truth, owner, seed):

@@ -8,8 +8,6 @@ from .._numeric import ratio
 from .._types import Array
 from ._covariates import Covariates
 
-_SUBJECTS_PER_TERM = 4
-
 
 class Residuals:
     """Least squares on the covariates' terms, as flexible as the number of subjects allows.
@@ -20,8 +18,8 @@ class Residuals:
         The subjects that the residuals are worth.
     """
 
-    def __init__(self, covariates: Covariates, owner: Array) -> None:
-        self.strata = covariates.strata
+    def __init__(self, covariates: Covariates, subjects_per_term: int = 4) -> None:
+        owner = covariates.owner
         keys = np.zeros_like(owner) if covariates.keys is None else covariates.keys
         self._keys, sizes = keys, np.bincount(keys)
         self._means = csr_array((1 / sizes[keys], (keys, np.arange(len(keys)))))
@@ -29,7 +27,7 @@ class Residuals:
         self._axes = self._span(linear)
         for block in flexible:
             axes = self._span(np.hstack([self._axes, block]))
-            if _SUBJECTS_PER_TERM * axes.shape[1] <= owner.max() + 1:
+            if subjects_per_term * axes.shape[1] <= owner.max() + 1:
                 self._axes = axes
         self._kept = 1 - 1 / sizes[keys] - (self._axes**2).sum(axis=1)
         self.n_left = float(np.bincount(owner, self._kept).clip(0, 1).sum())
@@ -43,8 +41,12 @@ class Residuals:
         centred = centred[:, np.abs(centred).max(axis=0) > 1e-9]
         return orth(centred, 1e-9) if centred.size else centred
 
+    def fitted(self, values: Array) -> Array:
+        """Along the last axis."""
+        columns = values.reshape(-1, values.shape[-1]).T
+        centred = self._centred(columns)
+        return (columns - centred + self._axes @ (self._axes.T @ centred)).T.reshape(values.shape)
+
     def of(self, values: Array) -> Array:
-        """Along the last axis. Each is rescaled, since a fit runs too close to its own rows."""
-        columns = self._centred(values.reshape(-1, values.shape[-1]).T)
-        residuals = (columns - self._axes @ (self._axes.T @ columns)).T.reshape(values.shape)
-        return ratio(residuals, np.sqrt(self._kept.clip(0)), self._kept > 1e-9)
+        """Each residual is rescaled, since a fit runs too close to its own rows."""
+        return ratio(values - self.fitted(values), np.sqrt(self._kept.clip(0)), self._kept > 1e-9)

@@ -64,6 +64,7 @@ class Evaluation:
     covariates: "Comparison | None" = None
     notes: tuple[str, ...] = ()
     effective_subjects: float | None = None
+    _is_stacked: bool = False  # it equals the covariates' model if the EEG was found to add nothing
 
     def _score(self, metric: str) -> float:
         if metric not in self.scores.index:
@@ -112,9 +113,13 @@ class Evaluation:
             return np.nanpercentile(self._resampled - first._resampled, [2.5, 97.5], axis=0)
         if first._spreads is None or self._spreads is None:
             raise ValueError("These evaluations are of different versions of skfc. Evaluate again.")
-        if not gaps.any() and first.predictions.equals(self.predictions):  # the same model twice
+        if self._is_same_model(first):
             return np.zeros((2, len(gaps)))
         return np.transpose(list(map(difference_interval, first._estimates(), self._estimates())))
+
+    def _is_same_model(self, other: "Evaluation") -> bool:
+        is_equal = self.scores.score.equals(other.scores.score)
+        return is_equal and self.predictions.equals(other.predictions) and not self._is_stacked
 
     def _estimates(self) -> list[Estimate]:
         spreads = (self._spreads or {}).values()

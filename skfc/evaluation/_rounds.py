@@ -10,8 +10,6 @@ from .._numeric import crossed
 from .._types import Array
 from ..models import Fold, make_folds, shared_subjects, subject_folds
 
-# Test sets are mixed if this fraction of the labels' variance lies within them.
-LEAST_MIXING = 0.6
 # The variance between draws of the folds falls about as the square of the number of subjects.
 _SUBJECTS_FOR_ONE_DRAW = 80
 _MOST_DRAWS = 10
@@ -115,9 +113,7 @@ def dealt_rounds(
     return rounds
 
 
-def held_out_sites(
-    cv: Any, rounds: list[list[Fold]], targets: Array, owner: Array, most_mixing: float
-) -> Array | None:
+def held_out_sites(cv: Any, rounds: list[list[Fold]], targets: Array, owner: Array) -> Array | None:
     """Each row's test set, if the user's test sets differ in their labels as sites do.
 
     Whatever else sets two sites apart then passes for an effect, or for its opposite, in all
@@ -139,7 +135,7 @@ def held_out_sites(
     total = weights @ (targets - np.average(targets, 0, weights)) ** 2
     mixing, n_free = within.sum() / total.sum(), max(targets.shape[1] - 1, 1)
     p_value = chi2.sf((n_visits - 1) * n_free * (1 - mixing), (n_sites - 1) * n_free)
-    return site if mixing < 1e-9 or (mixing < most_mixing and p_value < 0.05) else None
+    return site if mixing < 1e-9 or p_value < 0.05 else None
 
 
 def is_nested(inner: Array, outer: Array) -> bool:

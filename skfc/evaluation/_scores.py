@@ -11,8 +11,6 @@ from .._types import Array
 from ._intervals import Spread
 from ._panels import Panel
 
-_N_IMAGINED = 5  # see `Spread`
-
 
 class HeldOut(NamedTuple):
     """What the models said of a panel's entries. Classes are numbered from 0."""
@@ -92,7 +90,7 @@ def auc_parts(panel: Panel, held: HeldOut) -> tuple[Array, Array]:
 
 
 def _auc_spread(repeats: list[Repeat]) -> Spread:
-    spread = _by_unit(repeats, auc_parts)
+    spread = _by_unit(repeats, auc_parts, n_imagined=5)
     m = np.array([max(panel.n_opponents, 1) for panel, _ in repeats])
     is_joint = any(panel.is_joint for panel, _ in repeats)
     return spread._replace(
@@ -155,7 +153,7 @@ def class_shares(panel: Panel, held: HeldOut, share: Array) -> Array:
 
 
 def _by_unit(
-    repeats: list[Repeat], parts: Callable[[Panel, HeldOut], tuple[Array, Array]]
+    repeats: list[Repeat], parts: Callable[[Panel, HeldOut], tuple[Array, Array]], n_imagined: int
 ) -> Spread:
     """`parts` gives each entry's influence on the score, and its share of it."""
     influences, by_repeat = [], []
@@ -166,12 +164,13 @@ def _by_unit(
     shares = np.mean(by_repeat, axis=0)
     # A subject pulls its class's mean towards itself, which hides part of its deviation.
     leverage = ratio(shares, shares.sum(axis=0)).max(axis=1).clip(max=0.5)
-    # Where few subjects carry the score, the imagined ones must weigh as much as those.
+    # The smallest class has most of the variance, and shows it least: the imagined subjects weigh
+    # as if all classes were that small.
     n_cells = crossed(panel.unit, held.truth[0]).max() + 1
     return Spread(
         influence=np.mean(influences, axis=0) / np.sqrt(1 - leverage),
         unit=float((shares**2).sum()),
-        n_imagined=_N_IMAGINED * float(ratio(n_cells, effective_size(shares).sum())),
+        n_imagined=n_imagined * n_cells / shares.shape[1] / max(effective_size(shares).min(), 1),
         sharing=float(np.mean([panel.sharing for panel, _ in repeats])),
     )
 
@@ -182,7 +181,7 @@ METRICS = {
         "Balanced accuracy",
         lambda n_classes: 1 / n_classes,
         _balanced_accuracy,
-        partial(_by_unit, parts=_accuracy_parts),
+        partial(_by_unit, parts=_accuracy_parts, n_imagined=10),
         is_count=True,
     ),
 }

@@ -3,7 +3,6 @@
 The output for the training rows is the held-out one, from the folds of the same repeat.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,32 +11,40 @@ from sklearn.linear_model import Ridge
 from .._numeric import ratio
 from .._types import Array
 from ..models import Fold
+from ._covariates import Covariates
 from ._overlap import class_model
+from ._residuals import Residuals
 from ._runner import Answer
 
 _EEG_SCALE = 3  # so that the penalty hardly shrinks the EEG's weight
 _RIDGE_PENALTY = 4  # a logistic regression's, since its rows have a quarter of the information
 
 
-def without_and_with_eeg(
-    basis: Array, y: Array, held_out: Array, n_subjects: int, fit: Fold, scores: Array
-) -> tuple[Answer, Answer]:
-    """Both models' predictions for the test rows of one fit.
+class Stack:
+    """The two models, for one table of covariates."""
 
-    `held_out` has the EEG model's scores for all rows, and `scores` this fit's for its test rows.
-    """
-    (train, test), is_numeric = fit, scores.shape[1] == 1
-    predict: Callable[[Array, Array], tuple[Answer, Array]] = partial(
-        _numbers if is_numeric else _classes, y[train], len(y) / n_subjects
-    )
-    alone, _ = predict(basis[train], basis[test])
-    eeg = np.vstack([held_out[train], scores])
-    eeg = eeg if is_numeric else _evidence(eeg)
-    eeg = _EEG_SCALE * ratio(eeg - eeg[: len(train)].mean(axis=0), eeg[: len(train)].std(axis=0))
-    inputs = np.hstack([eeg, basis[np.r_[train, test]]])
-    both, coefficients = predict(inputs[: len(train)], inputs[len(train) :])
-    # Held-out scores lean against the labels where there is nothing to learn. That is no gain.
-    return alone, both if np.trace(coefficients) > 0 else alone
+    def __init__(self, covariates: Covariates) -> None:
+        self._basis = covariates.basis()
+        # Each term also takes some of the EEG's own information, so there are few.
+        self._residuals = Residuals(covariates, subjects_per_term=10)
+        self._rows_per_subject = len(covariates.owner) / (covariates.owner.max() + 1)
+
+    def predict(self, y: Array, held_out: Array, fit: Fold, scores: Array) -> tuple[Answer, Answer]:
+        """For the test rows of one fit, without and with the EEG.
+
+        `held_out` has the EEG model's scores for all rows, and `scores` this fit's.
+        """
+        (train, test), is_numeric = fit, scores.shape[1] == 1
+        predict = partial(_numbers if is_numeric else _classes, y[train], self._rows_per_subject)
+        alone, _ = predict(self._basis[train], self._basis[test])
+        eeg = held_out.copy()
+        eeg[test] = scores
+        # Less the covariates' part, or the EEG would gain by merely measuring them.
+        eeg = self._residuals.of((eeg if is_numeric else _evidence(eeg)).T).T
+        inputs = np.hstack([_EEG_SCALE * ratio(eeg, eeg.std(axis=0)), self._basis])
+        both, coefficients = predict(inputs[train], inputs[test])
+        # Held-out scores lean against the labels where there is nothing to learn. That is no gain.
+        return alone, both if np.trace(coefficients) > 0 else alone
 
 
 def _classes(y: Array, rows_per_subject: float, X: Array, new: Array) -> tuple[Answer, Array]:

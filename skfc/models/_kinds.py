@@ -3,6 +3,7 @@
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import FixedThresholdClassifier
+from sklearn.preprocessing import FunctionTransformer
 
 from .._once import PIPELINES, is_fixed
 from .._types import Estimator
@@ -17,7 +18,7 @@ def is_frozen(model: Estimator) -> bool:
         return all(member == "drop" or is_frozen(member) for _, member in model.estimators)
     if type(model) in (RecordingClassifier, RecordingRegressor, FixedThresholdClassifier):
         return is_frozen(model.estimator)
-    return isinstance(model, FrozenEstimator)
+    return isinstance(model, FrozenEstimator) or type(model) is FunctionTransformer
 
 
 def has_search(model: Estimator) -> bool:

@@ -130,7 +130,7 @@ def test_subjects_with_one_class_do_not_count_when_centred(rng):
     score = np.where(subjects < 20, X[:, 0], -9)
     with pytest.warns(UserWarning, match="do not count"):
         paired, mixed = (evaluate(Echo(), np.c_[-s, s], y, **options) for s in (X[:, 0], score))
-    assert_allclose(mixed.scores, paired.scores)
+    assert_allclose(mixed.scores.loc["roc_auc"], paired.scores.loc["roc_auc"])
 
 
 @pytest.mark.parametrize("n", [30, 400])
@@ -141,6 +141,39 @@ def test_classes_that_do_not_overlap_are_refused(kind, n, rng):
     column = {"cut-off": age, "gap": age + 20 * y, "sites": pd.Categorical(age // 15 * 2 + y)}[kind]
     with pytest.raises(ValueError, match="do not overlap"):
         evaluate(SubjectRidge(), rng.normal(size=(n, 2)), y, covariates=column)
+
+
+@pytest.mark.parametrize(("n", "n_covariates"), [(24, 1), (40, 3), (100, 5)])
+def test_covariates_that_are_alike_in_the_classes_are_not_refused(n, n_covariates, rng):
+    y = np.arange(n) % 2
+    for table in rng.normal(size=(5, n, n_covariates)):
+        assert echoed(y - 0.5, y, covariates=table, cv=2).roc_auc == pytest.approx(1)
+
+
+def test_a_centred_row_is_controlled_for_its_partners_covariate_too(rng):
+    subjects, y = np.arange(800) // 2, np.arange(800) % 2
+    drowsy = (rng.random(800) < 0.25 + 0.5 * y) * 1.0
+    X = drowsy[:, None] + rng.normal(0, 0.3, (800, 2))
+    result = evaluate(SubjectRidge(), X, y, groups=subjects, center_by=subjects, covariates=drowsy)
+    assert result.roc_auc == pytest.approx(0.5, abs=0.1)
+    gain = result.covariates.differences.iloc[0]
+    assert gain.low < 0 < gain.high
+
+
+def test_dates_are_numbers(rng):
+    y, days = np.arange(40) % 2, rng.integers(900, size=40)
+    dates, score = pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D"), rng.normal(size=40)
+    assert_allclose(*(echoed(score, y, covariates=c).scores for c in (days, dates)), atol=1e-6)
+
+
+def test_the_regressors_test_holds_its_level_with_a_skewed_covariate(rng):
+    def p_value():
+        dose = rng.normal(size=100)
+        y, X = dose + rng.normal(0, 0.4, 100), dose[:, None] + rng.normal(0, 0.1, (100, 3))
+        options = {"covariates": np.exp(2 * dose), "cv": 2, "n_permutations": 19}
+        return evaluate(SubjectRidgeRegressor(), X, y, **options).scores.p_value["r2"]
+
+    assert np.mean([p_value() <= 0.1 for _ in range(100)]) <= 0.16
 
 
 def test_permuted_labels_keep_their_tie_to_the_covariates(rng):
@@ -168,8 +201,12 @@ def test_a_regressor_is_scored_on_residuals(rng):
     y = design @ [0, 5, 9] + rng.normal(size=60)
     guess = y + rng.normal(0, 0.5, 60) + design @ [3, 0, 1]
     left = [v - LinearRegression().fit(design, v).predict(design) for v in (y, guess)]
-    result = evaluate(EchoNumber(), guess[:, None], y, covariates=site)
-    assert result.r2 == pytest.approx(r2_score(*left))
+    result = evaluate(EchoNumber(), guess[:, None], y, covariates=site, n_repeats=1)
+    shrunk, fold = np.empty(60), result.predictions.fold
+    for test in (fold == k for k in range(5)):
+        slope = LinearRegression(fit_intercept=False).fit(left[1][~test, None], left[0][~test])
+        shrunk[test] = min(slope.coef_[0], 1) * left[1][test]
+    assert result.r2 == pytest.approx(r2_score(left[0], shrunk))
     assert result.effective_subjects == pytest.approx(57)
     with pytest.raises(ValueError, match="nothing of the target is left"):
         evaluate(EchoNumber(), guess[:, None], y, covariates=2 * y)

@@ -1,5 +1,7 @@
 """Few subjects and few sites: who counts, how often folds are drawn, and what varies."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,13 +11,14 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.model_selection import FixedThresholdClassifier, GridSearchCV, PredefinedSplit
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from benchmarks.calibration import ClosedForm
 from skfc import OptunaSearch, SubjectRidge, evaluate
 from skfc.evaluation._classes import Classes
 from skfc.evaluation._evaluate import assess
 from skfc.evaluation._rounds import Plan
+from skfc.evaluation._runner import Runner
 from tests.evaluation.test_overlap import Echo
 
 SITES = np.arange(24) // 8
@@ -45,7 +48,9 @@ def test_every_subject_counts_in_one_draw(name):
             )
 
 
-@pytest.mark.parametrize("wrap", [lambda m: m, make_pipeline, FixedThresholdClassifier])
+@pytest.mark.parametrize(
+    "wrap", [lambda m: m, partial(make_pipeline, FunctionTransformer()), FixedThresholdClassifier]
+)
 @pytest.mark.parametrize("cv", [5, "loso"])
 def test_a_frozen_model_has_the_auc_of_all_its_predictions(wrap, cv, rng):
     y, groups = np.arange(24) % 2, np.arange(24) // 2
@@ -115,6 +120,21 @@ def test_enough_sites_of_one_class_show_an_effect_and_four_cannot(rng):
     assert few.score == many.score == 1
     assert few.low < 0.5 < many.low
     assert few.p_value > 0.15 and many.p_value <= 0.05
+
+
+def test_sites_that_each_have_both_classes_are_compared_within(rng):
+    site = np.repeat(np.arange(4), 50)
+    y = (np.arange(200) % 10 == 0) ^ (site % 2)
+    score = site % 2 + rng.normal(0, 0.1, 200)
+    result = evaluate(Echo(), np.c_[-score, score], y, cv=PredefinedSplit(site))
+    assert result.roc_auc == pytest.approx(result.fold_scores.roc_auc.mean())
+
+
+def test_intervals_hold_with_three_cases(rng):
+    task = Classes(Plan(np.arange(60) < 3, np.arange(60), 3))
+    runners = (Runner(SubjectRidge(), X, None, 1) for X in rng.normal(size=(150, 60, 5)))
+    tables = [assess(runner, task).scores for runner in runners]
+    assert np.mean([(t.low <= 0.5) & (t.high >= 0.5) for t in tables], axis=0).min() >= 0.91
 
 
 def test_sites_that_differ_in_a_numeric_target_are_the_units(rng):
