@@ -52,7 +52,9 @@ def test_users_text_stays_text(tmp_path):
     )
     table = save_study(tmp_path, study.recordings, study.labels, ["@" + s for s in study.subjects])
     out = tmp_path / "out"
-    printed = json.loads(run_cli("evaluate", table, "--cv", 2, "--out", out, "--json").stdout)
+    printed = json.loads(
+        run_cli("evaluate", table, "--cv", 2, "--repeats", 1, "--out", out, "--json").stdout
+    )
 
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "<b>x</b>" not in page

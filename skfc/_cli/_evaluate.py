@@ -96,6 +96,8 @@ def _run(
         if audit:
             click.echo(f"\n{flags_text(audit)}")
     if out:
+        if "repeats" not in settings:  # one is listed in the predictions, however many are scored
+            settings = settings | {"repeats": 1, "draws": "as needed"}
         report = write_results(
             out, title, study, models, results, settings, store, audit, validation.unit
         )

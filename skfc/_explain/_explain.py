@@ -83,7 +83,10 @@ def explain(
     store = FeatureStore(X, min(_MOST_KEPT_BYTES, memory_limit()[0] / 4), n_jobs, True, True)
     # First, so that the evaluation goes on from these networks.
     seen = None if hides_search(model) else descriptors(clone(model), store, y)
-    evaluation = evaluate(model, store, y, groups=groups, cv=cv, random_state=seed, n_jobs=n_jobs)
+    # One draw, so that the score is that of the predictions which are explained.
+    evaluation = evaluate(
+        model, store, y, groups=groups, cv=cv, n_repeats=1, random_state=seed, n_jobs=n_jobs
+    )
     if seen is None:
         return explain_evaluated(model, store, evaluation, seed)
     return _explanation(seen, evaluation, seed)

@@ -164,10 +164,9 @@ def _notes(
         )
     if task.sites is not None:
         notes.append(
-            f"The {task.sites.max() + 1} held-out test sets differ in their labels, as sites of "
-            "one class do. Anything else that sets them apart could pass for an effect, so the "
-            "intervals count test sets, not subjects, and permutations keep each one's labels "
-            "together."
+            f"The {task.sites.max() + 1} held-out test sets differ in their labels, as sites "
+            "may. Anything else that sets them apart could pass for an effect, so the "
+            "intervals count test sets, not subjects, and permutations allow for them."
         )
     if is_default and task.n_draws > 1 and task.n_draws_needed > 1:
         notes.append(
@@ -176,7 +175,7 @@ def _notes(
         )
     elif is_default and task.n_draws_needed > 1:
         notes.append(
-            "A search is nested in one draw of the folds, so these scores depend on the seed. "
-            f"Average {task.n_draws_needed} draws with n_repeats={task.n_draws_needed} (--repeats)."
+            "These scores are of one draw of the folds, as with any search, so they depend on the "
+            f"seed. To average over draws, pass n_repeats={task.n_draws_needed} (--repeats)."
         )
     return tuple(notes)

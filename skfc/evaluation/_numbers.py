@@ -145,10 +145,8 @@ class Numbers:
         if self.residuals:
             centres, deviations = self.residuals.fitted(self.y), self.residuals.of(self.y)
         else:
-            means, swapped = (
-                np.bincount(unit, self.y) / np.bincount(unit),
-                np.empty((count, len(pools))),
-            )
+            means = np.bincount(unit, self.y) / np.bincount(unit)
+            swapped = np.empty((count, len(pools)))
             swapped[:, pools.argsort()] = means[shuffled_within(pools, count, rng)]
             centres, deviations = swapped[:, unit], self.y - means[unit]
         return centres + rng.choice([-1, 1], (count, len(pools)))[:, unit] * deviations

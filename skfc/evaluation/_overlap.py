@@ -12,9 +12,9 @@ from .._types import Array
 from ._covariates import Covariates
 
 _SHRUNK, _FREE = 0.3, 2  # the scale of a block of flexible terms, under a ridge penalty of 1
-# A tie to the class that is shrunk away stays in the score, so a block gets the benefit of the
-# doubt: this much, in log evidence.
-_DOUBT = 1
+# A tie to the class that is shrunk away stays in the score, so a block is freed even if the log
+# evidence falls a little. It must rise if the free terms would be many for the subjects.
+_GAIN_IF_FEW, _GAIN_IF_MANY, _SUBJECTS_PER_TERM = -1, 3, 4
 
 
 class Overlap:
@@ -64,7 +64,8 @@ def _propensity(covariates: Covariates, truth: Array) -> Array:
     for index in np.flatnonzero(sizes[1:]) + 1:
         tried = np.where(np.arange(len(scales)) == index, _FREE, scales)
         new_evidence, fitted = _fit(terms * tried.repeat(sizes), truth, weight)
-        if new_evidence > evidence - _DOUBT:
+        are_few = _SUBJECTS_PER_TERM * np.dot(sizes, tried > _SHRUNK) <= weight * len(truth)
+        if new_evidence - evidence > (_GAIN_IF_FEW if are_few else _GAIN_IF_MANY):
             scales, evidence, propensity = tried, new_evidence, fitted
     return propensity
 

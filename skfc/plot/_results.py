@@ -63,14 +63,15 @@ def predictions(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
 
 
 def roc(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
-    """The out-of-fold ROC curve of each repeat; with more classes, each against the rest."""
+    """The out-of-fold ROC curve of each draw of the folds; with more classes, each against the rest."""
     _require_classes(evaluation, "ROC curve")
     ax, lines, names = axes(ax, (4.4, 4.2)), [], []
     first = int(len(evaluation.classes) == 2)
     for index, label in enumerate(evaluation.classes[first:]):
         aucs = []
-        for curve in evaluation._roc_curves(first + index):
-            (line,) = ax.plot(*curve, **line_style(index))
+        curves = evaluation._roc_curves(first + index)
+        for curve in curves:
+            (line,) = ax.plot(*curve, **line_style(index), alpha=max(0.3, 1 / len(curves)))
             aucs.append(auc(*curve))
         lines.append(line)
         names.append(f"{label} (AUC {np.mean(aucs):.2f})")

@@ -79,14 +79,14 @@ def test_a_label_planted_through_a_covariate_is_lost_and_a_brain_effect_kept(nam
     X = rng.normal(size=(80, 4, 640)) * np.exp(0.2 * age)[:, None, None]
     X[:, 0] += 0.7 * brain * y[:, None] * X[:, 1]
     model = tangent_model() if name == "tangent" else make_classifier(name, sfreq=64)
-    result = evaluate(model, X, y, covariates=pd.DataFrame({"age": age}), cv=3, n_repeats=2)
+    result = evaluate(model, X, y, covariates=pd.DataFrame({"age": age}), cv=3, n_repeats=1)
     gain = result.covariates.differences.iloc[0].difference
     assert result.covariates["covariates"].roc_auc > 0.85
     if brain:
         assert result.roc_auc > 0.75
         assert gain > 0.03
     else:
-        assert evaluate(model, X, y, cv=3).roc_auc > 0.85
+        assert evaluate(model, X, y, cv=3, n_repeats=1).roc_auc > 0.85
         assert result.roc_auc == pytest.approx(0.5, abs=0.17)
         assert gain < 0.03
     assert "beyond the covariates (age)" in repr(result)

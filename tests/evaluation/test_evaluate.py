@@ -90,7 +90,7 @@ def check_chance(study):
     links = ConnectivityEstimator(output="edges").fit_transform(np.concatenate(windows))
     nearest = KNeighborsClassifier(1)  # recognises a subject, given the chance
     labels = [random_subject_labels(subjects, seed) for seed in range(20)]
-    honest = [evaluate(nearest, links, y, groups=subjects).roc_auc for y in labels]
+    honest = [evaluate(nearest, links, y, groups=subjects, n_repeats=1).roc_auc for y in labels]
     leaky = [evaluate(nearest, links, y).roc_auc for y in labels[:5]]
     assert np.mean(honest) == pytest.approx(0.5, abs=0.06)
     assert np.mean(leaky) > 0.65
@@ -146,7 +146,9 @@ def test_the_permutation_test_finds_an_effect_and_holds_its_level(rng):
 
     def p_value(effect):
         X = (rng.normal(size=12) + effect * (np.arange(12) % 2))[groups, None]
-        result = evaluate(GaussianNB(), X, groups % 2, groups=groups, cv=2, n_permutations=19)
+        result = evaluate(
+            GaussianNB(), X, groups % 2, groups=groups, cv=2, n_repeats=1, n_permutations=19
+        )
         return result.scores.p_value["roc_auc"]
 
     assert 0.05 <= p_value(20) <= 0.1

@@ -152,12 +152,15 @@ def test_covariates_that_are_alike_in_the_classes_are_not_refused(n, n_covariate
 
 def test_a_centred_row_is_controlled_for_its_partners_covariate_too(rng):
     subjects, y = np.arange(800) // 2, np.arange(800) % 2
-    drowsy = (rng.random(800) < 0.25 + 0.5 * y) * 1.0
-    X = drowsy[:, None] + rng.normal(0, 0.3, (800, 2))
-    result = evaluate(SubjectRidge(), X, y, groups=subjects, center_by=subjects, covariates=drowsy)
-    assert result.roc_auc == pytest.approx(0.5, abs=0.1)
-    gain = result.covariates.differences.iloc[0]
-    assert gain.low < 0 < gain.high
+    options, aucs, gains = {"groups": subjects, "center_by": subjects, "n_repeats": 1}, [], []
+    for drowsy in (rng.random((6, 800)) < 0.25 + 0.5 * y) * 1.0:
+        X = drowsy[:, None] + rng.normal(0, 0.3, (800, 2))
+        result = evaluate(SubjectRidge(), X, y, covariates=drowsy, cv=2, **options)
+        aucs.append(result.roc_auc)
+        gains.append(result.covariates.differences.iloc[0])
+    assert np.mean(aucs) == pytest.approx(0.5, abs=0.06)
+    assert np.mean([gain.difference for gain in gains]) < 0.01
+    assert all(gain.low < gain.high for gain in gains)
 
 
 def test_dates_are_numbers(rng):

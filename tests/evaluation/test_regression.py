@@ -76,7 +76,7 @@ def test_the_test_holds_its_level_and_finds_an_effect(rng):
     def p_value(effect):
         X, y, groups = simulate(16, effect, rng)
         return evaluate(
-            SubjectRidgeRegressor(), X, y, groups=groups, cv=2, n_permutations=39
+            SubjectRidgeRegressor(), X, y, groups=groups, cv=2, n_repeats=1, n_permutations=39
         ).scores.p_value.r2
 
     assert p_value(3) == 1 / 40

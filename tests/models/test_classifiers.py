@@ -38,7 +38,9 @@ def test_arrays_in_any_unit_equal_recordings(name, study):
 def test_a_rare_class_is_still_predicted(name):
     # The default needs a few windows of each rare recording; docs/classifiers.md says so.
     study = simulate_study(40, duration=30 if name == "default" else 12, coupling=[0.2] * 7 + [0.7])
-    result = evaluate(make_classifier(name), study.recordings, study.labels == "class7")
+    result = evaluate(
+        make_classifier(name), study.recordings, study.labels == "class7", n_repeats=1
+    )
     assert result.balanced_accuracy > 0.75
 
 
@@ -47,7 +49,7 @@ def test_short_recordings_do_not_give_their_class_away(rng):
     noise = [rng.normal(size=(5, 1200 if label else 320)) for label in y]
     model = make_classifier("spectral", sfreq=100).set_params(estimator__forest__n_estimators=20)
     with pytest.warns(UserWarning, match="Recording 0: .* shortened from 4 s"):
-        assert evaluate(model, noise, y).roc_auc < 0.75
+        assert evaluate(model, noise, y, n_repeats=1).roc_auc < 0.75
     model.fit(noise[1::2], y[:20])
     with pytest.warns(UserWarning, match="Recording 1: it holds windows of only 3.2 s, not 4 s"):
         model.predict(noise[1:3])
@@ -89,7 +91,7 @@ def test_resampling_touches_training_folds_only(study):
     model = RecordingClassifier(
         Windower(), make_pipeline(links, RandomUnderSampler(), DummyClassifier())
     )
-    predictions = evaluate(model, study.recordings, y, cv=3).predictions
+    predictions = evaluate(model, study.recordings, y, cv=3, n_repeats=1).predictions
     assert_allclose(predictions.score_True, [0.5] * 12)  # the prior it was trained with
     by_recording = make_pipeline(Windower(), links, RandomUnderSampler(), DummyClassifier())
     assert_allclose(by_recording.fit(study.recordings, y).predict_proba(study.recordings), 0.5)
@@ -103,7 +105,7 @@ def test_signals_are_never_in_memory_together(tmp_path):
     model = make_classifier("spectral").set_params(estimator__forest__n_estimators=5)
     model.fit(study.recordings[:2], study.labels[:2])
     tracemalloc.start()
-    evaluate(model, study.recordings, study.labels)
+    evaluate(model, study.recordings, study.labels, n_repeats=1)
     model.fit(study.recordings, study.labels)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -121,12 +123,12 @@ def test_a_dask_cluster_gives_the_serial_result(study, tmp_path):
     model.set_params(estimator__connectivity__method=network)
     search = OptunaSearch(model, {"estimator__graph__density": [0.3, 1]}, cv=2)
     arguments = {"plain": model, "search": search}, files.recordings, files.labels
-    serial = evaluate(*arguments, cv=3)
+    serial = evaluate(*arguments, cv=3, n_repeats=2)
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
-        spread = evaluate(*arguments, cv=3, n_jobs=-1)
+        spread = evaluate(*arguments, cv=3, n_repeats=2, n_jobs=-1)
     assert len(list(tmp_path.glob("pid*"))) == 3
     for name in serial:
         assert spread[name].predictions.equals(serial[name].predictions)

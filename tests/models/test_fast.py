@@ -115,7 +115,7 @@ def test_folds_and_permutations_equal_refitting(form, coupling, rng):
 def test_the_permutation_test_holds_its_level(rng):
     y = np.arange(32) % 4 == 0
     results = (
-        evaluate(SubjectRidge(), rng.normal(size=(32, 40)), y, cv=2, n_permutations=39)
+        evaluate(SubjectRidge(), rng.normal(size=(32, 40)), y, cv=2, n_repeats=1, n_permutations=39)
         for _ in range(100)
     )
     assert np.mean([own.scores.p_value["roc_auc"] <= 0.1 for own in results]) <= 0.16
@@ -148,7 +148,7 @@ def test_blind_to_length_mains_offsets_and_the_top_of_the_spectrum(name, trap, r
         elif trap == "none":  # the control: the same tone is found within the bands
             signal += label * np.sin(23 * np.pi * time)
         recordings.append(signal)
-    auc = evaluate(make_classifier(name, sfreq=160), recordings, y, cv=3).roc_auc
+    auc = evaluate(make_classifier(name, sfreq=160), recordings, y, cv=3, n_repeats=1).roc_auc
     assert auc > 0.95 if trap == "none" else auc < 0.7
 
 

@@ -117,7 +117,7 @@ def test_subjects_stay_whole_at_any_depth(name, layout, rng):
     X, y, groups = subjects(layout, 3 if name == "one against the rest" else 2, rng)
     LEAKS.clear()
     with sklearn.config_context(enable_metadata_routing=layout == "unequal"):
-        evaluate(WHOLE[name], X, y, groups=groups, cv=2)
+        evaluate(WHOLE[name], X, y, groups=groups, cv=2, n_repeats=1)
     assert len(LEAKS) >= 4
     assert not any(LEAKS)
 
@@ -149,7 +149,7 @@ def test_the_spy_sees_a_leak(rng):
 def test_a_warning_says_where_they_cannot(model, why, rng):
     X, y, groups = subjects("shuffled", 2, rng)
     with pytest.warns(UserWarning, match=f"subject on both sides, because .*{why}"):
-        evaluate(model, X, y, groups=groups, cv=2)
+        evaluate(model, X, y, groups=groups, cv=2, n_repeats=1)
 
 
 def test_early_stopping_by_default_warns_once_it_is_in_force(rng):

@@ -92,7 +92,9 @@ def test_roc_confusion_and_boxes(ax, rng):
     y = np.tile([r"$\x$", "b"], 20)
     X = rng.normal(size=(40, 2)) + (y == "b")[:, None]
     result = evaluate(LogisticRegression(), X, y)
-    assert auc(*plot.roc(result, ax=ax).lines[0].get_data()) == pytest.approx(result.roc_auc)
+    areas = [auc(*line.get_data()) for line in plot.roc(result, ax=ax).lines[:-1]]
+    assert np.mean(areas) == pytest.approx(result.roc_auc)
+    result = evaluate(LogisticRegression(), X, y, n_repeats=1)
     counts = np.array(texts(plot.confusion(result, ax=ax.figure.add_subplot()).texts), float)
     assert (counts[0] + counts[3]) / 40 == pytest.approx(result.balanced_accuracy)
     points = plot.boxes(X[:, 0], y, ax=ax.figure.add_subplot()).collections[1].get_offsets()
