@@ -10,7 +10,7 @@ from skfc import evaluate, make_classifier, make_regressor, read_study
 from tests.helpers import make_raw, run_cli, save_study
 
 AGES = np.arange(16) * 2.5 + 20
-WEIGHTS = np.arange(16) // 2 * 3 + 60
+ALTITUDES = np.arange(16) // 4 * 300
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def table(tmp_path_factory):
     folder = tmp_path_factory.mktemp("columns")
     path = save_study(folder, [*map(make_raw, signals)], ["a", "b"] * 8, np.arange(16) // 2)
     columns = {"Age": [f"{age:g}".replace(".", ",") for age in AGES], "day": [1, 2] * 8}
-    columns |= {"site": np.arange(16) // 4, "weight": WEIGHTS, "score": [*range(15), "high"]}
+    columns |= {"site": np.arange(16) // 4, "altitude": ALTITUDES, "score": [*range(15), "high"]}
     pd.read_csv(path).assign(**columns).to_csv(path, index=False)
     return path
 
@@ -38,7 +38,7 @@ def test_regress_reads_decimal_commas(table):
 def test_covariates_centring_and_sites_equal_python(table, tmp_path):
     study = read_study(table)
     folds = [(np.flatnonzero(study.table.site != k), 4 * k + np.arange(4)) for k in range(4)]
-    options = {"cv": folds, "covariates": WEIGHTS, "center_by": study.table.site}
+    options = {"cv": folds, "covariates": ALTITUDES, "center_by": study.table.site}
     expected = evaluate(
         make_classifier("fast"), study.recordings, study.labels, groups=study.subjects, **options
     )
@@ -48,7 +48,7 @@ def test_covariates_centring_and_sites_equal_python(table, tmp_path):
         "--leave-out",
         "site",
         "--covariates",
-        "weight",
+        "altitude",
         "--center-by",
         "site",
         "--no-audit",

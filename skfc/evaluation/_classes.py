@@ -48,7 +48,7 @@ class Classes:
             warnings.warn(caveat, stacklevel=3)
         self.effective_subjects = None
         if controls and overlap:
-            _check_overlap(design, overlap.propensity, controls)
+            _check_overlap(design, overlap.cautious_propensity, controls)
             self.effective_subjects = _effective_subjects(design)
         else:
             _warn_of_unpaired(design)

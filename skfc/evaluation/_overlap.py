@@ -13,8 +13,8 @@ from ._covariates import Covariates
 
 _SHRUNK, _FREE = 0.3, 2  # the scale of a block of flexible terms, under a ridge penalty of 1
 # A tie to the class that is shrunk away stays in the score, so a block is freed even if the log
-# evidence falls a little. It must rise if the free terms would be many for the subjects.
-_GAIN_IF_FEW, _GAIN_IF_MANY, _SUBJECTS_PER_TERM = -1, 3, 4
+# evidence falls a little. Only a clear rise is reason to refuse a study.
+_LEAST_GAIN, _CLEAR_GAIN = -1, 5
 
 
 class Overlap:
@@ -27,15 +27,17 @@ class Overlap:
         whole study, so a test set leans against the training set that its model learnt from.
     propensity : array (n_rows, n_classes)
         The probability of each class, given the covariates.
+    cautious_propensity : array (n_rows, n_classes)
+        The same, with flexible terms only if the labels clearly call for them.
     """
 
     def __init__(self, covariates: Covariates, truth: Array) -> None:
         self.strata, self.keys = covariates.strata, covariates.keys
         self.varies_within_strata = covariates.varies_within_strata
         self._priors = np.bincount(truth) / len(truth)
-        self.propensity = np.tile(self._priors, (len(truth), 1))
+        self.propensity = self.cautious_propensity = np.tile(self._priors, (len(truth), 1))
         if self.varies_within_strata:
-            self.propensity = _propensity(covariates, truth)
+            self.propensity, self.cautious_propensity = _propensity(covariates, truth)
         sizes = np.bincount(self.strata)
         means = np.transpose([np.bincount(self.strata, p) / sizes for p in self.propensity.T])
         # A stratum has pairs as the square of its overlap, but should count as the overlap itself.
@@ -55,19 +57,19 @@ def class_model() -> LogisticRegression:
     return LogisticRegression(solver="newton-cholesky", max_iter=1000)
 
 
-def _propensity(covariates: Covariates, truth: Array) -> Array:
+def _propensity(covariates: Covariates, truth: Array) -> tuple[Array, Array]:
     """Frees each block of terms that the labels support. All at once would separate any labels."""
     weight, blocks = (covariates.owner.max() + 1) / len(truth), covariates.terms()
     scales = np.array([1, *(_SHRUNK for _ in blocks[1:])])
     terms, sizes = np.hstack(blocks), [block.shape[1] for block in blocks]
-    evidence, propensity = _fit(terms * scales.repeat(sizes), truth, weight)
+    first_evidence, first = _fit(terms * scales.repeat(sizes), truth, weight)
+    evidence, propensity = first_evidence, first
     for index in np.flatnonzero(sizes[1:]) + 1:
         tried = np.where(np.arange(len(scales)) == index, _FREE, scales)
         new_evidence, fitted = _fit(terms * tried.repeat(sizes), truth, weight)
-        are_few = _SUBJECTS_PER_TERM * np.dot(sizes, tried > _SHRUNK) <= weight * len(truth)
-        if new_evidence - evidence > (_GAIN_IF_FEW if are_few else _GAIN_IF_MANY):
+        if new_evidence - evidence > _LEAST_GAIN:
             scales, evidence, propensity = tried, new_evidence, fitted
-    return propensity
+    return propensity, propensity if evidence - first_evidence > _CLEAR_GAIN else first
 
 
 def _fit(basis: Array, truth: Array, weight: float) -> tuple[float, Array]:

@@ -63,7 +63,7 @@ def predictions(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
 
 
 def roc(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
-    """The out-of-fold ROC curve of each draw of the folds; with more classes, each against the rest."""
+    """The out-of-fold ROC curve of each draw; with more classes, each against the rest."""
     _require_classes(evaluation, "ROC curve")
     ax, lines, names = axes(ax, (4.4, 4.2)), [], []
     first = int(len(evaluation.classes) == 2)
