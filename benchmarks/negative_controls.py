@@ -126,8 +126,8 @@ def row(study: str, scale: float, option: str, nuisance: str, name: str) -> list
         auc, rejected = result.scores.loc["roc_auc"], np.nan
         if count:
             rejected = auc.p_value <= 0.05
-        elif option != "search" or nuisance == "unequal rows":
-            # Refitting is slow, so it is tested on one draw, and a search with one nuisance.
+        elif option != "search" or (nuisance, name) == ("unequal rows", "neighbours"):
+            # Refitting is slow, so it is tested on one draw, and a search in one row.
             rejected = rejects(model, sample, options | {"n_repeats": 1})
         found.append([auc.score, not auc.low <= 0.5 <= auc.high, rejected])
     cells = ["", "", ""]

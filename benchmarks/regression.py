@@ -29,7 +29,7 @@ def calibration(name: str, n_subjects: int, effect: float) -> list[str]:
     n_permutations = 19 if not effect and name != "Ridge" else 0
     for _ in range(N_STUDIES):
         X, y, groups = simulate(n_subjects, effect, rng)
-        options = {"groups": groups, "n_permutations": n_permutations}
+        options = {"groups": groups, "n_repeats": 1, "n_permutations": n_permutations}
         tables.append(evaluate(LEARNERS[name], X, y, **options).scores)
         n = 2 * round(0.8 * n_subjects)
         told = {} if name == "Ridge" else {"groups": groups[:n]}
@@ -62,7 +62,9 @@ def planted(name: str) -> list[str]:
     y = rng.uniform(0, 2, len(study.files))
     X, model = with_source(study.recordings, y, rng), make_regressor(sfreq=study.sfreq)
     targets = y, *(rng.permutation(y) for _ in range(3))
-    found, *shuffled = (evaluate(model, X, own, groups=study.subjects).r2 for own in targets)
+    found, *shuffled = (
+        evaluate(model, X, own, groups=study.subjects, n_repeats=1).r2 for own in targets
+    )
     return [name, f"{found:.2f}", f"{np.mean(shuffled):.2f}"]
 
 

@@ -16,6 +16,8 @@ from .._types import Array
 _Z = 1.959964
 # Joint fits share more of their training sets than folds do. This figure is from simulations.
 JOINT_SHARING = 1.4
+# Draws of the folds average out much of a difference's test variance, but not the training sets'.
+_AVERAGED_SHARING = 1.7
 
 
 class Spread(NamedTuple):
@@ -26,6 +28,7 @@ class Spread(NamedTuple):
     n_imagined: float  # subjects at chance, who keep the variance above 0 when all others agree
     sharing: float  # the training sets' variance over the test subjects', at chance
     n_opponents: float = np.inf  # for a score made of few pairs
+    is_averaged: bool = False  # over several draws of the folds
 
 
 class Estimate(NamedTuple):
@@ -90,6 +93,8 @@ def difference_interval(first: Estimate, other: Estimate) -> tuple[float, float]
     )
     if paired.sharing > 1:
         paired = paired._replace(sharing=paired.sharing * _joint_growth(len(paired.influence)))
+    if first.spread.is_averaged or other.spread.is_averaged:
+        paired = paired._replace(sharing=max(paired.sharing, _AVERAGED_SHARING))
     variance = _test_variance(paired) * _inflation(middle, first.chance, paired)
     margin = _Z * np.sqrt(variance + paired.unit / 4 / len(paired.influence))
     # A perfect score has no influences, but is as uncertain here as in its own interval.

@@ -172,6 +172,7 @@ def _by_unit(
         unit=float((shares**2).sum()),
         n_imagined=n_imagined * n_cells / shares.shape[1] / max(effective_size(shares).min(), 1),
         sharing=float(np.mean([panel.sharing for panel, _ in repeats])),
+        is_averaged=len(repeats) > 1 and panel.sharing > 0,
     )
 
 
