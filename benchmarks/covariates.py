@@ -116,17 +116,17 @@ def effect_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
         X = rng.normal(size=(n_subjects, N_FEATURES)) + np.outer(y, np.arange(N_FEATURES) < 4)
         plain, result = (evaluate(model_for(name, y), X, y, covariates=c) for c in (None, table))
         score, gain = result.scores.iloc[0], result.covariates.differences.iloc[0]
-        claims = score.low > score.chance, gain.low > 0
-        found.append([plain.scores.score.iloc[0], score.score, gain.difference, *claims])
-    plain, score, gain, above, adds = np.mean(found, axis=0)
+        is_shown = score.low > score.chance
+        found.append([plain.scores.score.iloc[0], score.score, gain.difference, is_shown])
+    plain, score, gain, above = np.mean(found, axis=0)
     kept = "" if y.dtype.kind == "f" else f"{(score - 0.5) / (plain - 0.5):.0%}"
-    cells = f"{plain:.2f}", f"{score:.2f}", kept, f"{above:.0%}", f"{gain:+.2f}", f"{adds:.0%}"
+    cells = f"{plain:.2f}", f"{score:.2f}", kept, f"{above:.0%}", f"{gain:+.2f}"
     return [tie, name, *cells]
 
 
 def main(scale: float = 1, seed: float = 0) -> None:
     warnings.simplefilter("ignore")
-    sizes = {"ridge": round(100 * scale), "forest": round(30 * scale)}
+    sizes = {"ridge": round(60 * scale), "forest": round(30 * scale)}
     ties = "age", "age, three classes", "age, a numeric target"
     nulls = [*((tie, "ridge") for tie in TIES), *((tie, "forest") for tie in ties)]
     header = ["covariates", "model", "refused", "worth", "score", "interval above chance"]
@@ -136,7 +136,7 @@ def main(scale: float = 1, seed: float = 0) -> None:
     )
     header = ["covariates", "model", "plain score", "controlled", "lead kept"]
     print_table(
-        [*header, "interval above chance", "the EEG adds", "interval above 0"],
+        [*header, "interval above chance", "the EEG adds"],
         (effect_row(tie, name, sizes["forest"], int(seed)) for tie in ties for name in sizes),
     )
 
