@@ -59,7 +59,9 @@ def planted_copies() -> str:
 def run() -> Iterator[Row]:
     for name in ("depression", "eyes", "schizophrenia"):
         study = read_study(shared_data() / name)
-        job = partial(evaluate, make_classifier("fast"), study.recordings, study.labels)
+        job = partial(
+            evaluate, make_classifier("fast"), study.recordings, study.labels, n_repeats=1
+        )
         ours, theirs = (
             seconds(partial(audit, study), 3),
             seconds(partial(job, groups=study.subjects), 3),

@@ -24,7 +24,7 @@ MODELS = {
 
 
 def auc(model: object, recordings: list, labels: np.ndarray, **options: object) -> float:
-    return evaluate(model, recordings, labels, n_jobs=-1, **options).roc_auc
+    return evaluate(model, recordings, labels, n_jobs=-1, **{"n_repeats": 1} | options).roc_auc
 
 
 def row(name: str) -> list[str]:

@@ -21,6 +21,7 @@ from ._runner import Answer, Runner
 from ._scores import HeldOut, auc_parts, class_shares, mean_scores, panel_scores
 from ._stacking import Stack
 
+_MOST_JOINT_DRAWS = 2  # each already compares every pair, and takes three times the fits
 _LEAST_OVERLAP = 4  # effective subjects in each class, or a third of a small class
 # Covariates separate the classes if their own AUC is above both: plain, and weighted.
 _SEPARATED, _MOST_IMBALANCE = 0.98, 0.75
@@ -42,7 +43,11 @@ class Classes:
         truth, owner = (np.unique(v, return_inverse=True)[1] for v in (plan.y, plan.groups))
         overlap = Overlap(controls.all, truth) if controls else None
         self.n_draws_needed = 1 if is_frozen else _draws_needed(plan, truth, owner, overlap)
-        design = Design(plan, overlap, self.n_draws_needed - 1 if plan.may_add_draws else 0)
+        design = Design(plan, overlap)
+        if design.panels[0].is_joint:
+            self.n_draws_needed = min(self.n_draws_needed, _MOST_JOINT_DRAWS)
+        if plan.may_add_draws and self.n_draws_needed > 1:
+            design = Design(plan, overlap, self.n_draws_needed - 1)
         self.design = design = design.frozen() if is_frozen else design
         for caveat in dict.fromkeys(text for panel in design.panels for text in panel.caveats):
             warnings.warn(caveat, stacklevel=3)

@@ -83,6 +83,11 @@ def test_a_small_study_is_averaged_over_draws(model, rng):
     assert not single[0].notes
 
 
+def test_draws_that_each_hold_every_pair_are_few(rng):
+    y, groups = np.arange(12) % 2, np.arange(12) // 2
+    assert "mean of 2 draws" in repr(evaluate(Echo(), rng.normal(size=(12, 2)), y, groups=groups))
+
+
 def test_a_large_study_is_drawn_once(rng):
     X, y = rng.normal(size=(80, 2)), np.arange(80) % 2
     assert_allclose(*(evaluate(SubjectRidge(), X, y, n_repeats=n).scores for n in (1, None)))
