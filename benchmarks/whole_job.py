@@ -34,10 +34,12 @@ def beside_the_rival(study: str) -> Iterator[Row]:
     for name, n_permutations, goal in JOBS:
         ours = seconds(partial(score_files, folder, name, n_permutations), 2, warm_up=False)
         job = f"`{name}` on {study}" + ", 1,000 permutations" * bool(n_permutations)
-        yield speed_up(job, ours, "the rival", theirs, goal)
+        yield speed_up(job, ours, "the baseline", theirs, goal)
     for name in ("fast", "default"):
         ours = seconds(partial(score_files, folder, name, 0, None), 1, warm_up=False)
-        yield speed_up(f"`{name}` on {study}, as many draws as it needs", ours, "the rival", theirs)
+        yield speed_up(
+            f"`{name}` on {study}, as many draws as it needs", ours, "the baseline", theirs
+        )
 
 
 def at_scale(n_recordings: int) -> tuple[float, float]:
