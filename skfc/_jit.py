@@ -9,9 +9,10 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from numba.core import event
 from tqdm import tqdm
+
+from ._kernel_cache import compiled_with_cache
 
 
 class _Notice(event.Listener):
@@ -45,10 +46,7 @@ event.register("numba:compile", _Notice())
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # Serial and without the GIL, so that joblib's threads supply the parallelism.
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable: compile anew in each process
-        return numba.njit(**options)(function)
+    return compiled_with_cache(function, **options)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
