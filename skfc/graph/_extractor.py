@@ -26,7 +26,7 @@ from ._measures import (
     SIGNED,
     resolve,
 )
-from ._nulls import RELATIVE, nulls
+from ._nulls import RELATIVE, relative_to_nulls
 from ._weights import as_meant, check_thresholds, read_weights, thresholded
 
 if TYPE_CHECKING:
@@ -103,7 +103,8 @@ class GraphFeatureExtractor(NetworkStep):
         Give each measure relative to its mean in nulls: random graphs with the same degrees, and
         the same weights shuffled over the links. "small_worldness" is always a ratio to them.
     n_nulls : int
-        The number of nulls for each network.
+        The number of nulls for each network. If none of them has what the network has, such as a
+        triangle, more are drawn.
     random_state : int or None
         Seeds Louvain and the nulls, alike for every network.
     n_jobs : int, optional
@@ -218,15 +219,18 @@ class GraphFeatureExtractor(NetworkStep):
         return Graphs(weights, *options)
 
     def _measure(self, graphs: Graphs) -> Array:
-        columns = {name: resolve(own)(graphs) for name, own in self._features.items()}
+        measures = {name: resolve(feature) for name, feature in self._features.items()}
         compared = {
-            name: own for name, own in self._features.items() if own not in ALREADY_RELATIVE
+            name: measures[name]
+            for name, feature in self._features.items()
+            if feature not in ALREADY_RELATIVE
         }
+        columns = {}
         if self.relative is not None and compared:
-            drawn = [[resolve(own)(null) for own in compared.values()] for null in nulls(graphs)]
-            for name, values in zip(compared, zip(*drawn, strict=True), strict=True):
-                columns[name] = RELATIVE[self.relative](columns[name], np.stack(values, axis=-1))
-        return np.column_stack(list(columns.values()))
+            columns = relative_to_nulls(compared, graphs, self.relative)
+        return np.column_stack(
+            [columns[name] if name in columns else measures[name](graphs) for name in measures]
+        )
 
     def _mean_over_densities(self, weights: Array, directed: bool) -> Array:
         tables = [self._measure(self._graphs(weights, directed, own)) for own in self._densities()]

@@ -11,11 +11,12 @@ from .._numeric import ratio
 from .._types import Array, Measure
 from . import _paths
 from ._graphs import Graphs, closed_walks
-from ._nulls import nulls
+from ._nulls import relative_to_nulls
 
 if TYPE_CHECKING:
     import networkx as nx
 
+_SMALL_WORLD_PARTS = "mean_clustering", "path_length"
 _DAMPING = 0.85
 _KATZ_SHARE = 0.5  # of the largest attenuation at which the series converges
 
@@ -136,13 +137,8 @@ def _sum_in_clubs(graphs: Graphs, links: Array) -> Array:
 
 def small_worldness(graphs: Graphs) -> Array:
     """Clustering over path length, each relative to its mean in the nulls."""
-    random_clustering = random_length = np.zeros(len(graphs.weights))
-    for null in nulls(graphs):
-        random_clustering = random_clustering + clustering(null).mean(axis=-1)
-        random_length = random_length + path_length(null)
-    return ratio(
-        clustering(graphs).mean(axis=-1) * random_length, random_clustering * path_length(graphs)
-    )
+    parts = {f"{name} (for small_worldness)": GLOBAL[name] for name in _SMALL_WORLD_PARTS}
+    return ratio(*relative_to_nulls(parts, graphs, "ratio").values())
 
 
 def _tree_eccentricity(graphs: Graphs) -> Array:

@@ -1,6 +1,7 @@
 """Random graphs with the same degrees and the same weights, and measures relative to them."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from ._weights import pairs_of
 # Tries are counted, and not swaps: only then is each graph with these degrees equally likely.
 _TRIES_A_LINK = 40
 _ROUNDING = 1e-10
+_MORE_NULLS, _MOST_NULLS = 4, 1000  # the factor and the limit, where too few were drawn
 
 
 @kernel
@@ -84,18 +86,67 @@ def nulls(graphs: Graphs) -> Iterator[Graphs]:
 
 def _ratio(observed: Array, null: Array) -> Array:
     mean = null.mean(axis=-1)
-    return ratio(observed * np.sign(mean), np.abs(mean))
+    return observed / np.where(mean == 0, np.nan, mean)
 
 
 def _zscore(observed: Array, null: Array) -> Array:
-    spread = null.std(axis=-1, ddof=1)
-    varies = spread > _ROUNDING * np.abs(null).max(axis=-1)
-    return ratio(observed - null.mean(axis=-1), spread, varies)
+    difference, deviation = observed - null.mean(axis=-1), null.std(axis=-1, ddof=1)
+    rounding = _ROUNDING * np.abs(null).max(axis=-1)
+    varies = deviation > rounding
+    is_like_nulls = np.abs(difference) <= rounding
+    return np.where(varies | is_like_nulls, ratio(difference, deviation, varies), np.nan)
 
 
-# Each takes a measure's values, and those of the nulls along a new last axis.
+# Each takes a measure's values, and those of the nulls along a new last axis. NaN is undefined.
 RELATIVE: dict[str, Callable[[Array, Array], Array]] = {
     "ratio": _ratio,
     "difference": lambda observed, null: observed - null.mean(axis=-1),
     "zscore": _zscore,
 }
+
+
+def relative_to_nulls(
+    measures: Mapping[str, Callable[[Graphs], Array]], graphs: Graphs, relative: str
+) -> dict[str, Array]:
+    """Each measure of the graphs relative to the same nulls, by name."""
+    drawn = [[measure(null) for measure in measures.values()] for null in nulls(graphs)]
+    return {
+        name: _compared(name, measure, graphs, np.stack(of_nulls, axis=-1), relative)
+        for (name, measure), of_nulls in zip(
+            measures.items(), zip(*drawn, strict=True), strict=True
+        )
+    }
+
+
+def _compared(
+    name: str, measure: Callable[[Graphs], Array], graphs: Graphs, null: Array, relative: str
+) -> Array:
+    """Where the nulls lack what a graph has, more are drawn: it is rare in them, not absent."""
+    observed = measure(graphs)
+    values = RELATIVE[relative](observed, null)
+    is_undefined = np.isnan(values)
+    is_unmatched = is_undefined & (observed != null.mean(axis=-1))
+    if (is_undefined & ~is_unmatched).any():
+        warnings.warn(
+            f"For some networks, {name} is 0 in the network and in all its random graphs. Their "
+            "ratio is undefined, and is given as 0. Raise the density, or use "
+            'relative="difference".',
+            stacklevel=2,
+        )
+    if is_unmatched.any() and graphs.n_nulls < _MOST_NULLS:
+        rows = is_unmatched.reshape(len(values), -1).any(axis=1)
+        n_nulls = min(_MORE_NULLS * graphs.n_nulls, _MOST_NULLS)
+        again = replace(graphs, weights=graphs.weights[rows], n_nulls=n_nulls)
+        better = relative_to_nulls({name: measure}, again, relative)[name]
+        values[is_unmatched] = better[is_unmatched[rows]]
+    elif is_unmatched.any():
+        warnings.warn(
+            f"For some networks, {name} is the same in all {graphs.n_nulls:,} random graphs and "
+            f"differs in the network, so the {relative} is too large to estimate. The value given "
+            'is a lower bound of its size. Raise the density, or use relative="difference".',
+            stacklevel=2,
+        )
+        # A graph is one of those with its degrees, so it may stand among its nulls.
+        with_itself = np.concatenate([null, observed[..., np.newaxis]], axis=-1)
+        values[is_unmatched] = RELATIVE[relative](observed, with_itself)[is_unmatched]
+    return np.where(np.isnan(values), 0.0, values)

@@ -133,3 +133,48 @@ def test_a_row_depends_on_neither_the_others_nor_the_workers():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         measure("assortativity", random_graph(0), **options)
+
+
+def triangles(n_nodes, n_triangles):
+    network = np.zeros((n_nodes, n_nodes))
+    for first in range(0, 3 * n_triangles, 3):
+        network[first : first + 3, first : first + 3] = 1 - np.eye(3)
+    return network
+
+
+@pytest.mark.filterwarnings("error")
+def test_more_nulls_are_drawn_if_none_has_a_triangle():
+    def values(feature, n_nulls, relative=None):
+        steps = (
+            GraphFeatureExtractor([feature], relative=relative, n_nulls=n_nulls, random_state=seed)
+            for seed in range(12 if n_nulls == 2 else 1)
+        )
+        return np.array([step.fit_transform([triangles(16, 4)]).item() for step in steps])
+
+    assert values("small_worldness", 2).min() > 5
+    assert values("transitivity", 2, "zscore").min() > 1
+    ratios, exact = (values("transitivity", n_nulls, "ratio") for n_nulls in (2, 500))
+    assert ratios.min() > 2 and 0.5 < ratios.mean() / exact.item() < 2
+
+
+def test_more_nulls_for_one_network_change_no_other():
+    networks = [triangles(16, 4), 1 - np.eye(16), triangles(16, 5)]
+    step = GraphFeatureExtractor(["small_worldness"], n_nulls=1)
+    alone = [step.fit_transform([network]).item() for network in networks]
+    assert step.fit_transform(networks).ravel().tolist() == alone
+
+
+def test_what_no_null_has_gives_a_lower_bound_and_a_warning():
+    def has_six_triangles(graph):
+        return float(sum(nx.triangles(graph).values()) == 18)
+
+    step = GraphFeatureExtractor([has_six_triangles], relative="ratio", n_nulls=400)
+    with pytest.warns(UserWarning, match="all 1,000 random graphs.*lower bound"):
+        assert step.fit_transform([triangles(18, 6)]).item() == pytest.approx(1001)
+
+
+def test_a_ratio_of_two_zeros_warns():
+    star = np.zeros((6, 6))
+    star[0, 1:] = star[1:, 0] = 1
+    with pytest.warns(UserWarning, match="small_worldness.*undefined, and is given as 0"):
+        assert GraphFeatureExtractor(["small_worldness"]).fit_transform([star]).item() == 0
