@@ -279,6 +279,14 @@ def _parse_bands(context: click.Context, option: click.Parameter, text: str) -> 
     return [_parse_band(context, option, own.strip()) for own in text.split(",")]
 
 
+def _parse_count(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None or text in ("equal", "all"):
+        return text
+    if not (text.isdecimal() and int(text)):
+        raise click.BadParameter("give a number of windows, equal or all.")
+    return int(text)
+
+
 @main.command()
 @click.option(
     "--out",
@@ -301,13 +309,26 @@ def _parse_bands(context: click.Context, option: click.Parameter, text: str) -> 
     type=click.Choice(["time", "segments"]),
     default="time",
     show_default=True,
-    help="Measure over time, or across the spectra of windows (1 s without --window).",
+    help="Measure over time, or across the spectra of windows (2 s without --window).",
+)
+@click.option(
+    "--bandwidth",
+    type=float,
+    metavar="HZ",
+    help="With --over segments: the smoothing of the spectra.  [default: 1, without --window]",
+)
+@click.option(
+    "--n-windows",
+    callback=_parse_count,
+    metavar="N|equal|all",
+    help="How many windows each recording gives.  [default: by the method]",
 )
 @_study
 def networks(**options: Any) -> None:
     """Write the networks of each recording in TABLE.
 
-    Each is of the whole recording, or with --window the mean over its windows.
+    Each is of the whole recording, or with --window the mean over its windows. If the recordings
+    or their good spans differ in length, windows of one length are used.
     """
     from ._networks import run_networks
 

@@ -1,11 +1,14 @@
 """A study, from the options of a command."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from .._checks import RECORDING_PREFIX, naming_file
 from .._memory import memory_limit
 from .._parallel import parallel_map
 from .._reporting import quietly
@@ -46,3 +49,21 @@ def hold_if_small(study: Study, jobs: int) -> None:
 def _load(raw: Signals) -> None:
     with quietly():
         raw.load_data()
+
+
+def each_recording(
+    function: Callable[[Signals], Any], study: Study, jobs: int, progress: str
+) -> list[Any]:
+    """The function's result for each recording. Its warnings and errors name the file."""
+    rows = list(zip(study.files, study.recordings, strict=True))
+    return list(parallel_map(partial(_named, function), rows, jobs, progress=progress))
+
+
+def _named(function: Callable[[Signals], Any], row: tuple[str, Signals]) -> Any:
+    file, recording = row
+    token = RECORDING_PREFIX.set(f"{file}: ")
+    try:
+        with naming_file(Path(file)):
+            return function(recording)
+    finally:
+        RECORDING_PREFIX.reset(token)

@@ -46,6 +46,7 @@ from ._sources import (
     SOURCE_TYPES,
     USUAL_SIZES,
     Recording,
+    Source,
     as_raw_like,
     as_recording,
     as_source,

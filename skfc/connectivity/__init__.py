@@ -7,9 +7,11 @@ from ._estimator import (
 )
 from ._foreign import unpacked
 from ._from_mne import is_mne_result
+from ._length_bias import FEW_SEGMENTS
 from ._link_tables import to_long
 from ._links import link_name
 from ._method import COVARIANCES, KINDS, Method
+from ._multitaper import default_bandwidth
 from ._networks import (
     NetworkStep,
     as_networks,

@@ -24,6 +24,7 @@ from .._inputs import (
 )
 from .._types import Array, Bands, Column, Signals
 from ..signals import resolve_bands
+from ._length_bias import Extents, extents_of, warn_if_unequal
 from ._links import Columns, columns_of_callable, entries, entry_names
 from ._method import Method, kind_of
 from ._over_segments import as_rows_of_segments, in_segments
@@ -31,6 +32,9 @@ from ._over_segments import as_rows_of_segments, in_segments
 
 class ConnectivityEstimator(NoTableOutput, SignalStep):
     """One network of channels for each sample, in one band or several.
+
+    Most methods are biased upwards in short samples. If samples or their good spans differ in
+    length, among themselves or from those of `fit`, a warning says so: put a `Windower` first.
 
     Parameters
     ----------
@@ -72,6 +76,7 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
         The names of an array's channels or regions. Data that carry other names are refused.
     bandwidth : float, optional
         The tapers' full bandwidth in Hz, for over="segments". None is 8 / a segment's seconds.
+        If it is wider than a band, a warning says so.
     ch_groups : dict, optional
         For "mic" and "mim": each group's channels, by name or index. The groups are the nodes.
 
@@ -91,6 +96,7 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
     """
 
     _callables_columns = Columns()
+    _fitted_extents: tuple[int, ...] | None = None  # older pickles have none
 
     def __init__(
         self,
@@ -141,14 +147,19 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
 
     def _prepare(self, batch: Batch, y: Column) -> None:
         check_choice("output", self.output, ("matrix", "edges"))
-        if self.over == "segments":  # "auto" goes by the segments' length
-            batch = replace(batch, rows=in_segments(batch, self.segment_length))
+        batch = self._as_measured(batch)  # "auto" goes by the segments' length
+        self._fitted_extents = tuple(extents_of(batch, self.over))
         bands, self._band_axis = resolve_bands(self.bands, batch)
         self.bands_ = None if self.bands is None else bands
         method = self._method(batch)
         if callable(self.method) and self.output == "edges":
             self._callables_columns = columns_of_callable(method, batch)
         self._check_size(batch)
+
+    def _as_measured(self, batch: Batch) -> Batch:
+        if self.over != "segments":
+            return batch
+        return replace(batch, rows=in_segments(batch, self.segment_length))
 
     def _check_size(self, batch: Batch) -> None:
         n_bands, n_channels = len(self.bands_ or [None]), batch.layout.n_channels
@@ -177,6 +188,14 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
         )
 
     def _transform(self, batch: Batch) -> Any:
+        result = self._links(batch)
+        seen = [extents_of(self._as_measured(batch), self.over)]
+        if self._fitted_extents:  # recordings may come one at a time
+            seen.append(Extents(*self._fitted_extents))
+        warn_if_unequal(self._method_name(), kind_of(self.method, self.over).length_bias, *seen)
+        return result
+
+    def _links(self, batch: Batch) -> Any:
         method = self._method(batch)
         self._check_size(batch)
         edges = self.output == "edges"
@@ -194,6 +213,9 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
         bands = tuple(self.bands_) if self.bands_ else None
         nodes = tuple(self._nodes()) if self.ch_groups else batch.layout.ch_names
         return labelled(networks, Labels(networks.ndim - 1, nodes, bands=bands))
+
+    def _method_name(self) -> str:
+        return self.method if isinstance(self.method, str) else callable_name(self.method)
 
     def _nodes(self) -> list[str]:
         return [*map(str, self.ch_groups)] if self.ch_groups else self.ch_names_
@@ -213,7 +235,7 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Names such as "alpha_plv_Fz-Cz" or "alpha_granger_Fz>Cz", of a flattened sample."""
         check_is_fitted(self, "ch_names_")
-        name = self.method if isinstance(self.method, str) else callable_name(self.method)
+        name = self._method_name()
         both_ways, imaginary = self._columns()
         with_imaginary, joint = imaginary and self.output == "edges", ">" if both_ways else "-"
         links = entry_names(name, self._nodes(), self._pairs(), with_imaginary, joint)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from .._inputs import Layout
 from .._types import Array, Band
@@ -26,6 +27,7 @@ class Family:
     """One way to compute networks. A subclass checks its settings as it is made."""
 
     takes_unfiltered = True  # it picks its bands from the spectrum, so nobody filters for it
+    has_tapers = False  # whether it heeds `bandwidth`
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -59,6 +61,8 @@ class Kind:
     """A method's entry in the table: who computes it, and what its matrices are like."""
 
     family: Callable[[Settings], Family]
+    # What less data raises: each link; only the size of a link that has a sign; or neither.
+    length_bias: Literal["value", "size", "none"] = "value"
     directed: bool = False  # [i, j] is from i to j, and a table of links holds [j, i] too
     antisymmetric: bool = False  # [j, i] is [i, j] mirrored about the value for no lag
     is_complex: bool = False  # Hermitian

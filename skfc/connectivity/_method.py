@@ -1,6 +1,7 @@
 """From a method's name and settings to networks."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._checks import TooShortError, check_choice, check_count, check_number, listed
-from .._inputs import Batch, Chunk, Layout
+from .._inputs import Batch, Chunk, Layout, read_spans
 from .._types import Array, Band
 from ..signals import check_cycles, least_duration
 from ._coherence import Coherence
@@ -17,13 +18,15 @@ from ._debiased import Debiased, chance_of_plv, chance_of_wpli
 from ._directed import Autoregressive, PhaseSlope, dtf, granger, pdc, time_reversed_granger
 from ._family import Kind, Settings
 from ._filtered import Summed, UsersOwn, binned
+from ._length_bias import warn_if_few_segments
 from ._measures import MEASURES, Measure
-from ._over_segments import OverSegments
+from ._over_segments import OverSegments, in_segments
 from ._pooled import Pooled
+from ._rank import warn_if_rank_deficient
 from ._segment_measures import SEGMENT_MEASURES
 
 
-def _summed(name: str, **traits: bool) -> Kind:
+def _summed(name: str, **traits: Any) -> Kind:
     return Kind(partial(Summed, measure=MEASURES[name]), **traits)
 
 
@@ -32,7 +35,7 @@ def _of_models(family: type[Autoregressive]) -> dict[str, Kind]:
     return {
         "granger": kind(partial(family, formula=granger)),
         "time_reversed_granger": kind(
-            partial(family, formula=time_reversed_granger), antisymmetric=True
+            partial(family, formula=time_reversed_granger), length_bias="size", antisymmetric=True
         ),
         "pdc": kind(partial(family, formula=pdc)),
         "dtf": kind(partial(family, formula=dtf)),
@@ -40,33 +43,35 @@ def _of_models(family: type[Autoregressive]) -> dict[str, Kind]:
 
 
 KINDS: dict[str, Kind] = {name: _summed(name) for name in MEASURES} | {
-    "dpli": _summed("dpli", antisymmetric=True),
-    "imcoh": _summed("imcoh", antisymmetric=True),
-    "covariance": _summed("covariance", has_diagonal=True),
-    "analytic_covariance": _summed("analytic_covariance", is_complex=True, has_diagonal=True),
+    "correlation": _summed("correlation", length_bias="size"),
+    "partial_correlation": _summed("partial_correlation", length_bias="size"),
+    "envelope_correlation": _summed("envelope_correlation", length_bias="size"),
+    "circular_correlation": _summed("circular_correlation", length_bias="size"),
+    "dpli": _summed("dpli", length_bias="size", antisymmetric=True),
+    "imcoh": _summed("imcoh", length_bias="size", antisymmetric=True),
+    "covariance": _summed("covariance", length_bias="none", has_diagonal=True),
+    "analytic_covariance": _summed(
+        "analytic_covariance", length_bias="none", is_complex=True, has_diagonal=True
+    ),
     "coherence": Kind(Coherence),
     "mutual_information": Kind(binned),
-    "cross_spectrum": Kind(CrossSpectrum, is_complex=True, has_diagonal=True),
-    "ppc": Kind(partial(Debiased, of="plv", chance=chance_of_plv)),
-    "wpli2_debiased": Kind(partial(Debiased, of="wpli", chance=chance_of_wpli)),
-    "psi": Kind(PhaseSlope, directed=True, antisymmetric=True),
+    "cross_spectrum": Kind(CrossSpectrum, length_bias="none", is_complex=True, has_diagonal=True),
+    "ppc": Kind(partial(Debiased, of="plv", chance=chance_of_plv), length_bias="none"),
+    "wpli2_debiased": Kind(partial(Debiased, of="wpli", chance=chance_of_wpli), length_bias="none"),
+    "psi": Kind(PhaseSlope, length_bias="size", directed=True, antisymmetric=True),
     **_of_models(Autoregressive),
 }
 METHODS = tuple(KINDS)
 COVARIANCES = tuple(name for name, kind in KINDS.items() if kind.has_diagonal)
 
 
-def _over_segments(name: str, **traits: bool) -> Kind:
-    return Kind(partial(OverSegments, measure=SEGMENT_MEASURES[name]), **traits)
+def _over_segments(name: str) -> Kind:
+    """A method has the same traits over segments as over time."""
+    family = partial(OverSegments, measure=SEGMENT_MEASURES[name])
+    return replace(KINDS[name], family=family) if name in KINDS else Kind(family)
 
 
-SEGMENT_KINDS: dict[str, Kind] = {name: _over_segments(name) for name in SEGMENT_MEASURES} | {
-    "dpli": _over_segments("dpli", antisymmetric=True),
-    "imcoh": _over_segments("imcoh", antisymmetric=True),
-    "cross_spectrum": _over_segments("cross_spectrum", is_complex=True, has_diagonal=True),
-    "psi": _over_segments("psi", directed=True, antisymmetric=True),
-    **_of_models(Pooled),
-}
+SEGMENT_KINDS = {name: _over_segments(name) for name in SEGMENT_MEASURES} | _of_models(Pooled)
 _OF_GROUPS = tuple(name for name, measure in SEGMENT_MEASURES.items() if measure.of_groups)
 
 
@@ -133,6 +138,8 @@ class Method:
     def __call__(self, chunk: Chunk) -> Array:
         """(n, n_bands, n_channels, n_channels)."""
         self.check_length(chunk.data.shape[-1])
+        if self.kind.directed:
+            warn_if_rank_deficient(chunk.data, str(self.method))
         in_bands = self.family.networks(chunk.data)
         networks = [self.rounded(self.tidy(own, chunk.flat)) for own in in_bands]
         return np.stack(networks, axis=1) if len(networks) > 1 else networks[0][:, np.newaxis]
@@ -140,7 +147,14 @@ class Method:
     def over_segments(self, batch: Batch, n_jobs: int | None) -> Array:
         """(n_rows, n_bands, n_nodes, n_nodes)."""
         assert isinstance(self.family, OverSegments | Pooled)
-        networks, flat = self.family.of_rows(batch, n_jobs)
+        rows = in_segments(batch, self.settings.segment_length)
+        networks, flat = self.family.of_rows(rows, n_jobs)
+        if self.kind.length_bias == "value" and isinstance(self.family, OverSegments):
+            warn_if_few_segments(rows)
+        if self.kind.directed:
+            for index, row in enumerate(rows):
+                first_segments = np.hstack(list(next(read_spans(row, index, batch.layout.names))))
+                warn_if_rank_deficient(first_segments[np.newaxis], str(self.method))
         for in_band in networks.swapaxes(0, 1):
             self.tidy(in_band, flat)
         return networks

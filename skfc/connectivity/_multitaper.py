@@ -15,6 +15,11 @@ _LEAST_CYCLES_WITHOUT_BAND = 5
 _MOST_DIRECT_BINS, _MOST_DIRECT_VALUES = 80, 2**21
 
 
+def default_bandwidth(seconds: float) -> float:
+    """In Hz, for segments of that length."""
+    return 2 * _DEFAULT_HALF_BANDWIDTH / seconds
+
+
 def band_bins(band: Band | None, n_times: int, sfreq: float, with_edges: bool = True) -> Array:
     """Those that mne-connectivity takes."""
     frequencies = np.fft.rfftfreq(n_times, 1 / sfreq)

@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._checks import RECORDING_PREFIX, TooShortError, check_fits_memory, check_number, listed
+from .._checks import TooShortError, check_fits_memory, check_number, listed
 from .._inputs import (
     Batch,
     Recording,
@@ -26,11 +26,11 @@ from .._types import Array, Signals
 from ..signals import check_cycles
 from ._family import Family, Settings
 from ._measures import Sums
-from ._multitaper import Multitaper, band_bins
+from ._multitaper import Multitaper, band_bins, default_bandwidth
 from ._segment_measures import SegmentMeasure
 
 _BLOCK_VALUES = 2**15  # bins are taken in blocks whose terms stay in the cache
-_FEW_SEGMENTS = 10  # below this, unrelated channels have a PLV of 0.3 or more
+_SLACK = 1.01  # for lengths that were rounded to the sampling rate
 
 
 def as_rows_of_segments(X: Signals) -> Signals:
@@ -92,6 +92,8 @@ def _segmented(row: int, recording: Recording, seconds: float, sfreq: float) -> 
 
 
 class OverSegments(Family):
+    has_tapers = True
+
     def __init__(self, settings: Settings, measure: SegmentMeasure) -> None:
         super().__init__(settings)
         self.sfreq = settings.layout.require_sfreq('over="segments"')
@@ -102,24 +104,29 @@ class OverSegments(Family):
             groups = _group_indices(settings.ch_groups, settings.layout.names)
             self.finish = partial(measure.finish, groups=groups)
 
-    def of_rows(self, batch: Batch, n_jobs: int | None) -> tuple[Array, Array]:
+    def of_rows(self, rows: list[Recording], n_jobs: int | None) -> tuple[Array, Array]:
         """(n_rows, n_bands, n_nodes, n_nodes), and which nodes are flat throughout each row."""
-        rows = in_segments(batch, self.settings.segment_length)
         results = parallel_map(self._of_row, list(enumerate(rows)), n_jobs)
         networks, n_flat = map(np.stack, zip(*results, strict=True))
-        counts = np.array([len(row) for row in rows])
         advice = "it adds nothing where it is flat. Mark it as bad to leave it out."
-        warn_flat(n_flat > 0, batch.layout.names, advice)
-        if self.formula.is_biased and counts.min() < _FEW_SEGMENTS:
-            warnings.warn(
-                f"{RECORDING_PREFIX.get()}Sample {listed(np.flatnonzero(counts < _FEW_SEGMENTS))} "
-                f"has fewer than {_FEW_SEGMENTS} segments, which biases this measure upwards. "
-                'Compare only equal numbers of segments, or use "ppc" or "wpli2_debiased".',
-                stacklevel=5,
-            )
+        warn_flat(n_flat > 0, self.settings.layout.names, advice)
+        self._warn_if_smeared(min(stop - start for row in rows for start, stop in row.spans))
         if self.formula.of_groups:
             return networks, np.zeros((len(rows), networks.shape[-1]), bool)
-        return networks, n_flat == counts[:, np.newaxis]
+        return networks, n_flat == np.c_[[len(row) for row in rows]]
+
+    def _warn_if_smeared(self, n_times: int) -> None:
+        bandwidth = self.settings.bandwidth or default_bandwidth(n_times / self.sfreq)
+        bands = [band for band in self.settings.bands if band]
+        low, high = min(bands, key=lambda band: band[1] - band[0], default=(0, np.inf))
+        if bandwidth > _SLACK * (high - low):
+            warnings.warn(
+                f"The tapers smooth the spectrum over {bandwidth:.3g} Hz, which is wider than the "
+                f"band {low:g}-{high:g} Hz. Links at neighbouring frequencies will show in it. Set "
+                f"a bandwidth of at most {high - low:g} Hz, or use segments of at least "
+                f"{default_bandwidth(1) / (high - low):.3g} s without one.",
+                stacklevel=6,
+            )
 
     def _bins(self, n_times: int) -> list[Array]:
         of_slope, result = self.formula.of_slope, []

@@ -3,23 +3,21 @@
 import numpy as np
 
 from .._checks import TooShortError
-from .._inputs import Batch, Recording, is_constant, read_spans, warn_flat
+from .._inputs import Recording, is_constant, read_spans, warn_flat
 from .._parallel import parallel_map
 from .._types import Array
 from ..signals import check_cycles
 from ._autoregression import lagged_products
 from ._directed import Autoregressive
-from ._over_segments import in_segments
 
 
 class Pooled(Autoregressive):
-    def of_rows(self, batch: Batch, n_jobs: int | None) -> tuple[Array, Array]:
+    def of_rows(self, rows: list[Recording], n_jobs: int | None) -> tuple[Array, Array]:
         """(n_rows, n_bands, n_channels, n_channels), and which are flat throughout each row."""
-        rows = in_segments(batch, self.settings.segment_length)
         results = parallel_map(self._of_row, list(enumerate(rows)), n_jobs)
         networks, flat_shares = map(np.stack, zip(*results, strict=True))
         advice = "it adds nothing where it is flat. Mark it as bad to leave it out."
-        warn_flat(flat_shares > 0, batch.layout.names, advice)
+        warn_flat(flat_shares > 0, self.settings.layout.names, advice)
         return networks, flat_shares == 1
 
     def _of_row(self, task: tuple[int, Recording]) -> tuple[Array, Array]:

@@ -22,7 +22,6 @@ _NO_VARIANCE = 1e-10  # of a group's strongest component: what a reference leave
 class SegmentMeasure:
     terms: Callable[[Array, Array], Sums]  # of real and imaginary (n_bins, n_tapers, n_channels)
     finish: Callable[..., Array]  # from a band's sums and the count, networks to be averaged
-    is_biased: bool = True  # upwards, by few segments
     of_groups: bool = False  # `finish` also takes the groups of channels
     of_slope: bool = False  # it needs two bins, strictly within the band
 
@@ -109,17 +108,15 @@ _mim = partial(_between_groups, lambda lagged: (lagged**2).sum(axis=(1, 2)))
 SEGMENT_MEASURES: dict[str, SegmentMeasure] = {
     "plv": SegmentMeasure(_phasors, MEASURES["plv"].finish),
     "ciplv": SegmentMeasure(_phasors, MEASURES["ciplv"].finish),
-    "ppc": SegmentMeasure(_phasors, _ppc, is_biased=False),
+    "ppc": SegmentMeasure(_phasors, _ppc),
     "pli": SegmentMeasure(_signs, MEASURES["pli"].finish),
     "wpli": SegmentMeasure(_lags, MEASURES["wpli"].finish),
-    "wpli2_debiased": SegmentMeasure(_squared_lags, _wpli2_debiased, is_biased=False),
-    "dpli": SegmentMeasure(_signs, MEASURES["dpli"].finish, is_biased=False),
-    "imcoh": SegmentMeasure(_cross, MEASURES["imcoh"].finish, is_biased=False),
+    "wpli2_debiased": SegmentMeasure(_squared_lags, _wpli2_debiased),
+    "dpli": SegmentMeasure(_signs, MEASURES["dpli"].finish),
+    "imcoh": SegmentMeasure(_cross, MEASURES["imcoh"].finish),
     "coherence": SegmentMeasure(_cross, _coherence),
-    "cross_spectrum": SegmentMeasure(
-        _cross, MEASURES["analytic_covariance"].finish, is_biased=False
-    ),
-    "psi": SegmentMeasure(_cross, _psi, is_biased=False, of_slope=True),
+    "cross_spectrum": SegmentMeasure(_cross, MEASURES["analytic_covariance"].finish),
+    "psi": SegmentMeasure(_cross, _psi, of_slope=True),
     "mic": SegmentMeasure(_cross, _mic, of_groups=True),
     "mim": SegmentMeasure(_cross, _mim, of_groups=True),
 }

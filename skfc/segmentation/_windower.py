@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import TooShortError, check_fits_memory, check_number
+from .._checks import TooShortError, check_count, check_fits_memory, check_number
 from .._inputs import Batch, Recording, is_one_recording, live_spans
 from .._types import Array, Column, Signals, Span
 from ._splitter import Splitter
@@ -27,6 +27,9 @@ class Windower(Splitter):
         If no window fits a recording (a file of short epochs, say), take its longest good
         stretches as they are instead of raising an error. `RecordingClassifier` then shortens
         the windows of all its training recordings alike.
+    max_windows : int, optional
+        Keep at most this many windows of each recording, spread evenly over it. Measures that
+        depend on the number of windows are comparable if each recording has that many.
 
     Examples
     --------
@@ -44,12 +47,14 @@ class Windower(Splitter):
         sfreq: float | None = None,
         skip_flat: bool = False,
         keep_short: bool = False,
+        max_windows: int | None = None,
     ) -> None:
         self.length = length
         self.overlap = overlap
         self.sfreq = sfreq
         self.skip_flat = skip_flat
         self.keep_short = keep_short
+        self.max_windows = max_windows
 
     def _check_seconds(self) -> None:
         check_number("length", self.length)
@@ -57,6 +62,8 @@ class Windower(Splitter):
 
     def _prepare(self, batch: Batch, y: Column) -> None:
         self._check_seconds()
+        if self.max_windows is not None:
+            check_count("max_windows", self.max_windows, least=1)
         sfreq = batch.layout.require_sfreq("Windower")
         self._width = round(self.length * sfreq)
         self._hop = self._width - round(self.overlap * sfreq)
@@ -83,11 +90,14 @@ class Windower(Splitter):
                 f"Sample {index} is too short for windows of length={self.length:g} s: its "
                 f"longest usable stretch lasts {longest / sfreq:.3g} s. Use shorter windows."
             )
-        return [
+        windows = [
             (first, first + width)
             for start, stop in spans
             for first in range(start, stop - width + 1, self._hop)
         ]
+        # The middle one of each of so many equal runs.
+        n_kept = min(self.max_windows or len(windows), len(windows))
+        return [windows[(2 * k + 1) * len(windows) // (2 * n_kept)] for k in range(n_kept)]
 
     def _segments(self, recording: Recording) -> Array:
         check_fits_memory(

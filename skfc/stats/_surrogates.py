@@ -73,7 +73,8 @@ def significant_links(
     check_count("n_surrogates", n_surrogates, least=50)
     X = [X] if is_one_recording(X) else X
     fitted = clone(estimator).set_params(output="matrix").fit(X)
-    networks, seed = fitted.transform(X), fixed_seed(random_state)
+    # Each row meets only surrogates of its length, so unequal lengths need no warning.
+    networks, seed = fitted._links(fitted._batch(X)), fixed_seed(random_state)
     check_fits_memory(
         5 * 8 * n_surrogates * networks[0].size,
         f"{n_surrogates:,} surrogates of {networks[0].size:,} links",
@@ -115,7 +116,7 @@ def _null(
 
     step = max(1, _VALUES_AT_ONCE // signal.size)
     batches = ([surrogate() for _ in range(min(step, count - at))] for at in range(0, count, step))
-    return np.concatenate([np.asarray(fitted.transform(batch)) for batch in batches])
+    return np.concatenate([np.asarray(fitted._links(fitted._batch(rows))) for rows in batches])
 
 
 def _without_overlap(spans: tuple[Span, ...]) -> list[Span]:

@@ -1,0 +1,227 @@
+"""Windows that make the networks of a study's recordings comparable."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import click
+import numpy as np
+from sklearn.base import clone
+
+from .._inputs import Layout, as_batch, as_recording, live_spans
+from .._types import Array, Estimator, Signals
+from ..connectivity import FEW_SEGMENTS, ConnectivityEstimator, Method, default_bandwidth
+from ..io import Study
+from ..segmentation import Windower
+from ..signals import resolve_bands
+from ._study import each_recording
+
+_SHORTEST_SECONDS = 4  # over time, windows are shorter only if some recording holds none
+_USED_FRACTION = 0.8  # of each recording's good time
+_WIDEST_BANDWIDTH = 1.0  # in Hz; at 2, a strong link at 9-11 Hz shows in theta
+_ONE_TAPER = 2  # the bandwidth times the seconds that one well-concentrated taper needs
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is measured in every recording."""
+
+    estimator: ConnectivityEstimator  # with its bands as edges, the same for all
+    windower: Windower | None  # None: the good spans as they are
+    n_windows: Array  # or spans, for each recording
+
+
+@dataclass(frozen=True)
+class _Spans:
+    """The good spans of a study, without the stretches in which all channels are flat."""
+
+    lengths: Sequence[Sequence[int]]  # for each recording, in time points
+    has_flat: bool
+    sfreq: float
+
+    @property
+    def are_alike(self) -> bool:
+        distinct = {(len(row), length) for row in self.lengths for length in row}
+        return len(distinct) == 1 and not self.has_flat
+
+    @property
+    def longest_window(self) -> float:
+        """The seconds that fit every recording."""
+        return min(map(max, self.lengths)) / self.sfreq
+
+    def counts(self, seconds: float) -> Array:
+        width = max(2, round(seconds * self.sfreq))
+        return np.array([sum(length // width for length in row) for row in self.lengths])
+
+    @property
+    def good_seconds(self) -> Array:
+        return np.array([sum(row) for row in self.lengths]) / self.sfreq
+
+
+def plan_networks(
+    estimator: ConnectivityEstimator,
+    study: Study,
+    cleaning: list[Estimator],
+    window: float | None,
+    n_windows: int | str | None,
+    jobs: int,
+) -> Plan:
+    """Fill in what the user left open, and say what was chosen."""
+    method = _method(estimator, study, window or math.inf)  # a mistake shows before any reading
+    if estimator.bandwidth and not method.family.has_tapers:
+        raise ValueError(f"{estimator.method} has no tapers. Leave out --bandwidth.")
+    if n_windows == 1 and estimator.over == "segments":
+        raise ValueError("--over segments needs --n-windows of at least 2.")
+    rows = each_recording(partial(_live_lengths, cleaning), study, jobs, "Good spans")
+    spans = _Spans([lengths for lengths, _ in rows], any(flat for _, flat in rows), study.sfreq)
+    is_over_time = estimator.over == "time"
+    if n_windows is None:
+        # Such links keep their mean whatever the count. Others shrink as windows are added.
+        keeps_all = is_over_time and (window or method.kind.length_bias == "value")
+        n_windows = "all" if keeps_all else "equal"
+    is_chosen = window is None
+    if window is None:
+        method = _method(estimator, study, spans.longest_window)
+        if is_over_time and spans.are_alike and isinstance(n_windows, str):
+            whole = _with_bands(estimator, study, spans.longest_window)
+            return Plan(whole, None, spans.counts(spans.longest_window))
+        fewest = n_windows if isinstance(n_windows, int) else 1 if is_over_time else 2
+        window = (_over_time if is_over_time else _over_segments)(spans, method, fewest)
+        if is_over_time and isinstance(n_windows, int):
+            _note(f"The networks are means over windows of {window:g} s (--window).")
+        elif is_over_time:
+            _note(
+                f"The networks are means over windows of {window:g} s, because a link depends on "
+                "the length that it is computed on, and the recordings or their good spans differ "
+                "in length. --window sets another length."
+            )
+    estimator = _with_bands(estimator, study, window)
+    if method.family.has_tapers:
+        method = _method(estimator, study, window)
+        estimator.bandwidth = estimator.bandwidth or _bandwidth(window, method, is_chosen)
+        _note(f"Windows of {window:g} s, smoothed over {estimator.bandwidth:.3g} Hz (--bandwidth).")
+    most, counts = _kept_windows(spans, window, n_windows, method, study.files)
+    return Plan(estimator, Windower(window, skip_flat=True, max_windows=most), counts)
+
+
+def _live_lengths(cleaning: list[Estimator], recording: Signals) -> tuple[list[int], bool]:
+    """The lengths of a recording's live spans, and whether a flat stretch was left out."""
+    for step in cleaning:
+        (recording,) = clone(step).fit_transform([recording])
+    row = as_recording(recording)
+    live = live_spans(row.read(copy=False), row.spans, row.source.sfreq or 1.0)
+    if not live:
+        raise ValueError("it is flat on all channels, or wholly marked as bad. Leave it out.")
+    return [stop - start for start, stop in live], live != row.spans
+
+
+def _with_bands(
+    estimator: ConnectivityEstimator, study: Study, seconds: float
+) -> ConnectivityEstimator:
+    """A copy in which "auto" and "fine" are the bands that so many seconds can carry."""
+    if estimator.bands is None:
+        return clone(estimator)
+    n_times = max(2, round(min(seconds, 3600) * study.sfreq))
+    batch = as_batch(np.broadcast_to(0.0, (1, 1, n_times)), study.sfreq)
+    return clone(estimator).set_params(bands=resolve_bands(estimator.bands, batch)[0])
+
+
+def _method(estimator: ConnectivityEstimator, study: Study, seconds: float) -> Method:
+    edges: Any = _with_bands(estimator, study, seconds).bands
+    layout = Layout(len(study.channels), None, study.sfreq)
+    bands = list(edges.values()) if edges else [None]
+    return Method(
+        estimator.method, layout, bands, over=estimator.over, bandwidth=estimator.bandwidth
+    )
+
+
+def _over_time(spans: _Spans, method: Method, fewest: int) -> float:
+    """The longest window that fits each recording `fewest` times, and leaves little unused."""
+    shortest = math.ceil(max(_SHORTEST_SECONDS, method.least_duration()))
+    for seconds in [spans.longest_window, *range(int(spans.longest_window), shortest - 1, -1)]:
+        counts = spans.counts(seconds)
+        used = counts * seconds / spans.good_seconds
+        if counts.min() >= fewest and used.min() >= _USED_FRACTION:
+            break
+    return float(seconds)
+
+
+def _over_segments(spans: _Spans, method: Method, fewest: int) -> float:
+    """Long enough for the bands and the bandwidth, if every recording holds `fewest` such."""
+    bandwidth = method.settings.bandwidth or _wanted_bandwidth(method)
+    wanted = math.ceil(max(_ONE_TAPER / bandwidth, method.least_duration()))
+    return float(next((s for s in range(wanted, 1, -1) if spans.counts(s).min() >= fewest), 1))
+
+
+def _narrowest_band(method: Method) -> float:
+    return min((band[1] - band[0] for band in method.bands if band), default=math.inf)
+
+
+def _wanted_bandwidth(method: Method) -> float:
+    return min(_WIDEST_BANDWIDTH, _narrowest_band(method))
+
+
+def _bandwidth(window: float, method: Method, is_chosen: bool) -> float:
+    """A user's window keeps MNE's default, as in Python, if every band is wider than that."""
+    if not is_chosen and default_bandwidth(window) < _narrowest_band(method):
+        return default_bandwidth(window)
+    return max(_wanted_bandwidth(method), _ONE_TAPER / window)
+
+
+def _kept_windows(
+    spans: _Spans, window: float, n_windows: int | str, method: Method, files: Sequence[str]
+) -> tuple[int | None, Array]:
+    """The limit on a recording's windows, and how many each then has."""
+    counts = spans.counts(window)
+    fewest, shortest = int(counts.min()), files[int(counts.argmin())]
+    needed = max(n_windows if isinstance(n_windows, int) else 1, 1 + (method.over == "segments"))
+    if fewest < needed:
+        raise ValueError(
+            f"{shortest} is too short: it holds {fewest} windows of {window:g} s, and {needed} "
+            "are needed. Use a shorter --window, or leave it out."
+        )
+    most = None if n_windows == "all" else needed if isinstance(n_windows, int) else fewest
+    kept = np.minimum(counts, most or counts.max())
+    if n_windows == "equal" and counts.max() > fewest:
+        used = kept.sum() * window / spans.good_seconds.sum()
+        _note(
+            f"Each recording gives {fewest} of its windows, spread evenly, as {shortest} holds no "
+            f"more. That is {used:.0%} of the good time. The size of "
+            f"{method.method} depends on their number; --n-windows all takes all of them."
+        )
+    if kept.max() > kept.min():
+        _tell_unequal(method, f"The recordings give {kept.min()} to {kept.max()} windows")
+    if (
+        method.family.has_tapers
+        and method.kind.length_bias == "value"
+        and kept.min() < FEW_SEGMENTS
+    ):
+        warnings.warn(
+            f"With only {kept.min()} windows, {method.method} is biased upwards. Use a shorter "
+            "--window, or the method ppc or wpli2_debiased.",
+            stacklevel=2,
+        )
+    return most, kept
+
+
+def _tell_unequal(method: Method, seen: str) -> None:
+    remedy = "--n-windows equal takes as many from each."
+    bias = method.kind.length_bias
+    if bias == "size" or (bias == "value" and method.over == "segments"):
+        warnings.warn(
+            f"{seen}, and the size of {method.method} is biased upwards with fewer. Length alone "
+            f"can then separate groups. {remedy}",
+            stacklevel=3,
+        )
+    else:
+        _note(
+            f"{seen}. That does not bias a link, but links from fewer windows are noisier, which "
+            f"can move graph measures. {remedy}"
+        )
+
+
+def _note(text: str) -> None:
+    click.echo(f"Note: {text}", err=True)
