@@ -80,33 +80,35 @@ def test_noise_has_the_same_links_in_both_classes(tables, difference, options):
 
 def test_the_file_says_how_to_get_the_same_in_python(tables):
     recordings = skfc.read_study(tables["shorter"]).recordings
-    for method, most, counts in ("plv", None, [3] * 4 + [1] * 4), ("imcoh", 1, [1] * 8):
-        found, _ = run(tables["shorter"], "--method", method)
-        assert (found["window"], list(found["n_windows"])) == (20, counts)
-        steps = (
-            skfc.Windower(20, max_windows=most),
-            skfc.ConnectivityEstimator(method, bands="auto"),
-        )
-        assert_allclose(found["networks"], make_pipeline(*steps).fit_transform(recordings))
+    found, _ = run(tables["shorter"])
+    assert (found["window"], list(found["n_windows"])) == (10, [2] * 8)
+    steps = skfc.Windower(10, max_windows=2), skfc.ConnectivityEstimator("plv", bands="auto")
+    assert_allclose(found["networks"], make_pipeline(*steps).fit_transform(recordings))
+
+
+def test_nearly_equal_recordings_are_one_window_each(tmp_path):
+    found, _ = run(table_of(tmp_path, [as_raw(noise(seconds, 0)) for seconds in (30, 31)]))
+    assert (found["window"], list(found["n_windows"])) == (30, [1, 1])
 
 
 def test_the_user_chooses_the_count(tables):
     table = tables["shorter"]
     found, said = run(table, "--window", 4)
-    assert list(found["n_windows"]) == [15] * 4 + [5] * 4 and "5 to 15 windows" in said
+    assert list(found["n_windows"]) == [15] * 4 + [5] * 4 and "5 (r4_raw.fif) to 15 windows" in said
     found, said = run(table, "--window", 4, "--n-windows", "equal")
     assert set(found["n_windows"]) == {5} and "r4_raw.fif" in said and "50% of" in said
     assert set(run(table, "--window", 4, "--n-windows", 2)[0]["n_windows"]) == {2}
     assert set(run(table, "--n-windows", 4)[0]["n_windows"]) == {4}
     for options in "--over segments --n-windows all", "--method correlation --window 4":
-        assert "Warning: The recordings give" in run(table, *options.split())[1]
+        assert "biased upwards with fewer" in run(table, *options.split())[1]
     assert run(table, "--over", "segments", "--window", 4)[1].count("biased upwards") == 1
 
 
 def test_a_short_clip_shortens_the_windows_and_drops_no_recording(tmp_path):
     table = table_of(tmp_path, [as_raw(noise(seconds, 0)) for seconds in (30, 2.5)])
-    found, _ = run(table)
+    found, said = run(table)
     assert (found["window"], list(found["n_windows"])) == (2.5, [12, 1])
+    assert "Warning: The recordings give from 1 (r1_raw.fif) to 12" in said
     found, _ = run(table, "--over", "segments")
     assert (found["window"], found["bandwidth"], found["bands"][0]) == (1, 2, "theta")
 

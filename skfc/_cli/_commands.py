@@ -309,7 +309,7 @@ def _parse_count(context: click.Context, option: click.Parameter, text: str | No
     type=click.Choice(["time", "segments"]),
     default="time",
     show_default=True,
-    help="Measure over time, or across the spectra of windows (2 s without --window).",
+    help="Measure over time, or across the spectra of windows.",
 )
 @click.option(
     "--bandwidth",
@@ -321,7 +321,7 @@ def _parse_count(context: click.Context, option: click.Parameter, text: str | No
     "--n-windows",
     callback=_parse_count,
     metavar="N|equal|all",
-    help="How many windows each recording gives.  [default: by the method]",
+    help="How many windows each recording gives.  [default: equal; all with --window]",
 )
 @_study
 def networks(**options: Any) -> None:

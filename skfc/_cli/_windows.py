@@ -19,7 +19,9 @@ from ..segmentation import Windower
 from ..signals import resolve_bands
 from ._study import each_recording
 
-_SHORTEST_SECONDS = 4  # over time, windows are shorter only if some recording holds none
+# Of windows over time. Short ones are more biased; a few long ones sample a recording poorly.
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 4, 10
+_LEAST_KEPT = 0.25  # the fraction of a study's windows that equal counts must leave
 _USED_FRACTION = 0.8  # of each recording's good time
 _WIDEST_BANDWIDTH = 1.0  # in Hz; at 2, a strong link at 9-11 Hz shows in theta
 _ONE_TAPER = 2  # the bandwidth times the seconds that one well-concentrated taper needs
@@ -77,32 +79,28 @@ def plan_networks(
         raise ValueError("--over segments needs --n-windows of at least 2.")
     rows = each_recording(partial(_live_lengths, cleaning), study, jobs, "Good spans")
     spans = _Spans([lengths for lengths, _ in rows], any(flat for _, flat in rows), study.sfreq)
-    is_over_time = estimator.over == "time"
-    if n_windows is None:
-        # Such links keep their mean whatever the count. Others shrink as windows are added.
-        keeps_all = is_over_time and (window or method.kind.length_bias == "value")
-        n_windows = "all" if keeps_all else "equal"
-    is_chosen = window is None
+    is_over_time, is_chosen = estimator.over == "time", window is None
     if window is None:
         method = _method(estimator, study, spans.longest_window)
-        if is_over_time and spans.are_alike and isinstance(n_windows, str):
+        if is_over_time and spans.are_alike and not isinstance(n_windows, int):
             whole = _with_bands(estimator, study, spans.longest_window)
             return Plan(whole, None, spans.counts(spans.longest_window))
         fewest = n_windows if isinstance(n_windows, int) else 1 if is_over_time else 2
         window = (_over_time if is_over_time else _over_segments)(spans, method, fewest)
-        if is_over_time and isinstance(n_windows, int):
-            _note(f"The networks are means over windows of {window:g} s (--window).")
-        elif is_over_time:
-            _note(
-                f"The networks are means over windows of {window:g} s, because a link depends on "
-                "the length that it is computed on, and the recordings or their good spans differ "
-                "in length. --window sets another length."
-            )
     estimator = _with_bands(estimator, study, window)
+    method = _method(estimator, study, window)
     if method.family.has_tapers:
-        method = _method(estimator, study, window)
         estimator.bandwidth = estimator.bandwidth or _bandwidth(window, method, is_chosen)
         _note(f"Windows of {window:g} s, smoothed over {estimator.bandwidth:.3g} Hz (--bandwidth).")
+    elif is_chosen and is_over_time and not spans.are_alike:
+        flat = " or hold flat stretches" if spans.has_flat else ""
+        _note(
+            f"The recordings or their good spans differ in length{flat}, which would bias the "
+            f"links. So each network is a mean over windows of {window:g} s (--window)."
+        )
+    elif is_chosen:
+        _note(f"Windows of {window:g} s (--window).")
+    n_windows = n_windows or _default_count(spans.counts(window), method, is_chosen)
     most, counts = _kept_windows(spans, window, n_windows, method, study.files)
     return Plan(estimator, Windower(window, skip_flat=True, max_windows=most), counts)
 
@@ -141,16 +139,19 @@ def _method(estimator: ConnectivityEstimator, study: Study, seconds: float) -> M
 def _over_time(spans: _Spans, method: Method, fewest: int) -> float:
     """The longest window that fits each recording `fewest` times, and leaves little unused."""
     shortest = math.ceil(max(_SHORTEST_SECONDS, method.least_duration()))
-    for seconds in [spans.longest_window, *range(int(spans.longest_window), shortest - 1, -1)]:
+    longest = min(max(_LONGEST_SECONDS, shortest), int(spans.longest_window))
+    for seconds in [spans.longest_window, *range(longest, shortest - 1, -1)]:
         counts = spans.counts(seconds)
-        used = counts * seconds / spans.good_seconds
-        if counts.min() >= fewest and used.min() >= _USED_FRACTION:
+        is_covered = (counts * seconds / spans.good_seconds).min() >= _USED_FRACTION
+        if is_covered and counts.min() >= fewest and (seconds <= longest or counts.max() == 1):
             break
     return float(seconds)
 
 
 def _over_segments(spans: _Spans, method: Method, fewest: int) -> float:
     """Long enough for the bands and the bandwidth, if every recording holds `fewest` such."""
+    if not method.family.has_tapers:
+        return 1.0
     bandwidth = method.settings.bandwidth or _wanted_bandwidth(method)
     wanted = math.ceil(max(_ONE_TAPER / bandwidth, method.least_duration()))
     return float(next((s for s in range(wanted, 1, -1) if spans.counts(s).min() >= fewest), 1))
@@ -171,6 +172,15 @@ def _bandwidth(window: float, method: Method, is_chosen: bool) -> float:
     return max(_wanted_bandwidth(method), _ONE_TAPER / window)
 
 
+def _default_count(counts: Array, method: Method, is_chosen: bool) -> str:
+    """Equal counts make links equally noisy, which their sizes and graph measures need."""
+    if method.over == "segments":
+        return "equal"
+    # The mean of such links does not depend on the count, so one short clip need not cost all.
+    is_costly = method.kind.length_bias != "size" and counts.min() < _LEAST_KEPT * counts.mean()
+    return "all" if is_costly or not is_chosen else "equal"
+
+
 def _kept_windows(
     spans: _Spans, window: float, n_windows: int | str, method: Method, files: Sequence[str]
 ) -> tuple[int | None, Array]:
@@ -189,11 +199,10 @@ def _kept_windows(
         used = kept.sum() * window / spans.good_seconds.sum()
         _note(
             f"Each recording gives {fewest} of its windows, spread evenly, as {shortest} holds no "
-            f"more. That is {used:.0%} of the good time. The size of "
-            f"{method.method} depends on their number; --n-windows all takes all of them."
+            f"more. That uses {used:.0%} of the good time. --n-windows all takes every window."
         )
     if kept.max() > kept.min():
-        _tell_unequal(method, f"The recordings give {kept.min()} to {kept.max()} windows")
+        _warn_of_counts(kept, shortest, method)
     if (
         method.family.has_tapers
         and method.kind.length_bias == "value"
@@ -207,20 +216,19 @@ def _kept_windows(
     return most, kept
 
 
-def _tell_unequal(method: Method, seen: str) -> None:
-    remedy = "--n-windows equal takes as many from each."
+def _warn_of_counts(counts: Array, shortest: str, method: Method) -> None:
     bias = method.kind.length_bias
     if bias == "size" or (bias == "value" and method.over == "segments"):
-        warnings.warn(
-            f"{seen}, and the size of {method.method} is biased upwards with fewer. Length alone "
-            f"can then separate groups. {remedy}",
-            stacklevel=3,
-        )
+        harm = f"The size of {method.method} is biased upwards with fewer"
     else:
-        _note(
-            f"{seen}. That does not bias a link, but links from fewer windows are noisier, which "
-            f"can move graph measures. {remedy}"
+        harm = (
+            "Links from fewer windows keep their mean but are noisier, which moves graph measures"
         )
+    warnings.warn(
+        f"The recordings give from {counts.min()} ({shortest}) to {counts.max()} windows. {harm}. "
+        "If groups differ in length, use --n-windows equal.",
+        stacklevel=3,
+    )
 
 
 def _note(text: str) -> None:

@@ -24,13 +24,13 @@ from .._inputs import (
 )
 from .._types import Array, Bands, Column, Signals
 from ..signals import resolve_bands
-from ._length_bias import Extents, extents_of, warn_if_unequal
+from ._length_bias import WatchesLength
 from ._links import Columns, columns_of_callable, entries, entry_names
 from ._method import Method, kind_of
 from ._over_segments import as_rows_of_segments, in_segments
 
 
-class ConnectivityEstimator(NoTableOutput, SignalStep):
+class ConnectivityEstimator(WatchesLength, NoTableOutput, SignalStep):
     """One network of channels for each sample, in one band or several.
 
     Most methods are biased upwards in short samples. If samples or their good spans differ in
@@ -96,7 +96,6 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
     """
 
     _callables_columns = Columns()
-    _fitted_extents: tuple[int, ...] | None = None  # older pickles have none
 
     def __init__(
         self,
@@ -148,7 +147,7 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
     def _prepare(self, batch: Batch, y: Column) -> None:
         check_choice("output", self.output, ("matrix", "edges"))
         batch = self._as_measured(batch)  # "auto" goes by the segments' length
-        self._fitted_extents = tuple(extents_of(batch, self.over))
+        self._remember_lengths(batch, self.over)
         bands, self._band_axis = resolve_bands(self.bands, batch)
         self.bands_ = None if self.bands is None else bands
         method = self._method(batch)
@@ -189,10 +188,10 @@ class ConnectivityEstimator(NoTableOutput, SignalStep):
 
     def _transform(self, batch: Batch) -> Any:
         result = self._links(batch)
-        seen = [extents_of(self._as_measured(batch), self.over)]
-        if self._fitted_extents:  # recordings may come one at a time
-            seen.append(Extents(*self._fitted_extents))
-        warn_if_unequal(self._method_name(), kind_of(self.method, self.over).length_bias, *seen)
+        bias, name = kind_of(self.method, self.over).length_bias, self._method_name()
+        if bias != "none":
+            biased = name if bias == "value" else f"the absolute value of {name}"
+            self._warn_if_unequal(self._as_measured(batch), biased, self.over)
         return result
 
     def _links(self, batch: Batch) -> Any:

@@ -15,6 +15,7 @@ from .._numeric import quartiles, ratio
 from .._types import Array, Band, Bands, Column
 from ..signals import check_cycles, resolve_bands
 from ._cross_spectrum import Frames
+from ._length_bias import WatchesLength
 from ._links import entry_names
 from ._tangent import logarithms
 
@@ -23,7 +24,7 @@ _FLOOR = 1e-6  # of the mean power; keeps the logarithm of a flat channel finite
 _STEPS_AN_OCTAVE = 5
 
 
-class RhythmFeatures(NoTableOutput, SignalStep):
+class RhythmFeatures(WatchesLength, NoTableOutput, SignalStep):
     """Five views of each sample's power and coupling, from one Fourier transform.
 
     Names start with their view, which `SubjectRidge` takes up.
@@ -84,6 +85,7 @@ class RhythmFeatures(NoTableOutput, SignalStep):
         if self.bands is None or batch.layout.n_channels < 2:
             raise ValueError("RhythmFeatures needs at least one band and two channels.")
         self.bands_: dict[str, Any] = resolve_bands(self.bands, batch)[0]
+        self._remember_lengths(batch)
 
     def _transform(self, batch: Batch) -> Any:
         check_fits_memory(
@@ -94,6 +96,7 @@ class RhythmFeatures(NoTableOutput, SignalStep):
         bands, sfreq = tuple(self.bands_.values()), batch.layout.require_sfreq("RhythmFeatures")
         compute = partial(_views, bands, sfreq, self.segment_length, self.shrinkage)
         table = map_rows(compute, batch, self.n_jobs, "it has no power. Mark it as bad.")
+        self._warn_if_unequal(batch, "coherence")
         return as_container(table, self._names, self)
 
     def _names(self) -> pd.Index:

@@ -59,6 +59,11 @@ def test_unequal_recordings_warn_and_the_remedy_ends_that(method):
     estimator(method).fit_transform([LONG, LONG[:, 1:]])
 
 
+def test_rhythm_features_warn_too():
+    with pytest.warns(UserWarning, match=LENGTH):
+        skfc.connectivity.RhythmFeatures(["alpha"], sfreq=100).fit_transform([LONG, SHORT])
+
+
 def test_bad_spans_warn_within_one_recording():
     raw = mne.io.RawArray(LONG, mne.create_info(6, 100, "eeg"))
     with pytest.warns(UserWarning, match=LENGTH):
