@@ -19,7 +19,10 @@ import skfc
 from skfc._types import Array
 from skfc.signals import inspect_signal
 
-STUDIES = ("eyes", "arithmetic", "schizophrenia", "neonatal", "depression", "epilepsy", "stress")
+# The limits for shared activity and for the recording's reference were set on the first four.
+TUNING = ("eyes", "arithmetic", "depression", "epilepsy")
+HELD_OUT = ("schizophrenia", "neonatal", "stress", "dementia", "seizures")
+STUDIES = TUNING + HELD_OUT
 SECONDS = 30
 
 
@@ -58,10 +61,22 @@ def pyprep(signal: Array, sfreq: float) -> Array:
     return np.isin(raw.ch_names, finder.get_bads())
 
 
-def recordings(name: str, count: int) -> Iterator[tuple[Array, float]]:
+def raws(name: str, count: int) -> Iterator[mne.io.BaseRaw]:
+    """The start of `count` recordings, spread over a study."""
     study = skfc.read_study(Path(os.environ["SKFC_DATA"]) / name)
     for k in np.unique(np.linspace(0, len(study.files) - 1, count).astype(int)):
-        yield study.recordings[k].get_data(stop=round(SECONDS * study.sfreq)), study.sfreq
+        raw = study.recordings[k]
+        yield mne.io.RawArray(raw.get_data(stop=round(SECONDS * study.sfreq)), raw.info)
+
+
+def recordings(name: str, count: int) -> Iterator[tuple[Array, float]]:
+    return ((raw.get_data(), raw.info["sfreq"]) for raw in raws(name, count))
+
+
+def local_size(signal: Array, sfreq: float) -> float:
+    """The typical channel's standard deviation above 1 Hz, without the common signal."""
+    signal = mne.filter.filter_data(signal, sfreq, 1, None, method="iir", verbose="error")
+    return float(np.median((signal - np.median(signal, axis=0)).std(axis=1)))
 
 
 def shares(find: Callable[[Array, float], Array], name: str, count: int) -> dict[str, str]:

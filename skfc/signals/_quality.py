@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Array, Span
 from ._frames import sample_frames, slopes_of, spectra_of
+from ._spatial import neighbours, scalp_positions
 
 _MOST_FRAMES = 32  # of one second each
 _LEAST_LENGTH = 16  # samples that make a spectrum
@@ -23,6 +24,8 @@ _UNRELATED, _RELATED = 0.3, 0.6  # correlations; PREP's 0.4 is for dense caps an
 _DROWNED = 0.4  # for a channel that also has more fast activity, like PREP's low signal-to-noise
 _POP_TIME = 0.05
 _BRIDGE = 0.1  # of the typical electrical distance to the nearest channel
+_SHARED = 0.2  # of a channel's activity, in a neighbour; a tenfold gain leaves about 0.1
+_ALIKE = 0.4  # correlation, or a far larger neighbour would seem to share by chance
 _CROWD = 6  # channels needed to say how they typically relate
 
 
@@ -41,9 +44,16 @@ class Inspection:
 
 
 def inspect_signal(
-    signal: Array, spans: Sequence[Span], sfreq: float, ch_names: Sequence[str] | None = None
+    signal: Array,
+    spans: Sequence[Span],
+    sfreq: float,
+    ch_names: Sequence[str] | None = None,
+    positions: Array | None = None,
 ) -> Inspection:
-    """Judge the channels of (n_channels, n_times) within the spans, whatever the unit."""
+    """Judge the channels of (n_channels, n_times) within the spans, whatever the unit.
+
+    The positions, or else the names, tell which channels are neighbours.
+    """
     flat, clipped, noisy = np.zeros((3, len(signal)), bool)
     if not any(stop - start > 1 for start, stop in spans):
         return Inspection(flat, clipped, noisy)
@@ -69,17 +79,21 @@ def inspect_signal(
     if len(rest := np.flatnonzero(~flat & ~clipped)) < 2:
         return Inspection(flat, clipped, noisy)
 
-    noisy[rest] = _loud(*(_median(part[..., rest, :]) for part in (bands, size, fast, mains)))
-    rest = rest[~noisy[rest]]
-    waves = spectra[rest, :, : max(1, np.searchsorted(freqs, _EDGES[-1]))]
-    if len(rest) > 1:
-        noisy[rest] = _popping(np.abs(slopes).max(axis=2)[rest])
-        usual = _median(size[rest])
-        unrelated = _unrelated(waves, usual, _median(fast[rest]))
-        flat[rest] = unrelated & (usual < _median(usual) / _FAR_LARGER)  # the amplifier's hiss
-        noisy[rest] = (noisy[rest] | unrelated) & ~flat[rest]
-    good = ~(flat | noisy)[rest]
-    pairs = rest[good][_bridged(waves[good])]
+    if positions is None:
+        positions = scalp_positions(ch_names or [""] * len(signal))
+    size, fast, mains = _median(size), _median(fast), _median(mains)
+    waves = spectra[:, :, : max(1, np.searchsorted(freqs, _EDGES[-1]))]
+    local, near = _without_common(slopes[rest]), neighbours(positions[rest])
+    # A sharp discharge reaches 50 Hz too, but as no line.
+    humming = _far_larger(mains[rest], size[rest]) & (mains > fast)[rest]
+    noisy[rest] = loud = humming | _loud(spectra_of(local), freqs, near)
+    if len(rest := rest[~loud]) > 1:
+        unrelated = _unrelated(waves[rest], size[rest], fast[rest])
+        hiss = size[rest] < _median(size[rest]) / _FAR_LARGER  # of the amplifier alone
+        flat[rest] = unrelated & hiss
+        noisy[rest] = (_popping(local[~loud], near[~loud][:, ~loud]) | unrelated) & ~flat[rest]
+    good = rest[~(flat | noisy)[rest]]
+    pairs = good[_bridged(waves[good])]
     return Inspection(flat, clipped, noisy, tuple((int(i), int(j)) for i, j in pairs))
 
 
@@ -88,14 +102,26 @@ def _median(values: Array) -> Array:
     return np.sort(values)[..., (values.shape[-1] - 1) // 2]
 
 
-def _amplitudes(spectra: Array, freqs: Array) -> tuple[Array, Array, Array]:
-    """By channel and frame: in each band, from 25 Hz up without the mains, and at the mains."""
+def _without_common(slopes: Array) -> Array:
+    """Less the median channel, which holds the reference's signal and noise but no one's fault."""
+    if len(slopes) < _CROWD:
+        return slopes
+    ranked = np.sort(slopes, axis=0)
+    return slopes - (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+
+
+def _masks(freqs: Array) -> Array:
+    """The frequencies of each band, those from 25 Hz up without the mains, and the mains."""
     band = np.searchsorted(_EDGES[1:], freqs, side="right")
     mains = np.abs(freqs[:, None] - _MAINS).min(axis=1) <= 2 * freqs[0]
-    own = [band == k for k in np.unique(band[band < len(_EDGES) - 1])]
-    masks = np.array([*own, (freqs >= _EDGES[-2]) & ~mains, mains], np.float32)
+    bands = [band == k for k in np.unique(band[band < len(_EDGES) - 1])]
+    return np.array([*bands, (freqs >= _EDGES[-2]) & ~mains, mains])
+
+
+def _amplitudes(spectra: Array, freqs: Array) -> tuple[Array, Array, Array]:
+    """By channel and frame: in each band, from 25 Hz up without the mains, and at the mains."""
     power = np.abs(spectra).reshape(-1, len(freqs)) ** 2
-    amplitudes = np.sqrt(masks @ power.T).reshape(-1, *spectra.shape[:2])
+    amplitudes = np.sqrt(_masks(freqs).astype(np.float32) @ power.T).reshape(-1, *spectra.shape[:2])
     return amplitudes[:-2], amplitudes[-2], amplitudes[-1]
 
 
@@ -130,22 +156,47 @@ def _outlying(values: Array, times: float) -> Array:
     return values > np.maximum(times * typical, typical + _OUTLYING * spread)
 
 
-def _loud(bands: Array, size: Array, fast: Array, mains: Array) -> Array:
-    """Larger in every band, or with far more fast activity or mains, enough of it to matter."""
-    typical = _median(size)
-    return (
-        (bands > _LARGER * _median(bands)[:, None]).all(axis=0) & _outlying(size, _LARGER)
-        | _outlying(fast, _FAR_LARGER) & (fast > typical / 2)
-        | _outlying(mains, _FAR_LARGER) & (mains > typical / 2)
-    )
+def _far_larger(part: Array, size: Array) -> Array:
+    """Far more of some activity than the typical channel has, and enough of it to matter."""
+    return _outlying(part, _FAR_LARGER) & (part > _median(size) / 2)
 
 
-def _popping(jumps: Array) -> Array:
+def _loud(spectra: Array, freqs: Array, near: Array) -> Array:
+    """Larger in every band, or with far more fast activity, which no neighbour shares."""
+    bands, fast, _ = _amplitudes(spectra, freqs)
+    size, bands, fast = _median(np.sqrt((bands**2).sum(axis=0))), _median(bands), _median(fast)
+    large = (bands > _LARGER * _median(bands)[:, None]).all(axis=0) & _outlying(size, _LARGER)
+    rough = _far_larger(fast, size)
+    masks = _masks(freqs)
+    for suspects, mask in ((large, masks[:-2].any(axis=0)), (rough, masks[-2])):
+        for k in np.flatnonzero(suspects):
+            suspects[k] = not _is_shared(spectra[k][:, mask], spectra[near[k]][..., mask])
+    return large | rough
+
+
+def _is_shared(activity: Array, others: Array) -> bool:
+    """Whether, in most frames, one of `others` holds a fair part of (n_frames, n_values)."""
+    activity, others = activity.astype(complex), others.astype(complex)
+    products = (others * activity.conj()).real.sum(axis=2)
+    size = np.maximum(np.linalg.norm(activity, axis=1), 1e-30)
+    slopes = np.median(products / size**2, axis=1)
+    sizes = np.maximum(np.linalg.norm(others, axis=2), 1e-30)
+    correlations = np.median(products / size / sizes, axis=1)
+    return bool(((np.abs(slopes) >= _SHARED) & (np.abs(correlations) >= _ALIKE)).any())
+
+
+def _popping(slopes: Array, near: Array) -> Array:
     """Jumps, in several frames, that neither the channel's habit nor another channel explains."""
+    jumps = np.abs(slopes).max(axis=2)
     usual = _median(jumps)
     runner_up = np.sort(jumps, axis=0)[-2]
     pops = (jumps > 4 * np.maximum(usual, _median(usual))[:, None]) & (jumps > _LARGER * runner_up)
-    return pops.sum(axis=1) >= max(2, _POP_TIME * jumps.shape[1])
+    popping = pops.sum(axis=1) >= max(2, _POP_TIME * jumps.shape[1])
+    for k in np.flatnonzero(popping):
+        frames = np.flatnonzero(pops[k])
+        at_jumps = slopes[:, frames, np.abs(slopes[k, frames]).argmax(axis=1), None]
+        popping[k] = not _is_shared(at_jumps[k], at_jumps[near[k]])
+    return popping
 
 
 def _products(waves: Array, scales: Array) -> Array:

@@ -20,6 +20,7 @@ from ..io import electrode_positions, find_channel, standard_name, standard_orde
 Reference = str | Sequence[str] | None
 
 LEAST_PLACED = 4  # electrodes that a spline needs
+_NEIGHBOURS = 6  # as many as surround an electrode in an even grid
 _RADIUS = 0.095  # metres
 _CHAINS = (  # the longitudinal bipolar montage, or double banana
     ("Fp1", "F7", "T7", "P7", "O1"),
@@ -64,6 +65,13 @@ def _centre(points: Array) -> Array:
         return np.array([0, 0, 0.04])
     design = np.c_[2 * points, np.ones(len(points))]
     return np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:3]
+
+
+def neighbours(positions: Array) -> Array:
+    """(n, n) booleans: each row's nearest channels. One without a position may be next to any."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    ranks = distances.argsort(axis=1, kind="stable").argsort(axis=1)
+    return ((ranks <= _NEIGHBOURS) | np.isnan(distances)) & ~np.eye(len(positions), dtype=bool)
 
 
 def _identity(positions: bytes) -> mne.io.BaseRaw:

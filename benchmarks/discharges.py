@@ -1,0 +1,134 @@
+"""`python -m benchmarks.discharges [N_RECORDINGS]`: what `Cleaner` leaves of focal discharges.
+
+It plants them in the studies of SKFC_DATA. `... plot STUDY FILE` draws each channel that `Cleaner`
+replaces in a study, above its neighbours.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import product
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from skfc import Cleaner, read_study
+from skfc._inputs import as_recording
+from skfc._types import Array
+from skfc.signals import cleaning_of
+from skfc.signals._spatial import scalp_positions
+
+from .quality import HELD_OUT, TUNING, local_size, raws
+from .timing import print_table, shared_data
+
+
+def _spike(cycles: Array, freq: float) -> Array:
+    return np.exp(-(((cycles % 1 - 0.2) / freq / 0.015) ** 2))
+
+
+SHAPES: dict[str, tuple[Callable[[Array, float], Array], float, float]] = {  # with a range in Hz
+    "rhythm": (lambda cycles, _: np.sin(2 * np.pi * cycles), 2, 12),
+    "fast rhythm": (lambda cycles, _: np.sin(2 * np.pi * cycles), 15, 35),
+    "sawtooth": (lambda cycles, _: cycles % 1, 1.5, 7),
+    "spike and wave": (lambda c, f: 3 * _spike(c, f) + np.sin(2 * np.pi * (c - 0.4)), 2, 4),
+    "spikes": (_spike, 1, 3),
+}
+SIZES = (2, 5, 10)  # standard deviations, in those of the typical channel without common signal
+SPREADS = (0.3, 0.5, 0.7)  # what reaches the nearest electrode
+SECONDS = (8, 18, 30)
+
+
+def discharge(shape: str, times: Array, rng: np.random.Generator) -> Array:
+    """Of unit size, and with a frequency that wanders."""
+    wave, low, high = SHAPES[shape]
+    freq = rng.uniform(low, high)
+    signal = wave(freq * (times + 0.1 * np.sin(times / 2 + rng.uniform(0, 7))), freq)
+    return (signal - signal.mean()) / signal.std()
+
+
+def field(positions: Array, site: int, spread: float) -> Array:
+    distances = np.linalg.norm(positions - positions[site], axis=1)
+    return spread ** (distances / np.sort(distances)[1]) ** 2
+
+
+def planted(raw: mne.io.BaseRaw, rng: np.random.Generator) -> Iterator[dict[str, object]]:
+    """Each shape at each size, at a site that is good, for a spread and a time drawn at random."""
+    signal, sfreq, positions = raw.get_data(), raw.info["sfreq"], scalp_positions(raw.ch_names)
+    bad = np.isin(raw.ch_names, Cleaner().report(raw)["bad_channels"][0])
+    alive = ~bad & (signal.std(axis=1) > np.median(signal.std(axis=1)) / 5)
+    unit, sites = local_size(signal, sfreq), np.flatnonzero(alive)
+    for shape, size in product(SHAPES, SIZES):
+        site, spread, seconds = rng.choice(sites), rng.choice(SPREADS), rng.choice(SECONDS)
+        length = min(round(seconds * sfreq), raw.n_times)
+        during = np.arange(length) + rng.integers(raw.n_times - length + 1)
+        wave, gains = np.zeros(raw.n_times), np.zeros(len(signal))
+        wave[during] = size * unit * discharge(shape, raw.times[during], rng)
+        gains[sites] = field(positions[sites], np.searchsorted(sites, site), spread)
+        # The two signs share the background, which cancels in their difference.
+        up, down = (
+            Cleaner().fit_transform(mne.io.RawArray(signal + np.outer(s * gains, wave), raw.info))
+            for s in (1, -1)
+        )
+        left = (up.get_data(int(site)) - down.get_data(int(site)))[0] / 2
+        unmarked = sum(wave[a:b] @ wave[a:b] for a, b in as_recording(up).spans) / (wave @ wave)
+        record = cleaning_of(up)
+        assert record is not None
+        yield {"shape": shape, "size": size, "spread": spread, "seconds": seconds} | {
+            "kept": left @ wave / (wave @ wave),
+            "unmarked": unmarked,
+            "replaced": raw.ch_names[site] in record.bad_channels,
+        }
+
+
+def trials(names: tuple[str, ...], count: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    recordings = ((name, raw) for name in names for raw in raws(name, count))
+    return pd.DataFrame(
+        trial | {"study": name} for name, raw in recordings for trial in planted(raw, rng)
+    )
+
+
+def main(count: str = "6") -> None:
+    for title, names in (("tuning studies", TUNING), ("other studies", HELD_OUT)):
+        table = trials(names, int(count))
+        parts = [("all", table)] + [
+            (f"{key} {value}", part)
+            for key in ("shape", "size", "spread", "seconds", "study")
+            for value, part in table.groupby(key)
+        ]
+        columns = ["planted", "replaced", "kept 90%", "mean kept", "mean unmarked"]
+        print_table([title, *columns], ([name, *_cells(part)] for name, part in parts))
+
+
+def _cells(part: pd.DataFrame) -> list[str]:
+    means = part["replaced"], part["kept"] >= 0.9, part["kept"], part["unmarked"]
+    return [str(len(part)), *(f"{values.mean():.1%}" for values in means)]
+
+
+def plot(name: str, path: str) -> None:
+    """The 12 s in which each replaced channel is largest, from 1 Hz up."""
+    study = read_study(shared_data() / name)
+    report, positions = Cleaner().report(study.recordings), scalp_positions(study.channels)
+    replaced = report["bad_channels"].explode().dropna()
+    n_rows = (len(replaced) + 1) // 2
+    figure, axes = plt.subplots(n_rows, 2, figsize=(20, 2 * n_rows), layout="constrained")
+    for ax, (row, channel) in zip(axes.flat, replaced.items(), strict=False):
+        raw, site = study.recordings[row], list(study.channels).index(channel)
+        signal = mne.filter.filter_data(raw.get_data(), study.sfreq, 1, None, method="iir")
+        near = np.linalg.norm(positions - positions[site], axis=1).argsort()[:5]
+        width = min(round(12 * study.sfreq), raw.n_times)
+        shown = np.arange(width) + np.convolve(signal[site] ** 2, np.ones(width), "valid").argmax()
+        traces = signal[near][:, shown] / np.median(signal.std(axis=1)) - 7 * np.arange(5)[:, None]
+        ax.plot(raw.times[shown], traces[1:].T, "k", raw.times[shown], traces[0], "r", lw=0.5)
+        ax.set_yticks(-7 * np.arange(5), np.array(study.channels)[near])
+        ax.set(title=study.files[row].name, ylim=(-34, 14))
+    figure.savefig(path)
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        plot(*sys.argv[2:]) if sys.argv[1:2] == ["plot"] else main(*sys.argv[1:])
