@@ -36,7 +36,7 @@ def cleaning_section(
         {
             "name": group,
             "size": len(own),
-            "mains": sorted(Counter(own["mains"].dropna()).items()),
+            "mains": sorted(Counter(own[["mains", "second_mains"]].stack().dropna()).items()),
             "with_bad": int((own["n_bad_channels"] > 0).sum()),
             "channels": Counter(own["bad_channels"].explode().dropna()).most_common(3),
             "n_not_done": int((own["not_done"] != "").sum()),
@@ -44,4 +44,5 @@ def cleaning_section(
         | own[["n_bad_channels", "share_marked", "share_damped"]].mean().to_dict()
         for group, own in table.groupby("group")
     ]
-    return {"classes": classes, "recordings": table.fillna({"mains": 0}).to_dict("records")}
+    rows = table.fillna({"mains": 0, "second_mains": 0}).to_dict("records")
+    return {"classes": classes, "recordings": rows}

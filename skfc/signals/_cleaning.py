@@ -31,6 +31,7 @@ class Cleaning:
     share_marked: float = 0.0
     share_damped: float = 0.0
     not_done: list[str] = field(default_factory=list)
+    second_mains: float | None = None
 
     def write_to(self, raw: mne.io.BaseRaw) -> None:
         lines = [raw.info["description"], _HEADING + json.dumps(asdict(self))]
@@ -45,7 +46,7 @@ def cleaning_of(recording: Signals) -> Cleaning | None:
 
 
 def cleaning_table(records: Sequence[Cleaning]) -> pd.DataFrame:
-    table = pd.DataFrame(map(asdict, records)).astype({"mains": float})
+    table = pd.DataFrame(map(asdict, records)).astype({"mains": float, "second_mains": float})
     table.insert(2, "n_bad_channels", table["bad_channels"].map(len))
     return table.assign(not_done=table["not_done"].map(" ".join))
 
@@ -70,9 +71,15 @@ class Job:
     def remove_mains(self, known: float | None) -> None:
         if not can_find_mains(self.spans, self.sfreq):
             return self._could_not("No stretch is long enough to remove the mains.", bool(known))
-        self.record.mains, lines = find_mains(self.signal, self.spans, self.sfreq, known)
+        freqs, lines = find_mains(self.signal, self.spans, self.sfreq, known)
+        self.record.mains, self.record.second_mains, *_ = (*freqs, None, None)
         if lines:
             self.signal = without_lines(self.signal, self.spans, self.sfreq, lines)
+        if known:
+            for freq in find_mains(self.signal, self.spans, self.sfreq, None).freqs:
+                if abs(freq - known) > 1:
+                    text = f"Mains of {freq:g} Hz is left. line_freq='auto' removes it too."
+                    self._could_not(text, warn=True)
 
     def find_bad(self, marked: Array, mains_to_come: bool = False) -> Array:
         """Rails show only before the mains is removed; noise is judged only after."""

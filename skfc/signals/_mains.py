@@ -1,6 +1,6 @@
 """Finding the mains and its harmonics, and subtracting them as slowly changing sinusoids."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +18,13 @@ _DRIFT = 0.005  # how far a grid, or an amplifier's clock, is off
 _PEAK = 4.0  # times the power on either side
 _ABOVE_RHYTHMS = 30.0  # Hz; a narrow peak under this may be the brain's
 _LAST_ALIAS = 7  # harmonic
+_ALIASED = range(2, 12)  # the harmonics that are strong enough to pass for a second mains
 
 
 class Mains(NamedTuple):
-    """The nominal frequency, and where its lines lie in the sampled signal."""
+    """The nominal frequencies, the strongest first, and where their lines lie once sampled."""
 
-    freq: float | None
+    freqs: tuple[float, ...] = ()
     lines: tuple[float, ...] = ()
 
 
@@ -35,30 +36,47 @@ def find_mains(signal: Array, spans: Sequence[Span], sfreq: float, known: float 
     """The lines that stand out in any channel. A `known` frequency counts even if it does not."""
     spans = [span for span in spans if can_find_mains([span], sfreq)]
     spectrum = _Spectrum(sample_frames(signal, spans, round(_SECONDS * sfreq), _MOST_FRAMES), sfreq)
-    grids = [known] if known else [own for own in _GRIDS if _fold(own, sfreq) > _ABOVE_RHYTHMS]
+    grids = [known] if known else [grid for grid in _GRIDS if _fold(grid, sfreq) > _ABOVE_RHYTHMS]
     # An amplifier's own notch may have left only harmonics.
     peaks = [
         (*spectrum.peak(k * grid, _DRIFT * k * grid), k, grid)
         for grid in grids
         for k in range(1, max(2, min(4, int(np.ceil(sfreq / 2 / grid)))))
     ]
-    height, at, order, grid = max(peaks, default=(0, 0, 1, 0))
-    if height <= spectrum.limit and not known:
-        return Mains(None)
-    base = at / order if height > spectrum.limit else grid
+    bases: dict[float, float] = {}
     lines: list[float] = []
+    for height, at, order, grid in sorted(peaks, reverse=True):
+        stands_out = height > spectrum.limit
+        if grid in bases or not (stands_out or known):
+            continue
+        # An alias can lie where the other mains would: 100 Hz at 60, if sampled at 160.
+        aliases = [_fold(k * base, sfreq) for base in bases.values() for k in _ALIASED]
+        base = at / order if stands_out else grid
+        if not _is_among(_fold(at, sfreq), aliases):
+            bases[float(grid)] = base
+        for line in _lines(spectrum, base, order, bool(known)):
+            if not _is_among(line, lines):
+                lines.append(line)
+    return Mains(tuple(bases), tuple(lines))
+
+
+def _lines(spectrum: "_Spectrum", base: float, order: int, is_known: bool) -> Iterator[float]:
+    """Those of one mains, which was found by its harmonic of that order."""
+    sfreq = spectrum.sfreq
     for k in range(1, max(_LAST_ALIAS, int(sfreq / 2 / base)) + 1):
-        line = _fold(k * base, sfreq)
-        if line < 1 or any(abs(line - other) < 0.1 for other in lines):
+        if (line := _fold(k * base, sfreq)) < 1:
             continue
         stands_out = spectrum.peak(k * base, 0)[0] > spectrum.limit
         if k == 1 or k * base <= sfreq / 2:
-            is_mains = stands_out or bool(known)
+            is_mains = stands_out or is_known
         else:
             is_mains = stands_out and (line > _ABOVE_RHYTHMS or spectrum.is_locked(base, k))
         if is_mains or k == order:
-            lines.append(line)
-    return Mains(float(grid), tuple(lines))
+            yield line
+
+
+def _is_among(line: float, lines: Sequence[float]) -> bool:
+    return any(abs(line - other) < 0.1 for other in lines)
 
 
 def _fold(freq: float, sfreq: float) -> float:
