@@ -124,7 +124,7 @@ def plot(name: str, path: str) -> None:
         traces = signal[near][:, shown] / np.median(signal.std(axis=1)) - 7 * np.arange(5)[:, None]
         ax.plot(raw.times[shown], traces[1:].T, "k", raw.times[shown], traces[0], "r", lw=0.5)
         ax.set_yticks(-7 * np.arange(5), np.array(study.channels)[near])
-        ax.set(title=study.files[row].name, ylim=(-34, 14))
+        ax.set(title=study.files[row], ylim=(-34, 14))
     figure.savefig(path)
 
 

@@ -25,7 +25,8 @@ def windows_after(cleaner: Cleaner | None, length: float) -> Cut:
     windows = equal_windows(length, None)
     if cleaner is None:
         return Cut(windows)
-    return Cut(Pipeline([("clean", clone(cleaner).set_params(reference=None)), ("cut", windows)]))
+    cleaner = clone(cleaner).set_params(reference=None, recording_reference=None)
+    return Cut(Pipeline([("clean", cleaner), ("cut", windows)]))
 
 
 def cleaning_section(

@@ -104,7 +104,11 @@ class RecordingModel(Base):
 
     def _warn_if_unfamiliar(self, recording: Signals, prefix: str) -> None:
         cut = self._fixed[0]
-        keeps_reference = all(own.reference is None for own in cleaners(steps_of(cut.splitter)))
+        # A channel of zeros that is added as the reference is right only under that reference.
+        keeps_reference = all(
+            step.reference is None or step.recording_reference is not None
+            for step in cleaners(steps_of(cut.splitter))
+        )
         warn_if_unfamiliar(self._familiar, recording, self._layout(), keeps_reference, prefix)
 
     def predict(self, X: Signals) -> Array:

@@ -12,7 +12,7 @@ from mne.io.constants import FIFF
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import RECORDING_PREFIX, listed
+from .._checks import RECORDING_PREFIX
 from .._inputs import (
     Batch,
     Labels,
@@ -34,8 +34,9 @@ from .._parallel import parallel_map
 from .._reporting import quietly
 from .._types import Array, Column, Signals
 from ._bursts import AUTO_LIMIT
+from ._channels import Channels, channels_of
 from ._cleaning import Cleaning, Job, cleaning_table
-from ._spatial import Reference, reference_matrix, scalp_positions
+from ._spatial import Reference, is_laplacian, reference_rows
 
 
 class Cleaner(SignalToSignal):
@@ -51,9 +52,13 @@ class Cleaner(SignalToSignal):
         None keeps the recording's own. "laplacian" needs positions, from a montage or from
         10-05 names. "bipolar" is the double banana, or else joins successive contacts. A single
         named channel is left out of the result, where it would be flat.
+    recording_reference : str, optional
+        The electrode that the signals are referenced to. It is never interpolated, and if the
+        recording omits it, it is added as a last channel of zeros, so that `reference` is exact.
+        With None, a flat channel is kept as the reference if the signals shrink towards it.
     line_freq : "auto", float or None
-        The mains in Hz. "auto" removes 50 or 60 Hz where it finds it. Harmonics and their
-        aliases go too.
+        The mains in Hz. "auto" removes 50 Hz, 60 Hz or both where it finds them. Harmonics and
+        their aliases go too.
     bad_channels : "interpolate" or None
         Replace flat, clipped and noisy channels, and those in ``info["bads"]``, by spherical
         splines; without positions, by a weighted mean of the good ones. With None, those in
@@ -80,6 +85,7 @@ class Cleaner(SignalToSignal):
         self,
         *,
         reference: Reference = None,
+        recording_reference: str | None = None,
         line_freq: float | str | None = "auto",
         bad_channels: str | None = "interpolate",
         reject: float | str | None = "auto",
@@ -87,6 +93,7 @@ class Cleaner(SignalToSignal):
         n_jobs: int | None = None,
     ) -> None:
         self.reference = reference
+        self.recording_reference = recording_reference
         self.line_freq = line_freq
         self.bad_channels = bad_channels
         self.reject = reject
@@ -102,11 +109,12 @@ class Cleaner(SignalToSignal):
                 f"bad_channels must be 'interpolate' or None; got {self.bad_channels!r}. To name "
                 "bad channels yourself, put them in info['bads']."
             )
+        _check_electrode(self.recording_reference)
         batch = as_batch(self._as_rows(X), self.sfreq, with_bads=self.bad_channels is not None)
         layout, recordings = batch.layout, batch.recordings()
         layout.require_sfreq("Cleaner")
-        positions = _positions(recordings[0], layout.names)
-        _, self._names_out = reference_matrix(self.reference, layout.names, positions)
+        channels = channels_of(recordings[0], layout.names, self.recording_reference)
+        _, self._names_out = channels.under(self.reference)
         for row, recording in enumerate(recordings):
             if recording.source.in_memory:
                 _read(recording, row, layout.names)
@@ -133,7 +141,8 @@ class Cleaner(SignalToSignal):
         -------
         DataFrame
             One row a recording: `mains` (Hz, or NaN), `bad_channels`, `n_bad_channels`,
-            `share_marked` and `share_damped` (of the time that was good), and `not_done`.
+            `share_marked` and `share_damped` (of the time that was good), `not_done`,
+            `second_mains` (Hz, or NaN), and `recording_reference` (named or found, or else "").
         """
         fitted = type(self)(**self.get_params()).fit(X)
         table = cleaning_table([record for _, record in fitted._clean(X, fitted._batch(X))])
@@ -147,7 +156,7 @@ class Cleaner(SignalToSignal):
 
     def _labels(self, recording: Recording) -> Labels:
         names = tuple(self._names_out) if self._layout.ch_names else None
-        if self.reference is None:
+        if self.reference is None and self.recording_reference is None:
             names = recording.source.ch_names
         return Labels(2, names, self.sfreq_)
 
@@ -158,8 +167,7 @@ class Cleaner(SignalToSignal):
             parallel_map(self._clean_row, tasks, self.n_jobs)
         ):
             for note in notes:
-                prefix = RECORDING_PREFIX.get() or f"Sample {row}: "
-                warnings.warn(f"{prefix}{note}", stacklevel=3)
+                warnings.warn(f"{_prefix(row)}{note}", stacklevel=3)
             yield result, record
 
     def _clean_row(
@@ -167,24 +175,23 @@ class Cleaner(SignalToSignal):
     ) -> tuple[Signals, Cleaning, list[str]]:
         row, recording, original = task
         names = recording.source.ch_names or self._layout.names
-        positions = _positions(recording, names)
-        signal, bad = _read(recording, row, names)
-        sfreq = self._layout.require_sfreq("Cleaner")
-        job = Job(np.where(bad[:, None], 0.0, signal), recording.spans, sfreq, names)
+        channels = channels_of(recording, names, self.recording_reference)
+        signal, marked = _read(recording, row, names)
+        signal = np.where(marked[:, None], 0.0, signal)
+        if channels.added_at is not None:
+            signal, marked = np.pad(signal, ((0, 1), (0, 0))), np.r_[marked, False]
+        job = Job(signal, recording.spans, self._layout.require_sfreq("Cleaner"), channels)
         is_raw = isinstance(original, mne.io.BaseRaw)
         has_spans = isinstance(original, mne.BaseEpochs | Recording)
-        if self.bad_channels and self.line_freq:
-            bad = job.find_bad(bad, mains_to_come=True)
-        if self.line_freq:
-            job.remove_mains(None if self.line_freq == "auto" else float(self.line_freq))
-        if self.bad_channels:
-            job.interpolate(job.find_bad(bad), positions)
+        try:
+            self._clean_channels(job, marked)
+        except ValueError as error:
+            raise ValueError(f"{_prefix(row)}{error}") from None
         if self.reject:
             limit = AUTO_LIMIT if self.reject == "auto" else float(self.reject)
             in_pieces = isinstance(original, mne.BaseEpochs) or recording.is_split
             job.treat_bursts(limit, is_raw or has_spans, whole_spans=in_pieces)
-        matrix, names_out = reference_matrix(self.reference, names, positions)
-        job.refer(matrix)
+        names_out = job.refer(self.reference)
         if is_raw:
             result = self._as_raw(original, recording, job, names_out)
         else:
@@ -194,20 +201,37 @@ class Cleaner(SignalToSignal):
                 result = Recording(as_source(result), spans, recording.is_split)
         return result, job.record, job.warnings
 
+    def _clean_channels(self, job: Job, marked: Array) -> None:
+        """Remove the mains, and interpolate bad channels."""
+        wanted = reference_rows(self.reference, job.names)
+        must_judge, bad = bool(self.bad_channels or wanted), marked
+        if must_judge and self.line_freq:
+            bad = job.find_bad(bad, mains_to_come=True)
+        if self.line_freq:
+            job.remove_mains(None if self.line_freq == "auto" else float(self.line_freq))
+        job.check_recording_reference(bad)
+        if must_judge:
+            bad = job.spare_reference(job.find_bad(bad), marked, wanted)
+            job.warn_of_bad_reference(bad, wanted)
+        if self.bad_channels:
+            job.interpolate(bad)
+
     def _as_raw(
         self, original: mne.io.BaseRaw, recording: Recording, job: Job, names: list[str]
     ) -> mne.io.BaseRaw:
         source = recording.source
         assert source.ch_names is not None
-        is_bipolar = not set(names) <= set(source.ch_names)
+        is_bipolar = not set(names) <= set(job.names)
         if is_bipolar:
             raw = _bipolar_raw(original, source.ch_names, source.picks[0], job.signal, names)
-        else:
+        elif names[-1] in source.ch_names:
             raw = as_raw_like(original, source.in_order(names), job.signal)
+        else:
+            raw = as_raw_like(original, source.in_order(names[:-1]), job.signal[:-1])
+            _add_last_channel(raw, job.signal, job.channels)
         raw.info["bads"] = []
         if self.reference is not None:
-            is_laplacian = list(np.atleast_1d(self.reference)) == ["laplacian"]
-            _note_reference(raw, is_laplacian)
+            _note_reference(raw, is_laplacian(self.reference))
         for spans, text in ((job.marked, "BAD_burst"), (job.damped, "damped_burst")):
             if spans:
                 starts, stops = np.array(spans).T / job.sfreq
@@ -223,6 +247,19 @@ def _check_setting(name: str, value: float | str | None, meaning: str) -> None:
         raise ValueError(f"{name} must be 'auto', None, or {meaning} above 1; got {value!r}.")
 
 
+def _check_electrode(name: str | None) -> None:
+    is_name = isinstance(name, str) and name not in ("", "auto", "average", "laplacian", "bipolar")
+    if name is not None and not is_name:
+        raise ValueError(
+            f"recording_reference must be the name of one electrode, or None; got {name!r}. A "
+            "reference of several electrodes has no flat channel to add, so it needs None."
+        )
+
+
+def _prefix(row: int) -> str:
+    return RECORDING_PREFIX.get() or f"Sample {row}: "
+
+
 def _read(recording: Recording, row: int, names: tuple[str, ...]) -> tuple[Array, Array]:
     """The signal, not to be written to, and which channels are marked bad. Those may hold NaN."""
     info = getattr(recording.source.holder, "info", {"bads": ()})
@@ -235,19 +272,12 @@ def _read(recording: Recording, row: int, names: tuple[str, ...]) -> tuple[Array
     return signal, marked
 
 
-def _positions(recording: Recording, names: tuple[str, ...]) -> Array:
-    source = recording.source
-    if (info := getattr(source.holder, "info", None)) is None:
-        return scalp_positions(names)
-    kinds = set(np.array(channel_types(info))[source.picks].tolist())
-    if len(kinds) > 1:
-        raise ValueError(
-            f"Cleaner compares channels, so they must be of one type; got {listed(sorted(kinds))}. "
-            "Pick one, as in raw.pick('eeg')."
-        )
-    if kinds != {"eeg"}:  # splines are for potentials on the scalp
-        return np.full((len(names), 3), np.nan)
-    return scalp_positions(names, np.array([info["chs"][pick]["loc"][:3] for pick in source.picks]))
+def _add_last_channel(raw: mne.io.BaseRaw, signal: Array, channels: Channels) -> None:
+    with quietly():
+        info = mne.create_info([channels.names[-1]], raw.info["sfreq"], channels.kind)
+        info["chs"][0]["loc"][:3] = channels.added_at
+        added = mne.io.RawArray(signal[-1:], info, raw.first_samp)
+        raw.add_channels([added], force_update_info=True)
 
 
 def _bipolar_raw(
@@ -264,12 +294,12 @@ def _bipolar_raw(
         return raw.set_annotations(mne.Annotations(notes.onset, notes.duration, notes.description))
 
 
-def _note_reference(raw: mne.io.BaseRaw, is_laplacian: bool) -> None:
+def _note_reference(raw: mne.io.BaseRaw, is_csd: bool) -> None:
     """As MNE's own functions do, which offer no way to do only this."""
     with raw.info._unlock():
         raw.info["projs"] = []
         raw.info["custom_ref_applied"] = (
-            FIFF.FIFFV_MNE_CUSTOM_REF_CSD if is_laplacian else FIFF.FIFFV_MNE_CUSTOM_REF_ON
+            FIFF.FIFFV_MNE_CUSTOM_REF_CSD if is_csd else FIFF.FIFFV_MNE_CUSTOM_REF_ON
         )
-    for channel in raw.info["chs"] if is_laplacian else ():
+    for channel in raw.info["chs"] if is_csd else ():
         channel.update(coil_type=FIFF.FIFFV_COIL_EEG_CSD, unit=FIFF.FIFF_UNIT_V_M2)

@@ -10,7 +10,7 @@ from ._frames import sample_frames, slopes_of, spectra_of
 from ._spatial import neighbours, scalp_positions
 
 _MOST_FRAMES = 32  # of one second each
-_LEAST_LENGTH = 16  # samples that make a spectrum
+LEAST_LENGTH = 16  # samples that make a spectrum
 _EDGES = (1, 4, 8, 14, 25, 45)  # Hz; a rhythm, a blink or a seizure raises only some of these bands
 _MAINS = (50, 60)
 
@@ -26,7 +26,7 @@ _POP_TIME = 0.05
 _BRIDGE = 0.1  # of the typical electrical distance to the nearest channel
 _SHARED = 0.2  # of a channel's activity, in a neighbour; a tenfold gain leaves about 0.1
 _ALIKE = 0.4  # correlation, or a far larger neighbour would seem to share by chance
-_CROWD = 6  # channels needed to say how they typically relate
+CROWD = 6  # channels needed to say how they typically relate
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def inspect_signal(
     flat, clipped, noisy = np.zeros((3, len(signal)), bool)
     if not any(stop - start > 1 for start, stop in spans):
         return Inspection(flat, clipped, noisy)
-    frames = sample_frames(signal, spans, max(round(sfreq), _LEAST_LENGTH), _MOST_FRAMES)
+    frames = _frames_of(signal, spans, sfreq)
     highs, lows = frames.max(axis=2), frames.min(axis=2)
     if not (np.isfinite(highs).all() and np.isfinite(lows).all()):
         raise ValueError("The signal is NaN or infinite within its good spans.")
@@ -66,12 +66,12 @@ def inspect_signal(
         return Inspection(~flat, clipped, noisy)
     if not live.all():  # padding, or a pause of the whole amplifier, is no fault of a channel
         frames, highs, lows, moving = (part[:, live] for part in (frames, highs, lows, moving))
-    if frames.shape[2] < _LEAST_LENGTH:
+    if frames.shape[2] < LEAST_LENGTH:
         return Inspection(~moving.any(axis=1), clipped, noisy)
 
     slopes = slopes_of(frames)
     spectra = spectra_of(slopes)
-    freqs = np.arange(1, spectra.shape[2] + 1) * sfreq / frames.shape[2]
+    freqs = _freqs_of(frames, sfreq)
     bands, fast, mains = _amplitudes(spectra, freqs)
     size = np.sqrt((bands**2).sum(axis=0))
     flat = _flat(size, moving)
@@ -82,7 +82,7 @@ def inspect_signal(
     if positions is None:
         positions = scalp_positions(ch_names or [""] * len(signal))
     size, fast, mains = _median(size), _median(fast), _median(mains)
-    waves = spectra[:, :, : max(1, np.searchsorted(freqs, _EDGES[-1]))]
+    waves = _in_bands(spectra, freqs)
     local, near = _without_common(slopes[rest]), neighbours(positions[rest])
     # A sharp discharge reaches 50 Hz too, but as no line.
     humming = _far_larger(mains[rest], size[rest]) & (mains > fast)[rest]
@@ -97,6 +97,24 @@ def inspect_signal(
     return Inspection(flat, clipped, noisy, tuple((int(i), int(j)) for i, j in pairs))
 
 
+def waves_of(signal: Array, spans: Sequence[Span], sfreq: float) -> Array:
+    """(n_channels, n_frames, n_freqs): the spectra on which channels are compared."""
+    frames = _frames_of(signal, spans, sfreq)
+    return _in_bands(spectra_of(slopes_of(frames)), _freqs_of(frames, sfreq))
+
+
+def _frames_of(signal: Array, spans: Sequence[Span], sfreq: float) -> Array:
+    return sample_frames(signal, spans, max(round(sfreq), LEAST_LENGTH), _MOST_FRAMES)
+
+
+def _freqs_of(frames: Array, sfreq: float) -> Array:
+    return np.arange(1, frames.shape[2] // 2 + 1) * sfreq / frames.shape[2]
+
+
+def _in_bands(spectra: Array, freqs: Array) -> Array:
+    return spectra[:, :, : max(1, np.searchsorted(freqs, _EDGES[-1]))]
+
+
 def _median(values: Array) -> Array:
     """The lower median over the last axis: of two channels, the quieter is the norm."""
     return np.sort(values)[..., (values.shape[-1] - 1) // 2]
@@ -104,7 +122,7 @@ def _median(values: Array) -> Array:
 
 def _without_common(slopes: Array) -> Array:
     """Less the median channel, which holds the reference's signal and noise but no one's fault."""
-    if len(slopes) < _CROWD:
+    if len(slopes) < CROWD:
         return slopes
     ranked = np.sort(slopes, axis=0)
     return slopes - (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
@@ -207,7 +225,7 @@ def _products(waves: Array, scales: Array) -> Array:
 
 
 def _unrelated(waves: Array, size: Array, fast: Array) -> Array:
-    if len(waves) < _CROWD:
+    if len(waves) < CROWD:
         return np.zeros(len(waves), bool)
     correlations = np.abs(_products(waves, np.linalg.norm(waves, axis=2)))
     np.fill_diagonal(correlations, 0)
@@ -227,6 +245,6 @@ def _bridged(waves: Array) -> Array:
     distances = totals - 2 * products
     np.fill_diagonal(distances, np.inf)
     close = distances < 1e-4 * totals
-    if len(waves) >= _CROWD:
+    if len(waves) >= CROWD:
         close |= distances < np.minimum(_BRIDGE * _median(distances.min(axis=1)), 0.01 * totals)
     return np.argwhere(np.triu(close))

@@ -36,10 +36,28 @@ def scalp_positions(names: Sequence[str], stated: Array | None = None) -> Array:
     by_name = _standard_positions(tuple(names))
     if stated is None:
         return by_name
-    placed = np.asarray(np.isfinite(stated).all(axis=1) & stated.any(axis=1))
+    placed = _is_placed(stated)
     if placed.sum() < max(LEAST_PLACED, np.isfinite(by_name[:, 0]).sum()):
         return by_name
     return np.where(placed[:, None], stated - _centre(stated[placed]), np.nan)
+
+
+def _is_placed(stated: Array) -> Array:
+    return np.asarray(np.isfinite(stated).all(axis=1) & stated.any(axis=1))
+
+
+def position_among(name: str, names: Sequence[str], stated: Array) -> Array:
+    """Where a 10-05 site lies in the montage of these channels. NaN if either is unknown."""
+    site, by_name = _standard_positions((name,))[0], _standard_positions(tuple(names))
+    if (placed := _is_placed(stated)).sum() < LEAST_PLACED:
+        return np.full(3, np.nan)
+    named = placed & np.isfinite(by_name[:, 0])
+    design = np.c_[by_name[named], np.ones(named.sum())]
+    if len(design) >= 2 * LEAST_PLACED:
+        return np.r_[site, 1] @ np.linalg.lstsq(design, stated[named])[0]
+    centre = _centre(stated[placed])
+    radius = np.median(np.linalg.norm(stated[placed] - centre, axis=1))
+    return centre + radius * site / np.linalg.norm(site)
 
 
 @lru_cache(maxsize=32)
@@ -150,12 +168,27 @@ def reference_matrix(
         pairs = _bipolar_pairs(names)
         matrix = np.array([identity[names.index(a)] - identity[names.index(b)] for a, b in pairs])
         return matrix, [f"{standard_name(a)}-{standard_name(b)}" for a, b in pairs]
-    try:
-        rows = sorted({find_channel(name, names) for name in wanted})
-    except ValueError as error:
-        raise ValueError(f"{_CHOICES}. {error}") from None
+    rows = reference_rows(reference, names)
     kept = [row for row in range(len(names)) if [row] != rows]  # against itself it would be flat
     return (identity - identity[rows].mean(axis=0))[kept], [names[row] for row in kept]
+
+
+def reference_rows(reference: Reference, names: Sequence[str]) -> list[int]:
+    """The channels that a reference names, if any."""
+    wanted = [reference] if isinstance(reference, str) else reference
+    if wanted is None or list(wanted) in (["average"], ["laplacian"], ["bipolar"]):
+        return []
+    try:
+        return sorted({find_channel(name, names) for name in wanted})
+    except ValueError as error:
+        raise ValueError(
+            f"{_CHOICES}. {error} If the file omits the electrode that it was recorded against, "
+            "name that as recording_reference."
+        ) from None
+
+
+def is_laplacian(reference: Reference) -> bool:
+    return np.atleast_1d(np.array(reference, object)).tolist() == ["laplacian"]
 
 
 _CHOICES = "reference must be None, 'average', 'laplacian', 'bipolar', or channel names"
