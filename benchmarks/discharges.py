@@ -34,11 +34,13 @@ SHAPES: dict[str, tuple[Callable[[Array, float], Array], float, float]] = {  # w
     "fast rhythm": (lambda cycles, _: np.sin(2 * np.pi * cycles), 15, 35),
     "sawtooth": (lambda cycles, _: cycles % 1, 1.5, 7),
     "spike and wave": (lambda c, f: 3 * _spike(c, f) + np.sin(2 * np.pi * (c - 0.4)), 2, 4),
-    "spikes": (_spike, 1, 3),
+    "spikes": (_spike, 0.5, 3),
 }
+WITH_MUSCLE = "rhythm, with muscle"
+SHAPES[WITH_MUSCLE] = SHAPES["rhythm"]
 SIZES = (2, 5, 10)  # standard deviations, in those of the typical channel without common signal
 SPREADS = (0.3, 0.5, 0.7)  # what reaches the nearest electrode
-SECONDS = (8, 18, 30)
+SECONDS = (3, 8, 18, 30)
 
 
 def discharge(shape: str, times: Array, rng: np.random.Generator) -> Array:
@@ -67,10 +69,14 @@ def planted(raw: mne.io.BaseRaw, rng: np.random.Generator) -> Iterator[dict[str,
         wave, gains = np.zeros(raw.n_times), np.zeros(len(signal))
         wave[during] = size * unit * discharge(shape, raw.times[during], rng)
         gains[sites] = field(positions[sites], np.searchsorted(sites, site), spread)
+        background = signal.copy()
+        if shape == WITH_MUSCLE:  # in that channel alone, and half the size of the discharge
+            muscle = mne.filter.filter_data(rng.normal(size=length), sfreq, 20, None, method="iir")
+            background[site, during] += size * unit / 2 * muscle / muscle.std()
         # The two signs share the background, which cancels in their difference.
         up, down = (
-            Cleaner().fit_transform(mne.io.RawArray(signal + np.outer(s * gains, wave), raw.info))
-            for s in (1, -1)
+            Cleaner().fit_transform(mne.io.RawArray(background + np.outer(scale, wave), raw.info))
+            for scale in (gains, -gains)
         )
         left = (up.get_data(int(site)) - down.get_data(int(site)))[0] / 2
         unmarked = sum(wave[a:b] @ wave[a:b] for a, b in as_recording(up).spans) / (wave @ wave)

@@ -24,6 +24,7 @@ TUNING = ("eyes", "arithmetic", "depression", "epilepsy")
 HELD_OUT = ("schizophrenia", "neonatal", "stress", "dementia", "seizures")
 STUDIES = TUNING + HELD_OUT
 SECONDS = 30
+UNDER_COMMON_NOISE = ("white 3x, added", "gain 10x", "pops 20x", "unrelated")
 
 
 def faults(x: Array, sfreq: float, rng: np.random.Generator) -> dict[str, Array]:
@@ -86,9 +87,12 @@ def shares(find: Callable[[Array, float], Array], name: str, count: int) -> dict
         found["flagged untouched"].extend(find(signal, sfreq))
         seconds.append(time.process_time() - start)
         channel = rng.integers(len(signal))
+        common = 5 * local_size(signal, sfreq) * rng.normal(size=signal.shape[1])
         for fault, spoiled in faults(signal[channel].copy(), sfreq, rng).items():
             signal[channel] = spoiled
             found[fault].append(find(signal, sfreq)[channel])
+            if fault in UNDER_COMMON_NOISE:
+                found[f"{fault}, noisy reference"].append(find(signal + common, sfreq)[channel])
     cells = {fault: f"{100 * np.mean(hits):.3g}" for fault, hits in found.items()}
     return cells | {"ms a recording": f"{1000 * np.median(seconds):.1f}"}
 

@@ -12,6 +12,7 @@ from ._spatial import neighbours, scalp_positions
 _MOST_FRAMES = 32  # of one second each
 LEAST_LENGTH = 16  # samples that make a spectrum
 _EDGES = (1, 4, 8, 14, 25, 45)  # Hz; a rhythm, a blink or a seizure raises only some of these bands
+_N_SLOW = 3  # bands, up to 14 Hz
 _MAINS = (50, 60)
 
 _DEAD = 1 / 20  # of the typical channel's amplitude
@@ -184,7 +185,9 @@ def _loud(spectra: Array, freqs: Array, near: Array) -> Array:
     bands, fast, _ = _amplitudes(spectra, freqs)
     size, bands, fast = _median(np.sqrt((bands**2).sum(axis=0))), _median(bands), _median(fast)
     large = (bands > _LARGER * _median(bands)[:, None]).all(axis=0) & _outlying(size, _LARGER)
-    rough = _far_larger(fast, size)
+    # Muscle comes with many seizures, and the discharge under it would go with the channel.
+    slow = np.linalg.norm(bands[:_N_SLOW], axis=0)
+    rough = _far_larger(fast, size) & (fast > slow)
     masks = _masks(freqs)
     for suspects, mask in ((large, masks[:-2].any(axis=0)), (rough, masks[-2])):
         for k in np.flatnonzero(suspects):
