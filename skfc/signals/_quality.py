@@ -85,14 +85,17 @@ def inspect_signal(
     size, fast, mains = _median(size), _median(fast), _median(mains)
     waves = _in_bands(spectra, freqs)
     local, near = _without_common(slopes[rest]), neighbours(positions[rest])
+    local_spectra = spectra_of(local)
     # A sharp discharge reaches 50 Hz too, but as no line.
     humming = _far_larger(mains[rest], size[rest]) & (mains > fast)[rest]
-    noisy[rest] = loud = humming | _loud(spectra_of(local), freqs, near)
+    noisy[rest] = loud = humming | _loud(local_spectra, freqs, near)
     if len(rest := rest[~loud]) > 1:
         unrelated = _unrelated(waves[rest], size[rest], fast[rest])
         hiss = size[rest] < _median(size[rest]) / _FAR_LARGER  # of the amplifier alone
         flat[rest] = unrelated & hiss
-        noisy[rest] = (_popping(local[~loud], near[~loud][:, ~loud]) | unrelated) & ~flat[rest]
+        slow = local_spectra[~loud][..., freqs < _EDGES[_N_SLOW]]
+        popping = _popping(local[~loud], slow, near[~loud][:, ~loud])
+        noisy[rest] = (popping | unrelated) & ~flat[rest]
     good = rest[~(flat | noisy)[rest]]
     pairs = good[_bridged(waves[good])]
     return Inspection(flat, clipped, noisy, tuple((int(i), int(j)) for i, j in pairs))
@@ -206,7 +209,7 @@ def _is_shared(activity: Array, others: Array) -> bool:
     return bool(((np.abs(slopes) >= _SHARED) & (np.abs(correlations) >= _ALIKE)).any())
 
 
-def _popping(slopes: Array, near: Array) -> Array:
+def _popping(slopes: Array, slow: Array, near: Array) -> Array:
     """Jumps, in several frames, that neither the channel's habit nor another channel explains."""
     jumps = np.abs(slopes).max(axis=2)
     usual = _median(jumps)
@@ -216,7 +219,12 @@ def _popping(slopes: Array, near: Array) -> Array:
     for k in np.flatnonzero(popping):
         frames = np.flatnonzero(pops[k])
         at_jumps = slopes[:, frames, np.abs(slopes[k, frames]).argmax(axis=1), None]
-        popping[k] = not _is_shared(at_jumps[k], at_jumps[near[k]])
+        is_spike = _is_shared(at_jumps[k], at_jumps[near[k]])
+        # The jumps may also be muscle, on a discharge that starts with it.
+        under = slow[:, frames]
+        sizes = _median(np.linalg.norm(under, axis=2))
+        is_discharge = sizes[k] > _LARGER * _median(sizes) and _is_shared(under[k], under[near[k]])
+        popping[k] = not (is_spike or is_discharge)
     return popping
 
 
