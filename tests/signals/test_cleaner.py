@@ -61,6 +61,31 @@ def test_mains_goes_with_its_harmonics_and_aliases(sfreq, mains):
     assert np.std(cleaned.get_data() - signal) < 0.25 * signal.std()
 
 
+@pytest.mark.parametrize("sfreq", [128, 256, 500])
+def test_both_mains_go_and_are_reported(sfreq):
+    signal = background(20, sfreq)
+    turns = 2 * np.pi * np.arange(signal.shape[1]) / sfreq
+    first, second = (
+        sum(size / k * np.sin(k * freq * turns + k) for k in (1, 2, 3))
+        for freq, size in ((59.94, 20), (50.07, 4))
+    )
+    raw = raw_of(signal + first + second, sfreq)
+    assert np.std(Cleaner().fit_transform(raw).get_data() - signal) < 0.3 * signal.std()
+    assert sorted(Cleaner().report(raw).loc[0, ["mains", "second_mains"]]) == [50, 60]
+    with pytest.warns(UserWarning, match="50 Hz is left"):
+        Cleaner(line_freq=60).fit_transform(raw)
+
+
+@pytest.mark.parametrize(("sfreq", "mains", "order"), [(160, 50, 2), (256, 50.22, 9)])
+def test_an_alias_at_60_hz_goes_but_is_no_second_mains(sfreq, mains, order):
+    signal = background(20, sfreq)
+    phase = 2 * np.pi * mains * np.arange(signal.shape[1]) / sfreq
+    raw = raw_of(signal + 30 * np.sin(phase) + 3 * np.sin(order * phase), sfreq)
+    cleaned = Cleaner().fit_transform(raw)
+    assert np.std(cleaned.get_data() - signal) < 0.25 * signal.std()
+    assert (cleaning_of(cleaned).mains, cleaning_of(cleaned).second_mains) == (50, None)
+
+
 def test_alpha_at_an_alias_is_kept():
     times, rng = np.arange(40 * 160) / 160, np.random.default_rng(0)
     alpha = 5 * np.sin(2 * np.pi * 10 * times + np.cumsum(rng.normal(0, 0.08, len(times))))
@@ -84,6 +109,7 @@ def test_nothing_crosses_a_join_or_enters_padding_and_bad_spans():
     assert not np.ptp(one.get_data()[:, 4800:], axis=1).any()
 
 
+@pytest.mark.filterwarnings("ignore:.*do not tell a dead electrode")
 def test_found_and_marked_channels_are_interpolated_as_by_mne():
     raw, centre = placed_raw()
     raw[2], raw[7], raw[9] = 0, 30 * np.random.default_rng(1).normal(size=1280), np.nan
@@ -95,6 +121,7 @@ def test_found_and_marked_channels_are_interpolated_as_by_mne():
     assert_allclose(cleaned.get_data(), raw.interpolate_bads(origin=centre).get_data(), atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*do not tell a dead electrode")
 def test_without_positions_it_takes_a_mean_and_says_so():
     signal = background(10)
     dead = signal * (np.arange(len(signal)) != 3)[:, None]
@@ -205,8 +232,12 @@ def test_its_settings_can_be_searched_from_the_command_line():
 def test_the_report_shows_cleaning_by_class(tmp_path):
     study = datasets.simulate_study(n_subjects=8, duration=10)
     study.recordings[0][3] = 0
+    turns = 2 * np.pi * study.recordings[1].times
+    hum = 5 * study.recordings[1].get_data().std() * (np.sin(50 * turns) + np.sin(60.2 * turns))
+    study.recordings[1].apply_function(lambda signal: signal + hum)
     table = save_study(tmp_path, study.recordings, study.labels, study.subjects)
     options = ["--pipeline", "fast", "--cv", 2, "--no-audit", "--jobs", 1, "--out", tmp_path]
     assert run_cli("evaluate", table, "--clean", *options).exit_code == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.partition("<h2>Cleaning</h2>")[2].count(f"{study.channels[3]} (1)") == 1
+    assert "50 Hz in 1, 60 Hz in 1" in page

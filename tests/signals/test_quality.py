@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
+from benchmarks.discharges import SHAPES, discharge
 from benchmarks.quality import faults
 from skfc.signals import inspect_signal
 
@@ -20,9 +21,9 @@ def scalp(n_channels=16, seed=0):
     return mixing @ sources + 0.05 * rng.normal(size=sources.shape)
 
 
-def found(signal, spans=None):
+def found(signal, spans=None, names=None):
     signal.flags.writeable = False
-    seen = inspect_signal(signal, spans or ((0, signal.shape[1]),), SFREQ, None)
+    seen = inspect_signal(signal, spans or ((0, signal.shape[1]),), SFREQ, names)
     kinds = {
         kind: getattr(seen, kind).nonzero()[0].tolist() for kind in ("flat", "clipped", "noisy")
     }
@@ -64,6 +65,40 @@ def test_large_activity_is_not_a_bad_channel(channels, activity):
     signal = scalp()
     signal[channels] += activity
     assert found(signal) == {}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("seconds", [8, 30])
+def test_a_discharge_that_a_neighbour_shares_is_not_a_bad_channel(shape, seconds):
+    wave = 15 * discharge(shape, TIMES, np.random.default_rng(0)) * (seconds > TIMES)
+    for field in ([1, 0.3], [0.3, 1, 0.3], [1, -0.5]):
+        signal = scalp()
+        signal[: len(field)] += np.outer(field, wave)
+        assert found(signal) == {}
+
+
+@pytest.mark.parametrize("seconds", [8, 30])
+def test_a_discharge_under_muscle_is_not_a_bad_channel(seconds):
+    signal, during = scalp(), seconds > TIMES
+    signal[:2] += np.outer([10, 4], np.sin(2 * np.pi * 4 * TIMES) * during)
+    signal[0] += 3 * np.diff(np.random.default_rng(1).normal(size=len(TIMES) + 1)) * during
+    assert found(signal) == {}
+
+
+def test_distant_channels_with_the_same_noise_are_bad():
+    names = ["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "O2"]
+    signal = scalp(14)
+    signal[[0, 13]] += 5 * np.random.default_rng(1).normal(size=len(TIMES))
+    assert found(signal, names=names) == {"noisy": [0, 13]}
+
+
+@pytest.mark.parametrize("fault", ["white 3x, added", "gain 10x", "pops 20x"])
+def test_a_noisy_reference_hides_no_bad_channel(fault):
+    signal, rng = scalp(), np.random.default_rng(1)
+    common = 10 * rng.normal(size=len(TIMES))
+    assert found(signal + common) == {}
+    signal[4] = faults(signal[4], SFREQ, rng)[fault]
+    assert found(signal + common) == {"noisy": [4]}
 
 
 def test_small_independent_or_coarse_channels_are_good():
