@@ -46,7 +46,8 @@ def find_mains(signal: Array, spans: Sequence[Span], sfreq: float, known: float 
     bases: dict[float, float] = {}
     lines: list[float] = []
     for height, at, order, grid in sorted(peaks, reverse=True):
-        stands_out = height > spectrum.limit
+        # Beside a strong line, bursts outweigh the other frames, and chance peaks are higher.
+        stands_out = height > spectrum.limit * (2 if bases else 1)
         if grid in bases or not (stands_out or known):
             continue
         # An alias can lie where the other mains would: 100 Hz at 60, if sampled at 160.
