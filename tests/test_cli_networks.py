@@ -82,3 +82,20 @@ def test_mistakes_leave_the_files_as_they_were(table, tmp_path, monkeypatch):
         assert result.exit_code == 2
         assert message in result.stderr
     assert [own.read_text() for own in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_the_references_reach_the_cleaner(study, tmp_path):
+    raws = [
+        raw.copy().set_eeg_reference(["F3"]).drop_channels("F3") for raw in study.recordings[:2]
+    ]
+    table = save_study(tmp_path, raws, "ab", "ab")
+    options = "--recording-reference", "F3", "--reference", "average"
+    with np.load(write(table, tmp_path / "n.npz", "--clean", *options)) as file:
+        averaged = [raw.copy().set_eeg_reference() for raw in study.recordings[:2]]
+        ordered = [raw.reorder_channels(list(file["ch_names"])) for raw in averaged]
+        expected = skfc.ConnectivityEstimator("plv", bands="auto").fit_transform(ordered)
+        assert_allclose(file["networks"], expected, atol=1e-6)
+        assert (file["reference"], file["recording_reference"]) == ("average", "F3")
+    assert "F3" in run_cli("features", table, "--clean", *options).stdout
+    for command in "evaluate", "features":
+        assert "need --clean" in run_cli(command, table, *options).stderr

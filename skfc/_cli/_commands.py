@@ -91,7 +91,18 @@ _rows = _options(
 )
 _study = _options(
     _rows,
-    click.option("--clean", is_flag=True, help="Remove mains, mend bad channels, skip bursts."),
+    click.option("--clean", is_flag=True, help="Remove mains, repair bad channels, skip bursts."),
+    click.option(
+        "--reference",
+        callback=_split_names,
+        metavar="NAME,...",
+        help="With --clean: a new reference. average, laplacian, bipolar, or channels.",
+    ),
+    click.option(
+        "--recording-reference",
+        metavar="NAME",
+        help="With --clean: the electrode that the files were recorded against.",
+    ),
     click.option("--window", type=float, metavar="S", help="Window length, not the pipeline's."),
     _jobs,
 )

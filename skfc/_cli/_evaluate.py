@@ -16,7 +16,7 @@ from ..datasets import simulate_study
 from ..io import Study
 from ..models import make_classifier
 from ._audit import audit_or_warn, flags_text
-from ._models import build_model, with_searches
+from ._models import build_cleaner, build_model, with_searches
 from ._outputs import check_outputs
 from ._study import files_of, hold_if_small, read, title_of
 from ._validation import plan_validation
@@ -51,7 +51,7 @@ def prepare(table: Path, settings: dict[str, Any]) -> tuple[Study, dict[str, Any
     if regress:
         settings["pipelines"] = ("fast",)
     models = {
-        name: build_model(name, seed, settings["window"], regress, settings["clean"])
+        name: build_model(name, seed, settings["window"], regress, build_cleaner(settings))
         for name in settings["pipelines"]
     }
     options = {"cv": settings["inner_cv"], "n_trials": settings["trials"], "random_state": seed}
@@ -110,17 +110,17 @@ def run_features(
     out: Path | None,
     jobs: int,
     window: float | None,
-    clean: bool,
-    **reading: Any,
+    **settings: Any,
 ) -> None:
+    model = build_model(pipeline, 0, window, cleaner=build_cleaner(settings))
     if out:
         if out.suffix.lower() not in (".csv", ".txt", ""):
             raise ValueError(f"{out}: the features are written as CSV. End the name in .csv.")
-        check_outputs([out], files_of(table, reading))
-    study = read(table, reading)
+        check_outputs([out], files_of(table, settings))
+    study = read(table, settings)
     with naming_file(table):
         store = FeatureStore(study.recordings, 0, jobs, progress=True)
-        features = recording_features(build_model(pipeline, 0, window, clean=clean), store)
+        features = recording_features(model, store)
     rows = study.table.filter(["file", "label", "subject", "tmin", "tmax"])
     text = to_csv(pd.concat([rows, features], axis=1))
     if out:

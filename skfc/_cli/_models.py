@@ -12,16 +12,31 @@ from ..search import OptunaSearch
 from ..signals import Cleaner
 
 
+def build_cleaner(settings: dict[str, Any]) -> Cleaner | None:
+    reference, recorded = settings["reference"], settings["recording_reference"]
+    if not settings["clean"]:
+        if reference or recorded:
+            raise ValueError("--reference and --recording-reference need --clean.")
+        return None
+    if reference and len(reference) == 1:
+        (reference,) = reference
+    return Cleaner(reference=reference or None, recording_reference=recorded)
+
+
 def build_model(
-    name: str, seed: int, window: float | None, regress: bool = False, clean: bool = False
+    name: str,
+    seed: int,
+    window: float | None,
+    regress: bool = False,
+    cleaner: Cleaner | None = None,
 ) -> Any:
     model = (
         make_regressor(random_state=seed) if regress else make_classifier(name, random_state=seed)
     )
     if window is not None:
         model.set_params(**{_full_name(model, "length") or "": window})
-    if clean:
-        model.set_params(splitter=Pipeline([("clean", Cleaner()), ("windows", model.splitter)]))
+    if cleaner is not None:
+        model.set_params(splitter=Pipeline([("clean", cleaner), ("windows", model.splitter)]))
     return model
 
 

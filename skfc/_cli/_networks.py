@@ -20,7 +20,7 @@ from .._report import replace_files, to_csv
 from .._types import Array, Bands, Estimator, Signals
 from ..connectivity import ConnectivityEstimator, to_long
 from ..io import Study
-from ..signals import Cleaner
+from ._models import build_cleaner
 from ._outputs import check_outputs
 from ._study import each_recording, files_of, read
 from ._windows import Plan, plan_networks
@@ -38,18 +38,18 @@ def run_networks(
     window: float | None,
     n_windows: int | str | None,
     bandwidth: float | None,
-    clean: bool,
     jobs: int,
-    **reading: Any,
+    **options: Any,
 ) -> None:
     if out.suffix.lower() not in (".npz", ".mat", ".csv"):
         raise ValueError(f"{out}: end the name in .npz, .mat or .csv.")
     for option, value in {"--window": window, "--bandwidth": bandwidth}.items():
         if value is not None:
             check_number(option, value)
-    check_outputs([out], files_of(table, reading))
-    study = read(table, reading)
-    cleaning = [Cleaner()] if clean else []
+    cleaner = build_cleaner(options)
+    cleaning = [cleaner] if cleaner else []
+    check_outputs([out], files_of(table, options))
+    study = read(table, options)
     with naming_file(table):
         estimator = ConnectivityEstimator(method, bands=bands, over=over, bandwidth=bandwidth)
         plan = plan_networks(estimator, study, cleaning, window, n_windows, jobs)
@@ -62,7 +62,9 @@ def run_networks(
             "method": method,
             "over": over,
             "sfreq": study.sfreq,
-            "clean": clean,
+            "clean": options["clean"],
+            "reference": ",".join(options["reference"] or ()),
+            "recording_reference": options["recording_reference"] or "",
             "window": plan.windower.length if plan.windower else np.nan,
             "n_windows": plan.n_windows,
             "bandwidth": plan.estimator.bandwidth or np.nan,

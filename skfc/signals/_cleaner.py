@@ -186,6 +186,8 @@ class Cleaner(SignalToSignal):
         try:
             self._clean_channels(job, marked)
         except ValueError as error:
+            if RECORDING_PREFIX.get():  # the caller names the recording
+                raise
             raise ValueError(f"{_prefix(row)}{error}") from None
         if self.reject:
             limit = AUTO_LIMIT if self.reject == "auto" else float(self.reject)

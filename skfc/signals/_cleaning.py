@@ -18,7 +18,7 @@ from ._frames import sample_frames
 from ._mains import can_find_mains, find_mains, without_lines
 from ._quality import CROWD, inspect_signal
 from ._recording_reference import PLAINLY_NOT_FLAT, SURELY_DEAD, SURELY_REFERENCE, field_of
-from ._spatial import Reference, likeness_weights, spline_weights
+from ._spatial import Reference, likeness_weights, reference_rows, spline_weights
 
 _HEADING = "skfc.Cleaner, format 1: "
 _MANY = 1 / 3  # of the channels
@@ -223,13 +223,20 @@ class Job:
             self._could_not("It is a current source density already, and stays one.")
         if (row := self.recording_reference) is not None:
             self.record.recording_reference = self.names[row]
+            is_named = row == self.channels.recording_reference
             if matrix is None:
                 # Later steps warn of a constant channel, but not of one that holds some hiss.
-                is_expected = row == self.channels.recording_reference
                 self._could_not(
                     f"{self.names[row]} is the recording's reference and stays flat, so its links "
                     "mean nothing. A new reference, such as 'average', gives it a signal.",
-                    warn=not is_expected or bool(np.ptp(self.signal[row]) > 0),
+                    warn=not is_named or bool(np.ptp(self.signal[row]) > 0),
+                )
+            elif not is_named and row not in reference_rows(reference, self.names):
+                # A dead electrode passes for the reference now and then.
+                self.warnings.append(
+                    f"{self.names[row]} is flat, and is kept because it seems to be the "
+                    "recording's reference. Name it as recording_reference if it is, or put it in "
+                    "info['bads'] if it is dead."
                 )
         return names
 

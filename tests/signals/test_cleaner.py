@@ -201,7 +201,7 @@ def test_it_acts_alike_before_a_model_and_in_its_splitter(reference, length):
     X = [raw_of(with_bursts(background(24, seed=k), [12] * (k == 5))) for k in range(6)]
     X[1].info["bads"], y = ["F3"], np.arange(6) % 2
     X[2].reorder_channels(SITES[::-1])
-    inside = build_model("fast", 0, length, clean=True)
+    inside = build_model("fast", 0, length, cleaner=Cleaner())
     inside.set_params(splitter__clean__reference=reference)
     model = make_classifier("fast").set_params(splitter__length=length)
     before = make_pipeline(Cleaner(reference=reference), model)
@@ -221,7 +221,7 @@ def test_computing_once_equals_cleaning_in_each_fold():
 
 
 def test_its_settings_can_be_searched_from_the_command_line():
-    models = {"seizure": build_model("seizure", 0, 2.0, clean=True)}
+    models = {"seizure": build_model("seizure", 0, 2.0, cleaner=Cleaner())}
     options = {"n_trials": None, "storage": None}
     search = with_searches(models, ("reference=average,laplacian",), options)["seizure"]
     assert {"splitter__clean__reference": ["average", "laplacian"]} in [

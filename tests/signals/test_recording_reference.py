@@ -1,4 +1,5 @@
 import warnings
+from contextlib import nullcontext
 
 import mne
 import numpy as np
@@ -37,6 +38,10 @@ def against_cz(seed=0):
     return raw_of(potentials(seed) - potentials(seed)[CZ], first_samp=77)
 
 
+def says_it_guessed(expected=True):
+    return pytest.warns(UserWarning, match="seems to be") if expected else nullcontext()
+
+
 def with_dead(signal, row):
     return raw_of(signal * (np.arange(len(signal)) != row)[:, None])
 
@@ -48,10 +53,9 @@ def test_a_new_reference_is_as_from_the_true_potentials(reference, state):
     raw.info["bads"] = ["Cz"] * (state == "marked bad")
     raw.drop_channels(["Cz"] * (state == "omitted"))
     cleaner = Cleaner(reference=reference, recording_reference=None if state == "found" else "Cz")
-    cleaned, expected = (
-        cleaner.fit_transform(raw),
-        Cleaner(reference=reference).fit_transform(truth),
-    )
+    with says_it_guessed(state == "found" and "Cz" not in reference):
+        cleaned = cleaner.fit_transform(raw)
+    expected = Cleaner(reference=reference).fit_transform(truth)
     assert cleaned.ch_names == cleaner.get_feature_names_out().tolist()
     assert sorted(cleaned.ch_names) == sorted(expected.ch_names)
     assert_allclose(cleaned.get_data(expected.ch_names), expected.get_data(), atol=1e-2, rtol=1e-5)
@@ -94,7 +98,8 @@ def test_a_dead_electrode_under_the_average_reference_is_interpolated(row):
 @pytest.mark.parametrize("named", [None, "Cz"])
 def test_a_dead_electrode_beside_a_flat_reference_is_interpolated(named):
     cleaner = Cleaner(reference="average", recording_reference=named)
-    record = cleaning_of(cleaner.fit_transform(with_dead(against_cz().get_data(), 17)))
+    with says_it_guessed(not named):
+        record = cleaning_of(cleaner.fit_transform(with_dead(against_cz().get_data(), 17)))
     assert (record.recording_reference, record.bad_channels) == ("Cz", ["O1"])
 
 
@@ -150,7 +155,8 @@ def test_a_saved_model_adds_the_reference_to_new_recordings(tmp_path):
 @pytest.mark.parametrize(("clip", "reference"), [("eeg22.edf", "Cz"), ("eeg37.edf", "Fz")])
 def test_a_recorded_reference_is_found(data, clip, reference):
     raw = skfc.read_recording(data / "neonatal" / clip)
-    row = Cleaner(reference="average").report(raw).iloc[0]
+    with says_it_guessed():
+        row = Cleaner(reference="average").report(raw).iloc[0]
     assert (row["recording_reference"], row["bad_channels"]) == (reference, [])
 
 
