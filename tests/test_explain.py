@@ -1,5 +1,9 @@
 import numpy as np
 import pytest
+from imblearn import FunctionSampler
+from imblearn.over_sampling import RandomOverSampler
+from imblearn.pipeline import make_pipeline as make_sampling_pipeline
+from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline, make_union
@@ -64,6 +68,26 @@ def test_a_planted_link_comes_first(model):
     assert found.stable.sum() == 2
     assert found.band_importance.idxmax() == "alpha"
     assert set(found.channel_importance.nlargest(2).index) == {"ch1", "ch3"}
+
+
+SAMPLED = make_sampling_pipeline(
+    networks(output="edges"), RandomOverSampler(), SelectKBest(k=3), LogisticRegression()
+)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        SAMPLED,
+        make_sampling_pipeline(FunctionSampler(validate=False), *SAMPLED.named_steps.values()),
+        skfc.RecordingClassifier(skfc.Windower(2, sfreq=100), SAMPLED),
+        GridSearchCV(SAMPLED, {"connectivityestimator__bands": [["beta"], ["alpha"]]}, cv=2),
+    ],
+)
+def test_samplers_are_passed_over(model):
+    found = explain(model, X, Y, cv=2)
+    assert top(found) == ("alpha", 1, 3)
+    assert np.count_nonzero(found.links) == 2 * 3  # the selector behind the sampler is seen
 
 
 def test_the_pattern_is_the_mean_correlation_with_output_and_label():

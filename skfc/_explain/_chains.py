@@ -74,6 +74,7 @@ def _is_foreign(step: Estimator) -> bool:
 
 
 def _paths(model: Estimator) -> Iterator[list[Estimator]]:
+    """The steps that a row passes when it is predicted, once for each branch."""
     if model is None or isinstance(model, str):
         yield []
     elif isinstance(model, RecordingModel):
@@ -95,8 +96,8 @@ def _paths(model: Estimator) -> Iterator[list[Estimator]]:
     elif hasattr(model, "predict") and vars(model).get("estimator") is not None:
         is_selector = hasattr(model, "get_support")
         yield from [[model, None]] if is_selector else _paths(model.estimator)
-    elif not hasattr(model, "fit_resample"):
-        yield [model]
+    else:
+        yield [] if hasattr(model, "fit_resample") else [model]  # a sampler acts only in `fit`
 
 
 def passed_on(chain: Chain, outputs: Array, names: Array, y: Array) -> Array:
