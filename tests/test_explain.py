@@ -16,15 +16,18 @@ from skfc.signals import band_pass
 Y = np.arange(30) % 2
 
 
-def planted(*links, strength=Y, seconds=4):
-    """Noise in which each (band, i, j, size) is shared by `strength`, at unchanged power."""
+def planted(*links, strength=Y, seconds=4, lag=1):
+    """Noise in which each (band, i, j, size) is shared by `strength`, at unchanged power.
+
+    Channel j gets it `lag` samples later.
+    """
     rng = np.random.default_rng(0)
     X = rng.normal(size=(len(Y), 5, 100 * seconds))
     for band, i, j, size in links:
-        own, other = band_pass(rng.normal(size=(2, len(Y), X.shape[-1])), band, 100)
+        source, other = band_pass(rng.normal(size=(2, len(Y), X.shape[-1])), band, 100)
         share = strength[:, np.newaxis]
-        X[:, i] += size * own
-        X[:, j] += size * (np.sqrt(share) * own + np.sqrt(1 - share) * other)
+        X[:, i] += size * source
+        X[:, j] += size * (np.sqrt(share) * np.roll(source, lag, -1) + np.sqrt(1 - share) * other)
     return X
 
 
@@ -66,6 +69,7 @@ def test_a_planted_link_comes_first(model):
     assert top(found) == ("alpha", 1, 3)
     assert found.relies_on == "coupling"
     assert found.stable.sum() == 2
+    assert found.table.lagged.tolist() == [True] + [False] * (len(found.table) - 1)
     assert found.band_importance.idxmax() == "alpha"
     assert set(found.channel_importance.nlargest(2).index) == {"ch1", "ch3"}
 

@@ -10,8 +10,8 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from .._once import PIPELINES, Cut
-from .._types import Array, Estimator
+from .._once import PIPELINES, Cut, own_copy
+from .._types import Array, Estimator, Rows
 from ..connectivity import ConnectivityEstimator, NetworkStep, RhythmFeatures
 from ..dynamics import RankStability, RdFCPattern
 from ..models import RecordingModel
@@ -67,6 +67,12 @@ def hides_search(model: Estimator) -> bool:
         for path in _paths(part.estimator)
         for step in path
     )
+
+
+def through(steps: list[Estimator], X: Rows, y: Array) -> Rows:
+    for step in steps:
+        X = clone(step).fit_transform(own_copy(X), y)
+    return X
 
 
 def _is_foreign(step: Estimator) -> bool:

@@ -1,14 +1,15 @@
 """Each row's links and power, in the model's own bands, channels and measure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import permutations
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from .._inputs import Base, default_names
-from .._numeric import ratio
-from .._once import DIVIDERS, Cut, FeatureStore, describe, own_copy, recordings_of
+from .._once import DIVIDERS, Cut, FeatureStore, describe, recordings_of
 from .._types import Array, Estimator, Rows
 from ..connectivity import (
     COVARIANCES,
@@ -18,17 +19,24 @@ from ..connectivity import (
     callable_name,
 )
 from ..dynamics import RdFCPattern
-from ._chains import Chain, chains_of, passed_on
+from ._chains import Chain, chains_of, passed_on, through
+from ._interpolation import interpolated_channels
+from ._spectra import coherency_and_power, dependence, total_lagged_coherence
 
 
 @dataclass
 class Descriptors:
     networks: Array  # (n_rows, n_bands, n_channels, n_channels); covariances as coherency
-    power: Array | None  # (n_rows, n_bands, n_channels), its logarithm; None without signals
     seen: Array  # (n_bands, n_channels, n_channels); the diagonal stands for power
     bands: list[str]
     channels: list[str]
     measure: str
+    # From signals or covariances:
+    power: Array | None = None  # (n_rows, n_bands, n_channels), its logarithm
+    imaginary: Array | None = None  # of coherency, shaped like `networks`; None if they are real
+    total_lag: Array | None = None  # (n_rows, n_bands)
+    dependence: Array | None = None  # (n_rows, n_channels), once for each part of the model
+    interpolated: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows by channels
 
 
 class _Fixed(Base):
@@ -51,40 +59,53 @@ def descriptors(model: Estimator, store: FeatureStore, y: Array) -> Descriptors:
         key = describe([chain.before, takes_networks or chain.source])
         if key in by_source and by_source[key].seen.all():
             continue
-        own = _given(chain, store.X, y) if takes_networks else _measured(chain, store, y)
-        own.seen |= by_source.get(key, own).seen
-        by_source[key] = own
+        part = _given(chain, store.X, y) if takes_networks else _measured(chain, store, y)
+        part.seen |= by_source.get(key, part).seen
+        by_source[key] = part
     first, *others = parts = list(by_source.values())
-    if not others:
-        return first
-    if any(own.channels != first.channels for own in others):
+    if any(part.channels != first.channels for part in others):
         raise ValueError("The parts of this model use different channels. Explain each alone.")
-    powers = [own.power for own in parts if own.power is not None]
+    whole = _joined(parts) if others else first
+    return replace(whole, interpolated=interpolated_channels(model, store, y))
+
+
+def _joined(parts: list[Descriptors]) -> Descriptors:
+    def along_bands(arrays: list[Any]) -> Any:
+        return None if any(array is None for array in arrays) else np.concatenate(arrays, axis=1)
+
     return Descriptors(
-        np.concatenate([own.networks for own in parts], axis=1),
-        np.concatenate(powers, axis=1) if len(powers) == len(parts) else None,
-        np.concatenate([own.seen for own in parts]),
-        [f"{band} {own.measure}" for own in parts for band in own.bands],
-        first.channels,
-        " and ".join(dict.fromkeys(own.measure for own in parts)),
+        along_bands([part.networks for part in parts]),
+        np.concatenate([part.seen for part in parts]),
+        [f"{band} {part.measure}" for part in parts for band in part.bands],
+        parts[0].channels,
+        " and ".join(dict.fromkeys(part.measure for part in parts)),
+        along_bands([part.power for part in parts]),
+        along_bands([part.imaginary for part in parts]),
+        along_bands([part.total_lag for part in parts]),
+        along_bands([part.dependence for part in parts]),
     )
 
 
-def _through(steps: list[Estimator], X: Rows, y: Array) -> Rows:
-    for step in steps:
-        X = clone(step).fit_transform(own_copy(X), y)
-    return X
+def _with_spectra(found: Descriptors, spectra: Array, sees_them: bool) -> Descriptors:
+    """Add what covariances or cross-spectra tell. `sees_them`: they are the model's networks."""
+    coherency, power = coherency_and_power(spectra)
+    found = replace(found, power=power, dependence=dependence(spectra))
+    if np.iscomplexobj(spectra):
+        found = replace(found, imaginary=coherency.imag, total_lag=total_lagged_coherence(spectra))
+    return replace(found, networks=coherency, measure="coherency") if sees_them else found
 
 
 def _given(chain: Chain, X: Rows, y: Array) -> Descriptors:
-    networks, labels = as_networks(_through(chain.before, X, y))
+    networks, labels = as_networks(through(chain.before, X, y))
     channels = list(labels.ch_names or default_names(networks.shape[-1]))
-    seen, power, measure = np.ones(networks.shape[1:], bool), None, "connectivity"
-    if (np.diagonal(networks, axis1=-2, axis2=-1).real.std(axis=0) > 0).all():
-        (networks, power), measure = _coherency_and_power(networks), "coherency"
-    else:
-        seen &= ~np.eye(len(channels), dtype=bool)
-    return Descriptors(networks, power, seen, list(labels.bands or ["all"]), channels, measure)
+    seen = np.ones(networks.shape[1:], bool)
+    found = Descriptors(networks, seen, list(labels.bands or ["all"]), channels, "connectivity")
+    diagonal = np.diagonal(networks, axis1=-2, axis2=-1).real
+    # The ones on the diagonal of a coherency vary by rounding, and are no power.
+    if (diagonal.std(axis=0) > 1e-6 * np.abs(diagonal).max(axis=0)).all():
+        return _with_spectra(found, networks, sees_them=True)
+    found.seen &= ~np.eye(len(channels), dtype=bool)
+    return found
 
 
 def _measured(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
@@ -98,17 +119,20 @@ def _measured(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
         seen = _as_matrices(passed[np.newaxis].astype(float), step)[0] != 0
     elif isinstance(chain.source, RdFCPattern):
         seen &= _in_triplets(chain, store, y, channels)
+    measure = step.method if isinstance(step.method, str) else callable_name(step.method)
+    found = Descriptors(networks, seen, list(step.bands_ or ["all"]), channels, measure)
     if step.method in COVARIANCES:
-        (networks, power), measure = _coherency_and_power(networks), "coherency"
+        found = _with_spectra(found, networks, sees_them=True)
     else:
-        # A change of power also moves measures that are blind to amplitude.
-        method = "cross_spectrum" if step.bands_ else "covariance"
-        spectra = ConnectivityEstimator(method, bands=step.bands_, sfreq=step.sfreq)
-        spectra, covariances = _row_means(chain.before, spectra, store, y)
-        power = _coherency_and_power(_as_matrices(covariances, spectra))[1]
-        measure = step.method if isinstance(step.method, str) else callable_name(step.method)
-        seen &= ~np.eye(len(channels), dtype=bool)
-    return Descriptors(networks, power, seen, list(step.bands_ or ["all"]), channels, measure)
+        found.seen &= ~np.eye(len(channels), dtype=bool)
+    if found.imaginary is not None:
+        return found
+    # Power and mixing move every measure, so they are checked even if the model is blind to them.
+    method = "cross_spectrum" if step.sfreq_ else "analytic_covariance"
+    spectra = ConnectivityEstimator(method, bands=step.bands_, sfreq=step.sfreq)
+    spectra, outputs = _row_means(chain.before, spectra, store, y)
+    checked = _with_spectra(found, _as_matrices(outputs, spectra), sees_them=False)
+    return checked if found.power is None else replace(checked, power=found.power)
 
 
 def _row_means(
@@ -121,7 +145,7 @@ def _row_means(
             store.prepare(_Fixed(steps))
         return store.means(steps)
     if before:
-        return step, np.asarray(step.fit_transform(_through(before, store.X, y)))
+        return step, np.asarray(step.fit_transform(through(before, store.X, y)))
     return step.fit(store.X), np.asarray(store.prepare(_Fixed(steps))[1])
 
 
@@ -141,20 +165,13 @@ def _as_matrices(outputs: Array, step: ConnectivityEstimator) -> Array:
     return matrices
 
 
-def _coherency_and_power(covariances: Array) -> tuple[Array, Array]:
-    power = np.diagonal(covariances, axis1=-2, axis2=-1).real
-    scale = ratio(1, np.sqrt(power))
-    coherency = covariances * scale[..., np.newaxis] * scale[..., np.newaxis, :]
-    return coherency, np.log(power + 1e-9 * power.mean(axis=-1, keepdims=True) + 1e-300)
-
-
 def _in_triplets(chain: Chain, store: FeatureStore, y: Array, channels: list[str]) -> Array:
     step = clone(chain.source).set_params(output="pattern", references=None)
     if any(type(own) is Cut for own in chain.before):
         one = FeatureStore(recordings_of(store.X)[:1], 0, 1, False)
         step = one.means([*clone(chain.before), step])[0]
     else:
-        step.fit(_through(chain.before, store.X, y))
+        step.fit(through(chain.before, store.X, y))
     used = np.zeros((len(channels),) * 2, bool)
     for triplet in step.triplets_:
         for first, second in permutations(map(channels.index, triplet), 2):

@@ -18,28 +18,13 @@ from ..models import Training
 from ..search import with_params
 from ._chains import chains_of, hides_search
 from ._descriptors import Descriptors, descriptors
-from ._patterns import find_pattern, output_classes
+from ._evidence import lagged_links, power_accounts_for, rank_differs, unevenly_interpolated
+from ._patterns import LEVEL, find_pattern, output_classes
 from ._result import Explanation
+from ._verdict import Evidence, verdict_of
 
-_LEVEL, _LEAST_AGREEMENT = 0.05, 0.8
-_SUSPECT_Z = 2.5  # uncorrected: a hint of a change in power is enough to doubt a link
+_LEAST_AGREEMENT = 0.8
 _MOST_KEPT_BYTES = 5e8
-_VERDICTS = {
-    "nothing": "The model was not shown to predict better than chance, so its pattern means "
-    "nothing.",
-    "coupling": "The model lives on coupling: it follows stable links, and no change of power at "
-    "their channels accounts for them.",
-    "power": "The model lives on power: it follows the power of some channels, and no link is "
-    "stable.",
-    "both": "The model lives on both power and coupling: some stable links lie between channels "
-    "whose power does not change.",
-    "entangled": "Cannot tell power from coupling: the leading link lies at a channel whose power "
-    "changes too, and that alone can move a link.",
-    "unknown": "Cannot tell power from coupling: there are stable links, but X holds no power to "
-    "check them against.",
-    "diffuse": "Cannot tell whether the model lives on power or on coupling: nothing that it sees "
-    "is stable on its own. The effect may be spread out, or the subjects too few.",
-}
 
 
 def explain(
@@ -59,6 +44,9 @@ def explain(
     standardised features. Unlike a weight, it is small for what only serves to cancel noise. It is
     averaged with the correlation with the label, so that noise in the output counts less.
 
+    The verdict is "coupling" only if a leading link differs in lagged coupling, since a louder
+    source, volume conduction and the reference all change links without lag.
+
     Parameters
     ----------
     model : classifier or regressor
@@ -74,6 +62,10 @@ def explain(
     --------
     >>> from skfc import datasets, make_classifier
     >>> study = datasets.simulate_study(duration=10, coupling=[0, 0.9])
+    >>> explain(make_classifier("fast"), study.recordings, study.labels).relies_on  # no lag
+    'cannot tell'
+    >>> for raw in study.recordings:
+    ...     _ = raw.apply_function(lambda signal: np.roll(signal, 3), picks=["P3", "P4"])
     >>> explain(make_classifier("fast"), study.recordings, study.labels).relies_on
     'coupling'
     """
@@ -123,8 +115,11 @@ def _explanation(seen: Descriptors, evaluation: Evaluation, seed: int) -> Explan
     sizes, stability, stable = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
     for at in [places] if is_directed else [places, (places[0], places[2], places[1])]:
         sizes[at], stability[at], stable[at] = links.importance, links.stability, links.stable
+    links["lagged"] = links["power_changes"] = False
+    if links.stable.any():
+        links["lagged"] = links.stable & lagged_links(seen, places, evaluation, seed)
 
-    power, suspect, tables = np.zeros(shape[:2]), None, [links]
+    power, tables = np.zeros(shape[:2]), [links]
     if seen.power is not None:
         band, channel = np.indices(shape[:2]).reshape(2, -1)
         relative = seen.power - np.median(seen.power, axis=-1, keepdims=True)
@@ -135,18 +130,24 @@ def _explanation(seen: Descriptors, evaluation: Evaluation, seed: int) -> Explan
         nodes = _table(views, (band, channel, channel), seen, evaluation, seed)
         is_seen = seen.seen[band, channel, channel]
         power = (nodes.importance.to_numpy() * is_seen).reshape(shape[:2])
-        suspect = (nodes.z.abs() > _SUSPECT_Z).to_numpy().reshape(shape[:2])
-        suspect = suspect | nodes.stable.to_numpy().reshape(shape[:2]).any(axis=0)
-        tables.append(nodes.assign(feature=nodes["first"])[is_seen])
-    table = pd.concat(tables).drop(columns="z")
+        links["power_changes"] = power_accounts_for(seen, places, nodes, views.values(), evaluation)
+        tables.append(nodes.assign(feature=nodes["first"], lagged=False)[is_seen])
+    table = pd.concat(tables)
     table["feature"] = table.band + " " + table.feature
     table = table.sort_values("importance", ascending=False, ignore_index=True)
-    has_power = (table.stable & (table["first"] == table.second)).any()
-    case = _case(sizes * stable, suspect, has_power) if _beats_chance(evaluation) else "nothing"
-    relies_on = "cannot tell" if case in ("entangled", "unknown", "diffuse") else case
+    is_power = table["first"] == table.second
+    shown = Evidence(
+        _beats_chance(evaluation),
+        table[table.stable & ~is_power],
+        bool(table.stable[is_power].any()),
+        seen.imaginary is not None,
+        unevenly_interpolated(seen, evaluation, seed),
+        rank_differs(seen, evaluation, seed),
+    )
+    table = table.drop(columns=["z", "power_changes"])
     return Explanation(
         *(sizes, power, seen.bands, seen.channels, stability, stable, table),
-        *(relies_on, _VERDICTS[case], evaluation),
+        *(*verdict_of(shown), evaluation),
     )
 
 
@@ -174,7 +175,7 @@ def _table(
 ) -> pd.DataFrame:
     found = find_pattern(list(views.values()), evaluation, seed)
     channels, classes = np.array(seen.channels), output_classes(evaluation)
-    is_stable = (found.p <= _LEVEL) & (found.stability >= _LEAST_AGREEMENT)
+    is_stable = (found.p <= LEVEL) & (found.stability >= _LEAST_AGREEMENT)
     return pd.DataFrame(
         {
             "band": np.array(seen.bands)[places[0]],
@@ -190,15 +191,3 @@ def _table(
             "stable": is_stable & _beats_chance(evaluation),
         }
     )
-
-
-def _case(stable_sizes: Array, suspect: Array | None, has_power: bool) -> str:
-    if not stable_sizes.any():
-        return "power" if has_power else "diffuse"
-    if suspect is None:
-        return "unknown"
-    # The leading link decides: among many that power moved, one may escape suspicion by chance.
-    band, *ends = np.unravel_index(stable_sizes.argmax(), stable_sizes.shape)
-    if suspect[band, ends].any():
-        return "entangled"
-    return "both" if has_power else "coupling"

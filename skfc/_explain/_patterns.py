@@ -9,6 +9,7 @@ from .._numeric import ratio
 from .._types import Array
 from ..evaluation import Evaluation
 
+LEVEL = 0.05
 _N_FLIPS, _BLOCK = 999, 4096
 
 
@@ -24,35 +25,62 @@ class Pattern(NamedTuple):
     p: Array  # of that, corrected for all descriptors
 
 
+class _SignFlips:
+    """A score test: under no effect, each subject's term is as likely of either sign."""
+
+    def __init__(self, subjects: csr_array, seed: int) -> None:
+        self.subjects, self.null = subjects, np.zeros(_N_FLIPS)
+        self.flips = np.random.default_rng(seed).choice(
+            np.array([-1, 1], "f4"), (_N_FLIPS, subjects.shape[0])
+        )
+
+    def z(self, values: Array, target: Array) -> Array:
+        """For each centred column. The columns join those that `p` corrects for."""
+        terms = self.subjects @ (values * target[:, np.newaxis])
+        terms = ratio(terms, np.linalg.norm(terms, axis=0)).astype(np.float32)
+        for start in range(0, terms.shape[1], _BLOCK):
+            flipped = self.flips @ terms[:, start : start + _BLOCK]
+            self.null = np.maximum(self.null, np.abs(flipped).max(axis=1))
+        return terms.sum(axis=0)
+
+    def p(self, z: Array) -> Array:
+        return (1 + _N_FLIPS - np.searchsorted(np.sort(self.null), z - 1e-5)) / (1 + _N_FLIPS)
+
+
 def find_pattern(views: list[Array], evaluation: Evaluation, seed: int) -> Pattern:
     """Each view is (n_rows, n_descriptors), and describes the same things in another way."""
     outputs, targets, subjects, folds = _held_out(evaluation)
-    flips = np.random.default_rng(seed).choice(
-        np.array([-1, 1], "f4"), (_N_FLIPS, subjects.shape[0])
-    )
-    null, found = np.zeros(_N_FLIPS), []
+    test, found = _SignFlips(subjects, seed), []
     for view in map(_standard, views):
         for output, target in zip(outputs.T, targets.T, strict=True):
             by_fold = folds @ (view * output[:, np.newaxis])
             correlation = by_fold.sum(axis=0)
-            # A score test: under no effect, each subject's term is as likely of either sign.
-            terms = subjects @ (view * target[:, np.newaxis])
             # A weak model's output is mostly noise, which many descriptors match by chance.
-            mean = (correlation + terms.sum(axis=0)) / 2
-            terms = ratio(terms, np.linalg.norm(terms, axis=0)).astype(np.float32)
-            for start in range(0, terms.shape[1], _BLOCK):
-                null = np.maximum(
-                    null, np.abs(flips @ terms[:, start : start + _BLOCK]).max(axis=1)
-                )
+            mean = (correlation + target @ view) / 2
             agreement = (by_fold * mean > 0).mean(axis=0)
-            z = terms.sum(axis=0) * np.sign(correlation)
+            z = test.z(view, target) * np.sign(correlation)
             found.append([np.abs(mean), correlation, agreement, z])
     stacked = np.array(found)
     best = stacked[:, 0].argmax(axis=0)
     size, correlation, stability, z = stacked[best, :, np.arange(len(best))].T
-    p = (1 + _N_FLIPS - np.searchsorted(np.sort(null), z - 1e-5)) / (1 + _N_FLIPS)
-    n_outputs = outputs.shape[1]
+    n_outputs, p = outputs.shape[1], test.p(z)
     return Pattern(size, correlation, best // n_outputs, best % n_outputs, stability, z, p)
+
+
+def label_directions(values: Array, evaluation: Evaluation, seed: int) -> Array:
+    """(n_outputs, n_columns): 1 or -1 where a column rises or falls with a label, else 0.
+
+    The test is corrected for all columns and outputs.
+    """
+    _, targets, subjects, _ = _held_out(evaluation)
+    test, values = _SignFlips(subjects, seed), _standard(values)
+    z = np.array([test.z(values, target) for target in targets.T])
+    return np.sign(z) * (test.p(np.abs(z)) <= LEVEL)
+
+
+def label_effects(values: Array, evaluation: Evaluation) -> Array:
+    """For each column: the size of its largest covariance with a label, up to one factor."""
+    return np.abs(_held_out(evaluation)[1].T @ values).max(axis=0)
 
 
 def output_classes(evaluation: Evaluation) -> Array:

@@ -32,9 +32,10 @@ class Explanation:
     table : DataFrame
         Links and power, largest first: "feature", "band", "first", "second" (channels), "measure",
         "importance", the signed "correlation" with the output for "label", "stability",
-        "p_value" and "stable".
+        "p_value", "stable" and "lagged": whether a stable link differs in lagged coupling.
     relies_on : {"coupling", "power", "both", "cannot tell", "nothing"}
-        "nothing": the model was not shown to beat chance.
+        "coupling" and "both" need a leading stable link to be lagged. "nothing": the model was
+        not shown to beat chance.
     verdict : str
         That, and why, in words.
     evaluation : Evaluation
