@@ -1,87 +1,227 @@
-"""Does `explain` find a planted link, and nothing where there is none?
+"""Does `explain` say "coupling" for lagged effects, and for nothing else?
 
-python -m benchmarks.explain [N_DRAWS]. With SKFC_DATA, all but the lagged lie in real EEG.
+SKFC_DATA=... python -m benchmarks.explain [STUDY [N_SUBJECTS [N_DRAWS [MODEL ...]]]]
+
+Effects are planted in real EEG under random labels. The first half of the draws of each effect
+that is no coupling is moderate, and the second half is very strong.
 """
 
 import os
 import sys
+import warnings
 from collections import Counter
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import resample_poly
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skfc
 from skfc.signals import band_pass
+from skfc.signals._spatial import scalp_positions, spline_weights
 
-SFREQ, SECONDS, N_SUBJECTS, N_CHANNELS = 128, 10, 40, 8
+SECONDS = 30
+BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
+LAGS = (45, 90, 135)  # degrees, at the band's centre
 
 
-def models():
-    edges = skfc.ConnectivityEstimator("plv", bands="auto", sfreq=SFREQ, output="edges")
+def models(sfreq):
+    def edges(method):
+        return skfc.ConnectivityEstimator(method, bands=list(BANDS), sfreq=sfreq, output="edges")
+
+    # Both can learn from one link among hundreds, which a ridge penalty seldom does.
+    lasso = LogisticRegression(l1_ratio=1, solver="liblinear", random_state=0)
+    forest = RandomForestClassifier(20, max_features=0.3, random_state=0)
     return {
-        "default": skfc.make_classifier(sfreq=SFREQ),
-        "fast": skfc.make_classifier("fast", sfreq=SFREQ),
-        "graph": skfc.make_classifier("graph", sfreq=SFREQ).set_params(
-            estimator__forest__n_estimators=30
-        ),
-        "edges": make_pipeline(edges, StandardScaler(), LogisticRegression()),
+        "linear": make_pipeline(edges("plv"), StandardScaler(), lasso),
+        "fast": skfc.make_classifier("fast", sfreq=sfreq),
+        "forest": make_pipeline(edges("wpli"), forest),
     }
 
 
-def real_eeg():
-    if "SKFC_DATA" not in os.environ:
-        return None
-    study = skfc.read_study(Path(os.environ["SKFC_DATA"], "schizophrenia", "labels.csv"))
-    assert study.sfreq == SFREQ
-    return np.array([raw.get_data(stop=SECONDS * SFREQ)[::2] for raw in study.recordings])
+class Background:
+    """The first seconds of a study's recordings, whose true labels are not used."""
+
+    def __init__(self, name):
+        path = Path(os.environ["SKFC_DATA"], name, "labels.csv")
+        select = {"source_channels": 20} if name == "depression" else None  # one set-up
+        study = skfc.read_study(path, duration=SECONDS, select=select)
+        positions = scalp_positions(study.channels)
+        placed = np.isfinite(positions[:, 0])
+        self.signals = np.array([raw.get_data()[placed] for raw in study.recordings])
+        self.signals -= self.signals.mean(axis=-1, keepdims=True)
+        step = max(1, int(study.sfreq // 100))  # a lower sampling rate, to save time
+        self.signals, self.sfreq = resample_poly(self.signals, 1, step, axis=-1), study.sfreq / step
+        self.positions, self.subjects = positions[placed], study.subjects
 
 
-def draw(effect, seed, real=None):
-    """Both classes get an alpha source on each of two channels; in class 1 it is the same one."""
-    rng, y = np.random.default_rng(seed), np.arange(N_SUBJECTS) % 2
-    if real is None:
-        mixing = np.eye(N_CHANNELS) + rng.normal(0, 0.1, (N_SUBJECTS, N_CHANNELS, N_CHANNELS))
-        X = mixing @ rng.normal(size=(N_SUBJECTS, N_CHANNELS, SECONDS * SFREQ))
-    else:
-        X = rng.permutation(real)[:N_SUBJECTS]
-    pair = np.sort(rng.choice(N_CHANNELS, 2, replace=False))
-    sources = band_pass(rng.normal(size=(N_SUBJECTS, 2, X.shape[-1])), "alpha", SFREQ)
-    if effect in ("link", "lagged"):
-        sources[y == 1, 1] = np.roll(sources[y == 1, 0], 3 * (effect == "lagged"), axis=-1)
-    sizes = band_pass(X[:, pair], "alpha", SFREQ).std(axis=-1, keepdims=True)
-    if effect == "rhythm":
-        sizes[y == 0] = 0
-    X[:, pair] += 1.5 * sizes * sources / sources.std()
-    if effect == "gain":
-        X[y == 1, pair[0]] *= 2
-    return X, y, pair.tolist()
+class Draw:
+    """One study with random labels. A subject with two recordings is in both classes."""
+
+    def __init__(self, background, n_subjects, seed):
+        self.rng = rng = np.random.default_rng(seed)
+        chosen = rng.permutation(np.unique(background.subjects))[:n_subjects]
+        rows = np.concatenate(
+            [rng.permutation(np.flatnonzero(background.subjects == name)) for name in chosen]
+        )
+        self.X, self.groups = background.signals[rows], background.subjects[rows]
+        self.y, self.sfreq = np.arange(len(rows)) % 2, background.sfreq
+        self.positions, self.band = background.positions, list(BANDS)[seed % len(BANDS)]
+        self.distances = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
+        first = rng.integers(len(self.positions))
+        self.pair = [first, rng.choice(np.flatnonzero(self.distances[first] > 0.1))]
+        self.amplitudes = np.median(band_pass(self.X, self.band, self.sfreq).std(axis=-1), axis=1)
+
+    def source(self):
+        """For each recording, a rhythm as large as that band is in its median channel."""
+        waves = band_pass(self.rng.normal(size=self.X[:, 0].shape), self.band, self.sfreq)
+        return waves * self.amplitudes[:, None] / waves.std()
+
+    def field(self, channel, spread=True):
+        """It falls to half at 6 cm, about the distance between two electrodes."""
+        return 0.5 ** ((self.distances[channel] / 0.06) ** 2) if spread else self.only(channel)
+
+    def only(self, channel):
+        return np.eye(len(self.positions))[channel]
+
+    def add(self, field, source, sizes):
+        """`sizes` holds the source's size in each class."""
+        self.X += field[:, None] * (np.take(sizes, self.y)[:, None] * source)[:, None]
+
+    def mix(self, matrix):
+        self.X[self.y == 1] = matrix @ self.X[self.y == 1]
+
+    def delayed(self, source, degrees):
+        seconds = degrees / 360 / np.mean(BANDS[self.band])
+        shift = np.exp(-2j * np.pi * seconds * np.fft.rfftfreq(source.shape[1], 1 / self.sfreq))
+        return np.fft.irfft(np.fft.rfft(source) * shift, source.shape[1])
 
 
-def main(n_draws=10):
-    real = real_eeg()
-    cases = [(effect, real) for effect in ("link", "none", "gain", "rhythm")] + [("lagged", None)]
-    print("| effect | model | planted link first | any stable link | verdicts |")
-    for effect, background in cases:
-        is_planted = effect in ("link", "lagged")
-        for name, model in models().items():
-            if not is_planted and name in ("default", "graph"):  # the slow ones
-                continue
-            n_first, n_stable, verdicts = 0, 0, Counter()
-            for seed in range(n_draws):
-                X, y, pair = draw(effect, seed, background)
-                found = skfc.explain(model, X, y, cv=3)
-                band, *top = np.unravel_index(found.links.argmax(), found.links.shape)
-                n_first += top == pair and found.bands[band] in ("alpha", "8-10Hz", "10-13Hz")
-                n_stable += found.stable.any()
-                verdicts[found.relies_on] += 1
-            where = "noise" if background is None else "EEG"
-            said = ", ".join(f"{verdict} {n}" for verdict, n in verdicts.most_common())
-            first = n_first if is_planted else ""
-            print(f"| {effect} in {where} | {name} | {first} | {n_stable} | {said} |", flush=True)
+def radial_source(draw, size):
+    draw.add(draw.field(draw.pair[0]), draw.source(), (0.3, size))
+
+
+def tangential_source(draw, size):
+    centre = draw.pair[0]
+    along = (draw.positions - draw.positions[centre]) @ draw.rng.normal(size=3)
+    field = along * np.sqrt(draw.field(centre))
+    draw.add(field / np.abs(field).max(), draw.source(), (0.3, size))
+
+
+def gain(draw, size):
+    draw.mix(np.diag(1 + size * draw.only(draw.pair[0])))
+
+
+def added_rhythm(draw, size):
+    for channel in draw.pair:
+        draw.add(draw.only(channel), draw.source(), (0, size))
+
+
+def sensor_noise(draw, size):
+    noise = draw.rng.normal(size=draw.X.shape)
+    noise *= draw.amplitudes[:, None, None] / band_pass(noise[0], draw.band, draw.sfreq).std()
+    draw.X[draw.y == 1] += size / 3 * noise[draw.y == 1]
+
+
+def volume_conduction(draw, size):
+    identity = np.eye(len(draw.positions))
+    matrix = identity + size / 2 * draw.field(slice(None))
+    draw.mix(matrix / matrix.sum(axis=1, keepdims=True))
+
+
+def average_reference(draw, size):
+    draw.mix(np.eye(len(draw.positions)) - 1 / len(draw.positions))
+
+
+def moved_reference(draw, size):
+    """The reference picks up part of what lies under one electrode. The rank stays full."""
+    draw.mix(np.eye(len(draw.positions)) - size / (size + 1) * draw.only(draw.pair[0]))
+
+
+def interpolated_channel(draw, size):
+    """It is then rounded to 16 bits, as in an EDF file."""
+    matrix = np.eye(len(draw.positions))
+    rows, weights = spline_weights(draw.positions, draw.only(draw.pair[0]) > 0)
+    matrix[rows] = weights
+    draw.mix(matrix)
+    step = np.abs(draw.X).max(axis=(1, 2), keepdims=True) / 2**15
+    draw.X = np.round(draw.X / step) * step
+
+
+def louder_band(draw, size):
+    draw.X[draw.y == 1] += size / 2 * band_pass(draw.X[draw.y == 1], draw.band, draw.sfreq)
+
+
+def louder_coupled_pair(draw, size):
+    source = draw.source()
+    for channel, waves in zip(draw.pair, (source, draw.delayed(source, 90)), strict=True):
+        draw.add(draw.field(channel), waves, (0.5, size))
+
+
+def conduction_and_noise(draw, size):
+    volume_conduction(draw, size)
+    sensor_noise(draw, size / 2)
+
+
+def coupled(draw, size, degrees, spread):
+    """Two sources of one size in both classes. In class 1 the second is the first, delayed."""
+    first, second = draw.source(), draw.source()
+    second[draw.y == 1] = draw.delayed(first, degrees)[draw.y == 1]
+    for channel, waves in zip(draw.pair, (first, second), strict=True):
+        draw.add(draw.field(channel, spread), waves, (size, size))
+
+
+def zero_lag_link(draw, size):
+    coupled(draw, size, 0, spread=False)
+
+
+def no_effect(draw, size):
+    pass
+
+
+NOT_LAGGED = (
+    *(no_effect, radial_source, tangential_source, gain, added_rhythm, sensor_noise),
+    *(volume_conduction, average_reference, moved_reference, interpolated_channel),
+    *(zero_lag_link, louder_band, louder_coupled_pair, conduction_and_noise),
+)
+
+
+def effects(n_draws):
+    """By name, how to plant the effect in each draw. Successive draws go through the bands."""
+    sizes = [1 if seed < n_draws / 2 else 5 for seed in range(n_draws)]
+    found = {
+        effect.__name__.replace("_", " "): [partial(effect, size=size) for size in sizes]
+        for effect in NOT_LAGGED
+    }
+    lags = [LAGS[seed // len(BANDS) % len(LAGS)] for seed in range(n_draws)]
+    for spread, size in product((False, True), (1, 1.5, 3)):
+        name = f"lagged {'sources' if spread else 'channels'}, size {size}"
+        found[name] = [partial(coupled, size=size, degrees=lag, spread=spread) for lag in lags]
+    return found
+
+
+def main(study="dementia", n_subjects=40, n_draws=18, *names):
+    warnings.simplefilter("ignore")
+    background = Background(study)
+    chosen = {name: model for name, model in models(background.sfreq).items() if name in names}
+    chosen = chosen or models(background.sfreq)
+    print(f"| effect | {' | '.join(chosen)} |")
+    for row, (effect, plants) in enumerate(effects(int(n_draws)).items()):
+        verdicts = {name: Counter() for name in chosen}
+        for index, plant in enumerate(plants):
+            draw = Draw(background, int(n_subjects), 1000 * row + index)
+            plant(draw)
+            for name, model in chosen.items():
+                found = skfc.explain(model, draw.X, draw.y, groups=draw.groups, cv=3)
+                verdicts[name][found.relies_on] += 1
+        cells = [", ".join(f"{n} {word}" for word, n in v.most_common()) for v in verdicts.values()]
+        print(f"| {effect} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])
