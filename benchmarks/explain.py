@@ -1,17 +1,16 @@
 """Does `explain` say "coupling" for lagged effects, and for nothing else?
 
-SKFC_DATA=... python -m benchmarks.explain [STUDY [N_SUBJECTS [N_DRAWS [MODEL ...]]]]
+SKFC_DATA=... python -m benchmarks.explain [STUDY [N_SUBJECTS [N_DRAWS]]]
 
-Effects are planted in real EEG under random labels. The first half of the draws of each effect
-that is no coupling is moderate, and the second half is very strong.
+Effects are planted in real EEG under random labels. Each model gets N_DRAWS studies of each
+effect, drawn anew.
 """
 
 import os
 import sys
 import warnings
 from collections import Counter
-from functools import partial
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +26,7 @@ from skfc.signals._spatial import scalp_positions, spline_weights
 
 SECONDS = 30
 BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
+SIZES = (1, 5)  # of an effect that is not lagged: moderate and very strong, in turn
 LAGS = (45, 90, 135)  # degrees, at the band's centre
 
 
@@ -71,7 +71,7 @@ class Draw:
         )
         self.X, self.groups = background.signals[rows], background.subjects[rows]
         self.y, self.sfreq = np.arange(len(rows)) % 2, background.sfreq
-        self.positions, self.band = background.positions, list(BANDS)[seed % len(BANDS)]
+        self.positions, self.band = background.positions, str(rng.choice(list(BANDS)))
         self.distances = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
         first = rng.integers(len(self.positions))
         self.pair = [first, rng.choice(np.flatnonzero(self.distances[first] > 0.1))]
@@ -191,36 +191,39 @@ NOT_LAGGED = (
 )
 
 
-def effects(n_draws):
-    """By name, how to plant the effect in each draw. Successive draws go through the bands."""
-    sizes = [1 if seed < n_draws / 2 else 5 for seed in range(n_draws)]
+def effects():
+    """By name, how to plant an effect in the draw with a given number."""
     found = {
-        effect.__name__.replace("_", " "): [partial(effect, size=size) for size in sizes]
+        effect.__name__.replace("_", " "): lambda draw, n, effect=effect: effect(draw, SIZES[n % 2])
         for effect in NOT_LAGGED
     }
-    lags = [LAGS[seed // len(BANDS) % len(LAGS)] for seed in range(n_draws)]
     for spread, size in product((False, True), (1, 1.5, 3)):
         name = f"lagged {'sources' if spread else 'channels'}, size {size}"
-        found[name] = [partial(coupled, size=size, degrees=lag, spread=spread) for lag in lags]
+        found[name] = lambda draw, n, size=size, spread=spread: coupled(
+            draw, size, draw.rng.choice(LAGS), spread
+        )
     return found
 
 
-def main(study="dementia", n_subjects=40, n_draws=18, *names):
+def main(study="dementia", n_subjects=40, n_draws=6):
     warnings.simplefilter("ignore")
-    background = Background(study)
-    chosen = {name: model for name, model in models(background.sfreq).items() if name in names}
-    chosen = chosen or models(background.sfreq)
-    print(f"| effect | {' | '.join(chosen)} |")
-    for row, (effect, plants) in enumerate(effects(int(n_draws)).items()):
-        verdicts = {name: Counter() for name in chosen}
-        for index, plant in enumerate(plants):
-            draw = Draw(background, int(n_subjects), 1000 * row + index)
-            plant(draw)
-            for name, model in chosen.items():
+    background, seeds = Background(study), count(1000 * int(n_subjects))
+    chosen = models(background.sfreq)
+    print(f"| effect | {' | '.join(chosen)} | a link is stable | the planted pair is first |")
+    for effect, plant in effects().items():
+        cells, n_stable, n_first = [], 0, 0
+        for model in chosen.values():
+            verdicts = Counter()
+            for number in range(int(n_draws)):
+                draw = Draw(background, int(n_subjects), next(seeds))
+                plant(draw, number)
                 found = skfc.explain(model, draw.X, draw.y, groups=draw.groups, cv=3)
-                verdicts[name][found.relies_on] += 1
-        cells = [", ".join(f"{n} {word}" for word, n in v.most_common()) for v in verdicts.values()]
-        print(f"| {effect} | {' | '.join(cells)} |", flush=True)
+                verdicts[found.relies_on] += 1
+                _, *first = np.unravel_index(found.links.argmax(), found.links.shape)
+                n_stable += found.stable.any()
+                n_first += set(first) == set(draw.pair)
+            cells.append(", ".join(f"{n} {word}" for word, n in verdicts.most_common()))
+        print(f"| {effect} | {' | '.join(cells)} | {n_stable} | {n_first} |", flush=True)
 
 
 if __name__ == "__main__":

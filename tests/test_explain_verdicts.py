@@ -122,15 +122,14 @@ def test_signals_without_bands_or_a_sampling_rate():
 def test_of_given_networks_only_cross_spectra_can_show_lag():
     model = linear(skfc.TangentFeatures(mean="identity"))
     assert explain(model, spectra(LAGGED), Y, cv=2).relies_on == "coupling"
-    assert explain(model, spectra(in_class_1(with_noise)), Y, cv=2).relies_on == "cannot tell"
     noisy = spectra(in_class_1(with_noise))
+    assert explain(model, noisy, Y, cv=2).relies_on == "cannot tell"
     sizes = np.sqrt(np.diagonal(noisy, axis1=-2, axis2=-1).real)
     coherency = noisy / sizes[..., np.newaxis] / sizes[..., np.newaxis, :]
-    for given in (coherency, noisy.real):
+    for given in (coherency, spectra(in_class_1(with_source)).real):
         found = explain(model, given, Y, cv=2)
-        assert found.relies_on in ("cannot tell", "power")
-        assert not found.table.lagged.any()
-    assert "neither signals nor cross-spectra" in explain(model, coherency, Y, cv=2).verdict
+        assert found.relies_on == "cannot tell"
+        assert "neither signals nor cross-spectra" in found.verdict
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def _given(chain: Chain, X: Rows, y: Array) -> Descriptors:
     found = Descriptors(networks, seen, list(labels.bands or ["all"]), channels, "connectivity")
     diagonal = np.diagonal(networks, axis1=-2, axis2=-1).real
     # The ones on the diagonal of a coherency vary by rounding, and are no power.
-    if (diagonal.std(axis=0) > 1e-6 * np.abs(diagonal).max(axis=0)).all():
+    if diagonal.min() >= 0 and (diagonal.std(axis=0) > 1e-6 * diagonal.max(axis=0)).all():
         return _with_spectra(found, networks, sees_them=True)
     found.seen &= ~np.eye(len(channels), dtype=bool)
     return found

@@ -27,7 +27,7 @@ def lagged_links(
     band, first, second = places
     imaginary = seen.imaginary[:, band, first, second]
     mean = imaginary.mean(axis=0)
-    # The gain of a band does not change this one.
+    # Oriented so that more is more lag. A band that is louder as a whole does not change it.
     normalised = imaginary * np.sign(mean)
     # An added source without lag dilutes coherency, but not the imaginary cross-spectrum. That
     # has too long a tail between subjects, so take it to first order in coherency and log power.

@@ -42,7 +42,7 @@ def dependence(spectra: Array) -> Array:
     interpolated one, and 1 / n_channels for all under an average reference.
     """
     vectors, values = _components(spectra)
-    null = vectors * (values <= _LEAST_EIGENVALUE)
+    null = vectors * (np.abs(values) <= _LEAST_EIGENVALUE)
     parts, lacking = np.zeros(null.shape[:2]), null.any(axis=(1, 2))
     parts[lacking] = (null[lacking] * np.linalg.pinv(null[lacking]).mT).sum(axis=-1)
     return parts * (np.median(parts.mean(axis=1)) <= _MOST_MISSING)
