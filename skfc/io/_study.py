@@ -23,7 +23,7 @@ from ._matching import match_channels, match_rates, match_scales
 from ._origin import Origin
 from ._recording import open_recording, open_with_origin
 from ._rows import Row, bounds, by_events, check_repeats, cropped
-from ._tables import Entry, bids_entries, is_bids_root, read_table, select_entries
+from ._tables import Entry, bids_entries, find_column, is_bids_root, read_table, select_entries
 
 
 @dataclass(repr=False, eq=False)
@@ -56,6 +56,7 @@ class Study:
     notes: list[str] = field(default_factory=list)
     _columns: pd.DataFrame | None = None
     _origins: list[Origin] | None = None
+    _label_column: str | None = None  # the header that the labels were read from
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -137,6 +138,8 @@ def read_study(
         numbers = label_numbers(entries, source)
     study = open_study(entries, folder, sfreq, channels, duration, skip_unreadable, listing, names)
     study.notes += notes
+    if column is not None:
+        study._label_column = find_column(entries, column, "take labels from")
     if numeric:
         study.labels = np.array([numbers[text] for text in study.labels])
     return study
