@@ -2,3 +2,4 @@
 
 from ._association import is_numeric
 from ._findings import Findings, audit, findings, with_numbers_read
+from ._row import MOST_PAIRS

@@ -6,6 +6,7 @@ are permuted within each. That serves independent, paired and mixed designs alik
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,11 @@ def _averager(groups: Array) -> sparse.csr_array:
     return sparse.csr_array((weights, (groups, np.arange(len(groups)))))
 
 
+def _centred(values: Array) -> Array:
+    known = np.isfinite(values)
+    return np.where(known, values - values[known].mean(), 0)
+
+
 class Design:
     """A study's labels and subjects, and the relabellings that chance could as well have given."""
 
@@ -47,6 +53,9 @@ class Design:
         self.has_between = bool(np.ptp(self.to_subjects @ target, axis=0).max() > _TINY)
         basis, strengths, _ = np.linalg.svd(self._split(target), full_matrices=False)
         self.target = basis[:, strengths > _TINY].T.astype(np.float32)
+        # The length of a difference of 1: between the target's halves, or at the rarest class.
+        steps = (target > np.mean(target)).astype(float) if self.is_numeric else target
+        self._step = np.linalg.norm(self._split(steps), axis=0).min()
 
     def _split(self, cells: Array) -> Array:
         """Subjects' means above cells' deviations, such that each subject weighs the same."""
@@ -67,8 +76,7 @@ class Design:
 
     def numbers(self, values: Array) -> Array:
         """A column of unit length. What is missing counts as average."""
-        known = np.isfinite(values)
-        scaled = np.where(known, values - values[known].mean(), 0) / np.ptp(values[known])
+        scaled = _centred(values) / np.ptp(values[np.isfinite(values)])
         column = self._evened(self._split(self.to_cells @ scaled[:, None]))
         length = np.linalg.norm(column)
         return column / length if length > _TINY else 0 * column
@@ -85,6 +93,7 @@ class Design:
         rank = max(1, min(len(n_subjects) - 1, len(self.target)))
         return self._evened(self._split(cells)) / lengths / np.sqrt(rank)
 
+    @cached_property
     def _relabellings(self) -> tuple[Array, Array]:
         """Orders and signs for the target's entries. The first is the study as it is."""
         rng, n, owners = np.random.default_rng(0), len(self.sizes), self.owners[self.repeated]
@@ -105,9 +114,25 @@ class Design:
             return orders[distinct], signs[distinct]
         return orders, signs
 
+    @property
+    def n_relabellings(self) -> int:
+        return len(self._relabellings[0])
+
+    def least_p(self) -> float:
+        """The p-value of a control that is the label itself. None can reach a smaller one."""
+        if not len(self.target):
+            return 1.0
+        shares = self.explained([self.target.T])[:, 0]
+        return float(np.mean(shares >= shares[0] - 1e-4))
+
+    def share_of(self, values: Array, difference: float) -> float:
+        """The share of the label that values explain if the classes differ in them by so much."""
+        length = np.linalg.norm(self._split(self.to_cells @ _centred(values)[:, None]))
+        return float(difference * self._step / max(length, _TINY)) ** 2
+
     def explained(self, blocks: Sequence[Array]) -> Array:
         """The share of the label that each block explains, (n_relabellings, n_blocks)."""
-        orders, signs = self._relabellings()
+        orders, signs = self._relabellings
         columns = np.hstack(blocks, dtype=np.float32)
         squares = np.zeros((len(orders), columns.shape[1]))
         for entries in self.target:
@@ -126,7 +151,6 @@ def surprise(explained: Array) -> Array:
     return (roots - roots.mean(axis=0)) / np.where(spread > 1e-4, spread, np.inf)
 
 
-def p_values(scores: Array) -> tuple[Array, Array]:
-    """Each column's own, and corrected by the largest of all columns (Westfall and Young)."""
-    reached = scores[0] - 1e-3  # ties differ by rounding
-    return (scores >= reached).mean(axis=0), (scores.max(axis=1)[:, None] >= reached).mean(axis=0)
+def p_value(chance: Array, score: float) -> float:
+    """The fraction of the relabellings' scores that reach this one."""
+    return float(np.mean(chance >= score - 1e-3))  # ties differ by rounding

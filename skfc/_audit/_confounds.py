@@ -1,135 +1,159 @@
-"""Testing the controls, and putting what they show into words."""
+"""Testing the controls against the label."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-from scipy.stats import rankdata
 
-from .._checks import listed
 from .._types import Array
-from ._association import Design, is_numeric, p_values, surprise
-from ._controls import Control, View
-from ._row import Row
+from ._association import Design, is_numeric, p_value, surprise
+from ._control import Control, Mark, View
+from ._effects import contrast_of, effect_of, separates, shown
+from ._row import Obstacle, Row, message
 
 # Under the usual 5%, yet within reach of six paired subjects (1/32) or of four and four (1/35).
 ALPHA = 0.035
+_NO_SCORE = -10.0  # of a view whose difference is too small to count
+_ONE_VIEW = 1.645  # the 95th percentile of one view's scores
+_MOST_TRIED = 4  # views of one control in which its mark is looked for
+
+_CONSTANT = Obstacle(
+    "no variation",
+    "It is the same in all recordings",
+    "Nothing needs to be done",
+    "So it cannot tell the recordings apart",
+)
 
 
 def confounds(
-    controls: Sequence[Control], labels: Array, subjects: Array
+    controls: Sequence[Control], labels: Array, subjects: Array, unit: str = "subject"
 ) -> tuple[list[Row], dict[str, View]]:
     """A row for each control, and the view of it that tells most."""
     design = Design(labels, subjects)
-    views = [
-        (control.check, view, block)
-        for control in controls
-        for view in control.views
-        if view.values.nunique() > 1
-        for block in _blocks(view, design)
-    ]
-    rows, evidence = {}, {}
-    if views:
-        explained = design.explained([block for *_, block in views])
-        scores, checks = surprise(explained), np.array([check for check, *_ in views])
-        tested = [control for control in controls if control.check in checks]
-        members = [np.flatnonzero(checks == control.check) for control in tested]
-        best = np.column_stack([scores[:, own].max(axis=1) for own in members])
-        for control, own, p, corrected in zip(tested, members, *p_values(best), strict=True):
-            index = own[scores[0, own].round(2).argmax()]
-            view = evidence[control.check] = views[index][1]
-            rows[control.check] = _row(control, view, labels, explained[:, index], p, corrected)
-    return [rows.get(control.check) or _untested(control) for control in controls], evidence
+    tests = {
+        index: _Test(views, design)
+        for index, control in enumerate(controls)
+        if (views := [view for view in control.views if view.values.nunique() > 1])
+    }
+    # The largest score of all controls corrects for their number (Westfall and Young).
+    largest = np.max([test.best for test in tests.values()], axis=0) if tests else np.empty(0)
+    too_few = _too_few(labels, unit) if design.least_p() > ALPHA else None
+    rows, evidence = [], {}
+    for index, control in enumerate(controls):
+        if index not in tests:
+            rows.append(_obstacle(control).row(control.check, "confound"))
+            continue
+        row, evidence[control.check] = _judged(
+            control, tests[index], largest, labels, subjects, unit
+        )
+        is_silent = not (row.flagged or row.separates)
+        if is_silent and control.obstacle and _is_one_sided(control, labels):
+            row = control.obstacle.row(control.check, "confound")
+        elif too_few:
+            detail = row.detail if row.separates else too_few.detail
+            row = row._replace(detail=detail, checked=False, reason=too_few.reason)
+        rows.append(row)
+    return rows, evidence
 
 
-def _blocks(view: View, design: Design) -> list[Array]:
+class _Test:
+    """A control's scores by relabelling and view. The first relabelling is the study as it is."""
+
+    def __init__(self, views: Sequence[View], design: Design) -> None:
+        self.views = views
+        self.explained = np.zeros((design.n_relabellings, len(views)))
+        self.scores = np.full(self.explained.shape, _NO_SCORE)
+        least = np.array([_least_share(view, design) for view in views])
+        if len(reachable := np.flatnonzero(least <= 1)):
+            blocks = [
+                block for index in reachable.tolist() for block in _blocks(views[index], design)
+            ]
+            explained = design.explained(blocks)
+            scores = surprise(explained).reshape(len(explained), -1, 2).max(axis=2)
+            self.explained[:, reachable] = explained[:, ::2]
+            is_large = explained[:, ::2] >= least[reachable]
+            self.scores[:, reachable] = np.where(is_large, scores, _NO_SCORE)
+        if views[0].mark:  # a search over all electrodes must weigh no more than one view
+            self.scores -= max(np.quantile(self.scores.max(axis=1), 0.95) - _ONE_VIEW, 0)
+        self.best = self.scores.max(axis=1)
+
+    def choose(self, labels: Array) -> tuple[int, Mark | None]:
+        """The view with the highest score, or the highest that shows the control's mark."""
+        order = np.argsort(-self.scores[0].round(2), kind="stable")
+        for index in order[:_MOST_TRIED]:
+            view = self.views[index]
+            if view.mark and self.scores[0, index] > _NO_SCORE:
+                contrast = contrast_of(view.values, labels)
+                if contrast and (mark := view.mark(contrast)):
+                    return index, mark
+        return order[0], None
+
+
+def _least_share(view: View, design: Design) -> float:
+    return design.share_of(view.values.to_numpy(), view.least_difference) if view.mark else 0.0
+
+
+def _blocks(view: View, design: Design) -> tuple[Array, Array]:
     if view.is_category:
-        return [design.levels(view.values)]
-    # Ranks withstand outliers; the values themselves show a wide gap among few subjects.
-    return [design.numbers(own.to_numpy()) for own in (view.values.rank(), view.values)]
+        return (design.levels(view.values),) * 2
+    # The values show a wide gap among few subjects; their ranks withstand outliers.
+    return design.numbers(view.values.to_numpy()), design.numbers(view.values.rank().to_numpy())
 
 
-def _untested(control: Control) -> Row:
-    known = control.views[0].values.replace("unknown", None).count()
-    detail = "It is the same in all recordings." if known else "These recordings do not show it."
-    return Row(control.check, False, detail, "confound", p_value=1.0, p_corrected=1.0)
+def _obstacle(control: Control) -> Obstacle:
+    is_known = any((view.values.dropna() != "unknown").any() for view in control.views)
+    return _CONSTANT if is_known or control.obstacle is None else control.obstacle
 
 
-def _row(
-    control: Control, view: View, labels: Array, explained: Array, p: float, corrected: float
-) -> Row:
-    if view.is_category:
-        chance = explained.mean()  # which grows with the number of levels
-        effect = float(np.sqrt(np.clip((explained[0] - chance) / max(1 - chance, 1e-9), 0, 1)))
-        measure, strength = "correlation ratio" if is_numeric(labels) else "Cramér's V", effect
-    elif is_numeric(labels):
-        effect = _rank_correlation(view.values, labels)
-        measure, strength = "rank correlation", abs(effect)
-    else:
-        effect = _best_auc(view.values, labels)
-        measure, strength = "AUC", 2 * effect - 1
-    flagged = bool(corrected <= ALPHA and strength >= view.least_effect)
-    size = f"{measure} {effect:.2f}, corrected p = {corrected:.2g}"
+def _is_one_sided(control: Control, labels: Array) -> bool:
+    """Whether only one class has values, as when the other's recordings are too short."""
+    numbers = [view.values for view in control.views if not view.is_category]
+    if control.views[0].is_category or len(np.unique(labels)) == 1:
+        return False
+    return all(len(np.unique(labels[values.notna()])) < 2 for values in numbers)
+
+
+def _too_few(labels: Array, unit: str) -> Obstacle:
+    if len(np.unique(labels)) == 1:
+        return Obstacle("one label only", "All recordings have one label", "Add the other classes")
+    return Obstacle(
+        f"too few {unit}s",
+        f"The study has too few {unit}s for any flag",
+        why="Even a control that matched the label exactly could be chance",
+    )
+
+
+def _judged(
+    control: Control, test: _Test, largest: Array, labels: Array, subjects: Array, unit: str
+) -> tuple[Row, View]:
+    index, mark = test.choose(labels)
+    view, score = test.views[index], test.scores[0, index]
+    p, corrected = p_value(test.best, score), p_value(largest, score)
+    candidates = [index] if mark else [] if view.mark else range(len(test.views))
+    whole = [k for k in candidates if separates(test.views[k], labels, subjects)]
+    if whole and corrected > ALPHA:
+        index, view = whole[0], test.views[whole[0]]
+    effect, measure, strength = effect_of(view, labels, test.explained[:, index])
+    is_fault = bool(mark or not view.mark)
+    flagged = is_fault and corrected <= ALPHA and strength >= view.least_effect
+    is_whole = bool(whole)
+    size = f"({measure} {effect:.2f}, corrected p = {corrected:.2g})"
     what = "target" if is_numeric(labels) else "class"
+    if flagged or is_whole:
+        seen = f"{mark.seen if mark else shown(view, labels, control.check)} {size}"
     if flagged:
-        link = f"The {what} goes with the {control.check}"
-        detail = f"{link}: {_seen(view, labels)} ({size}); {control.advice}."
-    elif corrected <= ALPHA:
-        detail = f"It goes with the {what}, but too weakly to mean much ({size})."
+        detail = message(seen, control.why, control.advice)
+    elif is_whole:
+        link = "orders the target exactly" if what == "target" else "separates the classes wholly"
+        why = f"It {link}, but the {unit}s are too few to rule out chance"
+        detail = message(seen, why, "Treat it as a confound unless you know otherwise")
+    elif score <= _NO_SCORE:
+        detail = f"No difference that goes with the {what} is large enough to suggest this fault."
+    elif corrected > ALPHA:
+        detail = f"It is not shown to predict the {what} {size}."
+    elif is_fault:
+        detail = f"It goes with the {what}, but too weakly to mean much {size}."
     else:
-        detail = f"It is not shown to predict the {what} ({size})."
-    return Row(control.check, flagged, detail, "confound", effect, measure, p, corrected)
-
-
-def _rank_correlation(values: pd.Series, labels: Array) -> float:
-    known = values.notna().to_numpy()
-    if np.ptp(labels[known]) == 0:
-        return 0.0
-    return float(np.corrcoef(rankdata(values[known]), rankdata(labels[known]))[0, 1])
-
-
-def _best_auc(values: pd.Series, labels: Array) -> float:
-    """Of the class that stands out most from the rest, in either direction."""
-    known = values.notna().to_numpy()
-    ranks, labels = rankdata(values[known]), labels[known]
-    gaps = [
-        abs(ranks[own].mean() - ranks[~own].mean()) / len(ranks)
-        for own in (labels == label for label in np.unique(labels))
-        if not own.all()
-    ]
-    return 0.5 + float(max(gaps, default=0))
-
-
-def _seen(view: View, labels: Array) -> str:
-    """The plainest numbers that show the link."""
-    values = view.values
-    if view.is_category and is_numeric(labels):
-        groups = pd.Series(labels).groupby(values)
-        medians = groups.median()[groups.size() > 1].sort_values()
-        ends = (f"{medians.iloc[k]:.4g} with {medians.index[k]}" for k in (0, -1))
-        return f"the target's median is {' and '.join(ends)}"
-    if view.is_category:
-        counts = pd.crosstab(values.to_numpy(), labels)
-        sizes, shares = counts.sum(), counts / counts.sum()
-        level = (shares.max(axis=1) - shares.min(axis=1)).round(9).idxmax()
-        parts = (f"{counts.loc[level, own]} of {sizes[own]} {own}" for own in counts)
-        return f'it is "{level}" in {_joined(parts)} recordings'
-    name = view.title.removesuffix(f" ({view.unit})")
-    name = name[0].lower() + name[1:] if name[1:2].islower() else name
-    if is_numeric(labels):
-        trend = "rises" if _rank_correlation(values, labels) > 0 else "falls"
-        return f"the {name} {trend} as the target rises"
-    groups = values.groupby(labels)
-    word = "median" if groups.median().nunique() > 1 else "mean"
-    centres = groups.agg(word).dropna()
-    parts = (f"{_rounded(own)} {view.unit}".strip() + f" in {k}" for k, own in centres.items())
-    return f"the {word} {name} is {_joined(parts)}"
-
-
-def _joined(parts: Iterable[str]) -> str:
-    items = list(parts)
-    return " and ".join(items) if len(items) == 2 else listed(items, 4)
-
-
-def _rounded(value: float) -> str:
-    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        detail = f"Something goes with the {what}, but it lacks the mark of this fault {size}."
+    electrodes = "; ".join(mark.electrodes) if mark and (flagged or is_whole) else ""
+    row = Row(control.check, flagged, detail, "confound", effect, measure, p, corrected)
+    return row._replace(separates=is_whole, involved=electrodes), view

@@ -12,12 +12,15 @@ from .._parallel import parallel_map
 from ..io import Study
 from ._association import is_numeric
 from ._confounds import confounds
-from ._controls import View, controls
+from ._control import View
+from ._controls import controls
 from ._copies import Copy
+from ._coverage import caution, coverage
 from ._measure import measure
 from ._power import power
 from ._remarks import faults, remarks
 from ._repeats import copies_in, copies_row, described
+from ._same_person import Match, same_person
 
 
 @dataclass(frozen=True)
@@ -29,14 +32,18 @@ class Findings:
     copies: list[Copy]
     pairs: list[str]  # each copy in words
     faults: dict[str, str]  # by recording
+    matches: list[Match]  # subjects who may be one person
+    caution: str  # on controls that match the label in a study too small to flag them
+    coverage: list[str]  # what was checked, and what was not
 
 
 def audit(study: Study, *, n_jobs: int | None = None) -> pd.DataFrame:
     """Look for reasons why a score on a study may be too good to be true.
 
-    It finds recordings that occur twice, tests by subject whether the files' properties, the
-    set-up or the table's other columns predict the label, and remarks on the signals' quality
-    and the study's size. A flag is a warning, not a verdict. See docs/audit.md.
+    It finds duplicate recordings and one person under two subject names, tests by subject whether
+    the files' properties, the set-up or the table's other columns predict the label, and remarks
+    on the signals' quality and the study's size. A flag is a warning, not a verdict, and no flag
+    is no all-clear: the column "checked" says what could be tested. See docs/audit.md.
 
     Parameters
     ----------
@@ -49,9 +56,10 @@ def audit(study: Study, *, n_jobs: int | None = None) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        One row a check: "check", "flagged", "detail" (a sentence), "kind" ("copies", "confound",
-        "quality" or "power"), "effect" and its "measure", "p_value", and "p_corrected" for the
-        number of checks.
+        One row a check: "check", "flagged", "detail" (in words), "kind" ("copies", "confound",
+        "quality" or "power"), "effect" and its "measure", "p_value", "p_corrected" for the number
+        of checks, "checked" and the "reason" if it was not, "separates" (the classes, wholly),
+        and the electrodes, recordings or pairs "involved".
 
     Examples
     --------
@@ -82,13 +90,19 @@ def findings(
     title = "Auditing" if progress else None
     measured = list(parallel_map(measure, study.recordings, n_jobs, progress=title))
     copies = copies_in(study, measured)
-    tested, evidence = confounds(controls(study, measured), labels, subjects)
+    tested, evidence = confounds(controls(study, measured), labels, subjects, unit)
     pairs = [described(duplicate, study, names, unit) for duplicate in copies]
     short = [name.rpartition("/")[2] for name in names]
     short = short if len(set(short)) == len(short) else names
-    rows = [copies_row(copies, pairs, subjects, unit), *tested, *remarks(measured, short)]
+    rows = [copies_row(copies, pairs, measured, subjects, unit)]
+    matches: list[Match] = []
+    if unit == "subject":  # runs are known to be of one person
+        row, matches = same_person(measured, subjects, copies)
+        rows.append(row)
+    rows += [*tested, *remarks(measured, short)]
     table = pd.DataFrame([*rows, power(labels, subjects, unit)])
-    return Findings(table, evidence, copies, pairs, faults(measured, names))
+    words = caution(table, is_numeric(labels), unit), coverage(table)
+    return Findings(table, evidence, copies, pairs, faults(measured, names), matches, *words)
 
 
 def _check(study: Study) -> None:

@@ -1,5 +1,6 @@
 """All that the audit needs of a recording's signal, from one reading."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import mne
@@ -11,7 +12,20 @@ from .._types import Array, Signals, Span
 from ..io import before_resampling
 from ..signals import Inspection, inspect_signal
 from ._copies import Sketch, sketch
+from ._row import Obstacle
 from ._setup import Setup, measure_setup
+from ._spectra import LEAST_SFREQ, Spectra, measure_spectra
+
+LOW_SAMPLING_RATE = Obstacle(
+    "sampling rate too low",
+    "The sampling rate is too low to show it",
+    "Audit the original files if these were downsampled",
+)
+UNMATCHED = Obstacle(
+    "recordings not matched",
+    "The recordings differ in their channels or their sampling rate",
+    "Match them, as read_study does",
+)
 
 
 class Measured(NamedTuple):
@@ -20,10 +34,16 @@ class Measured(NamedTuple):
     ch_names: tuple[str, ...]
     inspection: Inspection
     sketch: Sketch
+    spectra: Spectra
 
     @property
     def n_bad(self) -> int:
         return int(self.inspection.bad.sum())
+
+    @property
+    def layout(self) -> tuple[tuple[str, ...], float]:
+        """Equal in recordings that can be compared. A study built by hand need not be matched."""
+        return self.ch_names, self.sketch.sfreq
 
 
 class _Read(NamedTuple):
@@ -53,14 +73,40 @@ def read(signals: Signals) -> _Read:
 
 
 def measure(signals: Signals) -> Measured:
-    matched = own = read(signals)
+    matched = original = read(signals)
     # Resampling hides the noise floor and clipping; copies are compared at the study's rate.
     if isinstance(signals, mne.io.BaseRaw) and (file := before_resampling(signals)) is not signals:
-        own = read(file)
+        original = read(file)
     return Measured(
-        measure_setup(own.signal, own.spans, own.sfreq),
-        own.bad_share,
-        own.ch_names,
-        inspect_signal(own.signal, own.spans, own.sfreq, own.ch_names),
+        measure_setup(original.signal, original.spans, original.sfreq),
+        original.bad_share,
+        original.ch_names,
+        inspect_signal(original.signal, original.spans, original.sfreq, original.ch_names),
         sketch(matched.signal, matched.spans, matched.sfreq),
+        measure_spectra(matched.signal, matched.spans, matched.sfreq),
     )
+
+
+def too_short(seconds: int) -> Obstacle:
+    return Obstacle(
+        "recordings too short",
+        f"It needs {seconds} s of good signal in one piece",
+        "Audit the recordings before they are cut",
+    )
+
+
+def too_few_channels(least: int) -> Obstacle:
+    return Obstacle("too few channels", f"It needs {least} channels or more")
+
+
+def spectra_obstacle(measured: Sequence[Measured], least_channels: int) -> Obstacle | None:
+    """What keeps the recordings' `spectra` from being compared channel by channel."""
+    if len({recording.layout for recording in measured}) > 1:
+        return UNMATCHED
+    if len(measured[0].ch_names) < least_channels:
+        return too_few_channels(least_channels)
+    if measured[0].sketch.sfreq < LEAST_SFREQ:
+        return LOW_SAMPLING_RATE
+    if not any(np.isfinite(recording.spectra.levels).any() for recording in measured):
+        return too_short(1)
+    return None

@@ -6,7 +6,7 @@ from scipy import stats
 
 from .._types import Array
 from ._association import is_numeric
-from ._row import Row
+from ._row import Row, message
 
 _CHECK = "smallest detectable effect"
 _FEW = 12  # subjects
@@ -28,14 +28,16 @@ def power(labels: Array, subjects: Array, unit: str = "subject") -> Row:
             least = 0.5 + stats.norm.isf(0.025) * np.sqrt((n + m + 1) / (12 * n * m))
     count = f"{n_subjects} {unit}{'s' * (n_subjects > 1)}"
     if least > 1:
-        detail = f"With {count}, no {measure} can be told from chance by {unit}, so record more"
+        seen = f"With {count}, no {measure} can be told from chance"
+        why, advice = "No score is then evidence for or against an effect", f"Record more {unit}s"
     else:
         article = "an" if measure == "AUC" else "a"
-        detail = (
-            f"With {count}, {article} {measure} under about {least:.2f} cannot be told from "
-            "chance, so a lower score is no evidence for or against an effect, and a higher one "
-            "still needs an interval that leaves chance out"
+        seen = (
+            f"With {count}, {article} {measure} under about {least:.2f} cannot be told from chance"
         )
+        why = "A lower score is no evidence for or against an effect"
+        advice = "Trust a higher one only if its interval leaves chance out"
     if n_subjects < _FEW:
-        detail += "; with so few, the audit too can miss even a strong confound"
-    return Row(_CHECK, False, f"{detail}.", "power", least if least <= 1 else np.nan, measure)
+        why += ", and the audit can miss even a strong confound"
+    effect = least if least <= 1 else np.nan
+    return Row(_CHECK, False, message(seen, why, advice), "power", effect, measure)

@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listed
-from ._measure import Measured
-from ._row import Row
+from ._measure import Measured, too_few_channels
+from ._row import Obstacle, Row, message
 
 _ADVICE = {
-    "flat": "they carry no signal, so leave them out or interpolate them",
-    "clipped": "the amplifier was at its limit, which distorts phases, so look at them",
-    "noisy": "their links show the noise and not the brain, so leave them out or interpolate them",
-    "bridged": "gel may join these electrodes, which fakes a strong link, so leave one of each out",
+    "flat": ("They carry no signal", "Leave them out or interpolate them"),
+    "clipped": ("The amplifier was at its limit, which distorts phases", "Look at them"),
+    "noisy": ("Their links show the noise and not the brain", "Leave them out or interpolate them"),
+    "bridged": (
+        "Gel may join these electrodes, which fakes a strong link",
+        "Leave one of each out",
+    ),
 }
 _FAR = 5.0  # robust standard deviations
 _LEAST_SPREAD = 2.0  # dB, so that a very uniform study has no outliers of no size
@@ -21,15 +24,24 @@ _LEAST_RECORDINGS = 6
 
 
 def remarks(measured: Sequence[Measured], names: Sequence[str]) -> Iterator[Row]:
-    for fault, advice in _ADVICE.items():
+    is_alone = all(len(recording.ch_names) == 1 for recording in measured)
+    for fault, words in _ADVICE.items():
         found = {
             name: channels
-            for name, own in zip(names, measured, strict=True)
-            if (channels := _channels(own, fault))
+            for name, recording in zip(names, measured, strict=True)
+            if (channels := _channels(recording, fault))
         }
-        yield _remark(f"{fault} channels", found, len(names), advice)
-    advice = "a few such can sway a small study, so look at them"
-    yield _remark("unusual recordings", _unusual(measured, names), len(names), advice)
+        if is_alone and fault in ("noisy", "bridged"):
+            yield too_few_channels(2).row(f"{fault} channels", "quality")
+        else:
+            yield _remark(f"{fault} channels", found, len(names), *words)
+    found = _unusual(measured, names)
+    if found or len(names) >= _LEAST_RECORDINGS:
+        words = "A few such can sway a small study", "Look at them"
+        yield _remark("unusual recordings", found, len(names), *words)
+    else:
+        seen = f"It needs {_LEAST_RECORDINGS} recordings or more"
+        yield Obstacle("too few recordings", seen).row("unusual recordings", "quality")
 
 
 def faults(measured: Sequence[Measured], names: Sequence[str]) -> dict[str, str]:
@@ -43,14 +55,13 @@ def faults(measured: Sequence[Measured], names: Sequence[str]) -> dict[str, str]
     return {name: text for name, text in texts.items() if text}
 
 
-def _remark(check: str, found: dict[str, list[str]], total: int, advice: str) -> Row:
+def _remark(check: str, found: dict[str, list[str]], total: int, why: str, advice: str) -> Row:
     worst = sorted(found, key=lambda name: -len(found[name]))
-    cases = listed((f"{name} ({listed(found[name], 3)})" for name in worst), 5)
+    cases = listed((f"{name} ({listed(found[name], 3)})" for name in worst), 2)
     what = "Signals unlike the rest" if check == "unusual recordings" else check.capitalize()
-    detail = f"{what} are in {len(found)} of {total} recordings: {cases}; {advice}."
-    return Row(
-        check, False, detail if found else "None was found.", "quality", len(found), "recordings"
-    )
+    seen = f"{what} are in {len(found)} of {total} recordings: {cases}"
+    detail = message(seen, why, advice) if found else "None was found."
+    return Row(check, False, detail, "quality", len(found), "recordings", involved="; ".join(worst))
 
 
 def _channels(measured: Measured, fault: str) -> list[str]:

@@ -9,18 +9,17 @@ from .._types import Array
 from ..io import Study
 from ._association import is_numeric
 from ._copies import Copy, find_copies
-from ._measure import Measured, read
-from ._row import Row
+from ._measure import UNMATCHED, Measured, read, too_short
+from ._row import MOST_PAIRS, Row, message
 
-_MOST_NAMED = 20
 _SLACK = 0.5  # s, in a copy's lag
 
 
 def copies_in(study: Study, measured: Sequence[Measured]) -> list[Copy]:
     """Those that cross subjects come first."""
-    alike: dict[object, list[int]] = {}  # a study built by hand need not be matched
-    for row, own in enumerate(measured):
-        alike.setdefault((own.ch_names, own.sketch.sfreq), []).append(row)
+    alike: dict[object, list[int]] = {}
+    for row, recording in enumerate(measured):
+        alike.setdefault(recording.layout, []).append(row)
     copies = [copy for rows in alike.values() for copy in _among(rows, study, measured)]
     subjects = np.asarray(study.subjects)
     news = [copy for copy in copies if not _is_overlap(copy, study)]
@@ -55,14 +54,23 @@ def described(copy: Copy, study: Study, names: Sequence[str], unit: str) -> str:
     return f"{names[first]} and {names[second]} ({copy.seconds:.0f} s, {reach})"
 
 
-def copies_row(copies: Sequence[Copy], pairs: Sequence[str], subjects: Array, unit: str) -> Row:
+def copies_row(
+    copies: Sequence[Copy],
+    pairs: Sequence[str],
+    measured: Sequence[Measured],
+    subjects: Array,
+    unit: str,
+) -> Row:
     if not copies:
+        if not any(len(recording.sketch.codes) for recording in measured):
+            return too_short(2).row("copies", "copies")
+        if len({recording.layout for recording in measured}) > 1:
+            return UNMATCHED.row("copies", "copies")
         return Row("copies", False, "No signal was found twice.", "copies", 0, "pairs")
     if any(subjects[copy.first] != subjects[copy.second] for copy in copies):
-        harm = "a model is then tested on what it was trained on"
+        harm = "A model is then tested on what it was trained on"
     else:
-        harm = f"that leaks nothing between {unit}s, but it counts twice and may be mislabelled"
-    detail = (
-        f"The same signal occurs twice: {listed(pairs, _MOST_NAMED)}; {harm}, so keep one of each."
-    )
-    return Row("copies", True, detail, "copies", len(copies), "pairs")
+        harm = f"That leaks nothing between {unit}s, but it counts twice and may be mislabelled"
+    seen = f"The same signal occurs twice: {listed(pairs, MOST_PAIRS)}"
+    detail = message(seen, harm, "Keep one of each duplicate")
+    return Row("copies", True, detail, "copies", len(copies), "pairs", involved="; ".join(pairs))

@@ -3,13 +3,45 @@
 from math import nan
 from typing import Literal, NamedTuple
 
+MOST_PAIRS = 2  # that a message names
+
+Kind = Literal["copies", "confound", "quality", "power"]
+
 
 class Row(NamedTuple):
     check: str
     flagged: bool
     detail: str
-    kind: Literal["copies", "confound", "quality", "power"]
+    kind: Kind
     effect: float = nan
     measure: str = ""
     p_value: float = nan
     p_corrected: float = nan
+    checked: bool = True
+    reason: str = ""  # why it was not checked
+    separates: bool = False  # the classes, wholly
+    involved: str = (
+        ""  # all the electrodes, recordings or pairs, of which `detail` may name only some
+    )
+
+
+class Obstacle(NamedTuple):
+    """Why a check could not be made."""
+
+    reason: str  # a few words, under which such checks are listed together
+    seen: str
+    advice: str = "Check this from your records of the study"
+    why: str = "A fault of this kind would go unnoticed"
+
+    @property
+    def detail(self) -> str:
+        return message(self.seen, self.why, self.advice)
+
+    def row(self, check: str, kind: Kind) -> Row:
+        row = Row(check, False, self.detail, kind, checked=False, reason=self.reason)
+        return row._replace(p_value=1.0, p_corrected=1.0) if kind == "confound" else row
+
+
+def message(seen: str, why: str, advice: str) -> str:
+    """Three short sentences: what was seen, why it matters, and what to do."""
+    return f"{seen}. {why}. {advice}."

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from .._types import Array, Span
+from ._spectra import window_starts
 
 MAINS = (50, 60)
 _HIGHEST_USED = 45.0  # Hz, by the ready-made models
@@ -31,8 +32,7 @@ def measure_setup(signal: Array, spans: Sequence[Span], sfreq: float) -> Setup:
     size = min(round(sfreq), max((stop - start for start, stop in spans), default=0))
     if size < _LEAST_WINDOW:
         return Setup()
-    starts = np.concatenate([np.arange(start, stop - size + 1, size) for start, stop in spans])
-    starts = starts[np.linspace(0, len(starts) - 1, min(len(starts), _MOST_WINDOWS)).astype(int)]
+    starts = window_starts(spans, size, _MOST_WINDOWS)
     windows = 1e6 * np.stack([signal[:, start : start + size] for start in starts], axis=1)
     means = windows.mean(axis=2, keepdims=True)
     windows -= means

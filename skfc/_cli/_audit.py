@@ -3,6 +3,7 @@
 import json
 import textwrap
 import warnings
+from collections.abc import Iterable
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import click
 import pandas as pd
 
-from .._audit import Findings, findings, with_numbers_read
+from .._audit import MOST_PAIRS, Findings, findings, with_numbers_read
 from .._checks import naming_file
 from .._report import AUDIT_FILES, audit_summary, write_audit
 from ..io import Study
@@ -31,6 +32,8 @@ def run_audit(table: Path, out: Path | None, as_json: bool, jobs: int, **reading
         rows = audit.table
         remarks = rows[(rows.kind == "power") | (rows.kind == "quality") & (rows.effect > 0)]
         click.echo(f"{study}\n\n{flags_text(audit)}\n\nRemarks:\n{_listing(remarks)}")
+        for row in rows[(rows.kind == "copies") & (rows.effect > MOST_PAIRS)].itertuples():
+            click.echo("\n" + _wrapped([f"All pairs ({row.check}): {row.involved}."]))
     if out:
         report = write_audit(out, title_of(table), study, audit)
         click.echo(f"\nReport: {report}", err=as_json)
@@ -48,14 +51,20 @@ def audit_or_warn(study: Study, validation: Validation, jobs: int) -> Findings |
 
 
 def flags_text(audit: Findings) -> str:
+    """The flags, and then what was and was not checked."""
     flags = audit.table[audit.table.flagged]
     if flags.empty:
-        return "The audit found no copy and no confound."
-    return f"The audit warns that a score may not come from the brain:\n{_listing(flags)}"
+        head = "The audit raised no flag, which does not rule out a confound."
+    else:
+        head = f"The audit warns that a score may not come from the brain:\n{_listing(flags)}"
+    return f"{head}\n{_wrapped(filter(None, [audit.caution, *audit.coverage]))}"
 
 
 def _listing(rows: pd.DataFrame) -> str:
-    lines = (f"- {row.check}: {row.detail}" for row in rows.itertuples())
+    return _wrapped(f"- {row.check}: {row.detail}" for row in rows.itertuples())
+
+
+def _wrapped(lines: Iterable[str]) -> str:
     return "\n".join(
         textwrap.fill(
             line, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False

@@ -19,8 +19,11 @@ def flag_figure(audit: Findings, check: str, study: Study) -> str:
     (ax,) = new_panels(1, (4.8, 2.6))
     ax.spines[["top", "right"]].set_visible(False)
     labels = np.asarray(study.labels)
-    if check not in audit.evidence:
+    if check == "copies":
         _copies(ax, audit, study)
+    elif check == "same person":
+        pairs = [(match.first, match.second, match.likeness) for match in audit.matches]
+        _pairs(ax, pairs, "Likeness (robust standard deviations)")
     elif (seen := audit.evidence[check]).is_category:
         _levels(ax, seen.values, labels, seen.title)
     else:
@@ -76,9 +79,15 @@ def _levels(ax: Any, values: pd.Series, labels: Array, title: str) -> None:
 
 
 def _copies(ax: Any, audit: Findings, study: Study) -> None:
-    shown = audit.copies[:_MOST_BARS]
-    ax.barh(range(len(shown)), [copy.seconds for copy in shown], color=colour(1))
-    _name_rows(ax, [f"{study.files[c.first][-15:]} = {study.files[c.second][-14:]}" for c in shown])
+    files = study.files
+    pairs = [(files[copy.first], files[copy.second], copy.seconds) for copy in audit.copies]
+    _pairs(ax, pairs, "Signal in common (s)")
+
+
+def _pairs(ax: Any, pairs: list[tuple[str, str, float]], title: str) -> None:
+    shown = pairs[:_MOST_BARS]
+    ax.barh(range(len(shown)), [size for *_, size in shown], color=colour(1))
+    _name_rows(ax, [f"{first[-15:]} = {second[-14:]}" for first, second, _ in shown])
     ax.set_ylim(max(len(shown), 4) - 0.5, -0.5)  # so that a lone bar does not fill the figure
-    ax.set_xlabel("Signal in common (s)")
-    ax.set_title(f"{len(shown)} of {len(audit.copies)} pairs", fontsize=9, color="0.35")
+    ax.set_xlabel(title)
+    ax.set_title(f"{len(shown)} of {len(pairs)} pairs", fontsize=9, color="0.35")

@@ -43,7 +43,8 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def audit_records(audit: Findings | None) -> list[dict[str, Any]]:
-    return records(audit.table[["check", "flagged", "detail"]]) if audit else []
+    keys = ["check", "flagged", "detail", "checked", "reason", "separates", "involved"]
+    return records(audit.table[keys]) if audit else []
 
 
 def covariate_records(results: Comparison) -> list[dict[str, Any]]:

@@ -12,11 +12,8 @@ from skfc import audit, read_study
 from skfc._audit._setup import measure_setup
 from skfc.datasets import simulate_study
 from skfc.io import Study
+from tests.audit.helpers import audited, flags
 from tests.helpers import make_raw, run_cli, save_study
-
-
-def flags(study):
-    return audit(study).query("flagged").set_index("check").detail
 
 
 def planted(change, n_subjects=14):
@@ -85,21 +82,42 @@ def test_coupling_is_no_confound(paired):
     assert flags(study).empty
 
 
-def test_columns_but_not_the_label_or_identifiers(rng):
+def test_columns_but_not_identifiers(rng):
     study = planted(lambda raw, rng: raw, 24)
     is_b = study.labels == "b"
-    study.table["group"], study.table["name"] = study.labels, study.subjects
+    study.table["name"] = study.subjects
     study.table["record_id"] = np.argsort(np.argsort(is_b))
     study.table["age"] = rng.normal(40, 5, 24) + 20 * is_b
     study.table["dose"] = np.where(is_b, rng.normal(size=24), np.nan)
     study.table["seen"] = [f"2020-0{3 + b}-{k + 1:02}T10:00" for k, b in enumerate(is_b)]
     study.table["height"], study.table["empty"] = rng.normal(size=24), np.nan
-    assert set(flags(study).index) == {"column age", "column dose", "column seen"}
-    study.labels = study.table.age.to_numpy()
+    study.table["born"] = [f"{k + 1}/{3 + 6 * b}/1990" for k, b in enumerate(is_b)]
+    study.table["start"] = [f"{9 - 7 * b}:{k:02} {'ap'[int(b)]}m" for k, b in enumerate(is_b)]
+    study.table["weight"] = [f"{50 + k + 30 * b} kg" for k, b in enumerate(is_b)]
+    table = audited(study)
+    expected = {f"column {name}" for name in ("age", "dose", "seen", "born", "start", "weight")}
+    assert set(table.index[table.flagged]) == expected
+    assert "time of day is 9.18 h in a and 14.2 h in b" in table.detail["column start"]
+    reasons = table.reason[["column name", "column record_id", "column empty", "column height"]]
+    assert reasons.tolist() == ["identifiers", "identifiers", "blank", ""]
+    study.labels = study.table.pop("age").to_numpy()
     study.table["site"] = np.where(is_b, "north", "south")
-    found = flags(study)
-    assert "column age" not in found
-    assert "with north" in found["column site"]
+    assert "with north" in flags(study)["column site"]
+
+
+@pytest.mark.parametrize(
+    ("header", "label", "numeric"),
+    [("Labels", "label", False), ("Group", "group", False), ("session", "session", True)],
+)
+def test_the_labels_column_is_skipped_by_name_and_not_by_values(header, label, numeric, tmp_path):
+    study = simulate_study(10, duration=2)
+    table = save_study(tmp_path, study.recordings, np.arange(10) % 2, study.subjects)
+    rows = pd.read_csv(table)
+    twins = ["device", "session_id"] if header == "session" else ["device"]
+    rows = rows.assign(**dict.fromkeys(twins, rows.label))
+    rows.rename(columns={"label": header}).to_csv(table, index=False)
+    found = audited(read_study(table, label=label, numeric=numeric))
+    assert found.flagged.filter(like="column").to_dict() == {"column device": True}
 
 
 def test_copies_are_named_and_overlapping_parts_are_no_news(tmp_path):
@@ -122,7 +140,7 @@ def test_quality_is_remarked_on_and_never_flagged():
     study.recordings[2]._data[0] = 0
     study.recordings[5]._data *= 30
     study.recordings[6]._data[:, 100:200] = np.nan
-    table = audit(study).set_index("check")
+    table = audited(study)
     assert "s03_weak (Fp1)" in table.detail["flat channels"]
     assert "s06_strong" in table.detail["unusual recordings"]
     assert not table.flagged.any()
@@ -139,7 +157,7 @@ def test_tiny_studies(n_rows, n_times, rng):
 
 def test_a_study_pickled_without_origins(study):
     old = pickle.loads(pickle.dumps(study))
-    del old.__dict__["_origins"]
+    del old.__dict__["_origins"], old.__dict__["_label_column"]
     pd.testing.assert_frame_equal(audit(old, n_jobs=2), audit(study))
 
 
@@ -155,11 +173,15 @@ def test_the_floor_of_white_noise_is_its_density(rng):
 def test_real_traps(data, name, check):
     found = flags(read_study(data / name))
     assert check in found
-    assert "copies" not in found
+    assert not {"copies", "same person"} & set(found.index)
 
 
 def test_closing_the_eyes_is_no_confound(data):
     assert flags(read_study(data / "eyes")).empty
+
+
+def test_the_slowing_in_dementia_is_no_fault_of_the_set_up(data):
+    assert flags(read_study(data / "dementia", duration=20)).index.tolist() == ["column mmse"]
 
 
 def test_commands(tmp_path, monkeypatch):
@@ -174,9 +196,9 @@ def test_commands(tmp_path, monkeypatch):
 
     command = "evaluate", table, "--pipeline", "fast"
     plain = run_cli(*command, "--no-audit").stdout
-    audited = run_cli(*command).stdout
-    assert audited.startswith(plain)
-    assert "- length:" in audited.removeprefix(plain)
+    full = run_cli(*command).stdout
+    assert full.startswith(plain)
+    assert "- length:" in full.removeprefix(plain)
     monkeypatch.setattr("skfc._cli._audit.findings", lambda *_, **__: 1 / 0)
     failed = run_cli(*command)
     assert (failed.exit_code, failed.stdout) == (0, plain)

@@ -8,12 +8,12 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from skfc._audit._confounds import confounds
-from skfc._audit._controls import Control, _category, _number
+from skfc._audit._control import Control, category, number
 from skfc._audit._power import power
 
 
 def rows_of(views, labels, subjects):
-    controls = [Control(str(k), [view], "") for k, view in enumerate(views)]
+    controls = [Control(str(k), [view]) for k, view in enumerate(views)]
     return confounds(controls, np.asarray(labels), np.asarray(subjects))[0]
 
 
@@ -21,14 +21,14 @@ def rows_of(views, labels, subjects):
 def test_few_subjects_get_the_exact_p_value(seed):
     x = np.random.default_rng(seed).permutation(8)
     labels = np.repeat(["a", "b"], 4)
-    (row,) = rows_of([_number("x", x)], labels, range(8))
+    (row,) = rows_of([number("x", x)], labels, range(8))
     assert row.p_value == pytest.approx(stats.mannwhitneyu(x[:4], x[4:], method="exact").pvalue)
     assert row.effect == pytest.approx(0.5 + abs(roc_auc_score(labels, x) - 0.5))
 
 
 def test_pairs_are_compared_within_subjects(rng):
     x = np.repeat(rng.normal(0, 100, 6), 2) + np.tile([0, 1], 6)
-    (row,) = rows_of([_number("x", x)], np.tile(["a", "b"], 6), np.arange(12) // 2)
+    (row,) = rows_of([number("x", x)], np.tile(["a", "b"], 6), np.arange(12) // 2)
     assert row.p_value == 2 / 2**6
 
 
@@ -36,7 +36,7 @@ def test_a_day_for_every_two_subjects():
     subjects = np.arange(60)
     labels = np.array(["a", "b"])[subjects // 2 % 2]
     days = rows_of(
-        [_category("day", subjects // 2), _category("day", subjects // 4)], labels, subjects
+        [category("day", subjects // 2), category("day", subjects // 4)], labels, subjects
     )
     assert [row.flagged for row in days] == [True, False]
 
@@ -55,9 +55,9 @@ def test_chance_is_seldom_flagged_though_a_subjects_rows_are_alike(design, rng):
             "numeric": rng.normal(size=24)[subjects],
             "drifting": rng.normal(size=24)[subjects] * step,
         }[design]
-        views = [_category("day", rng.integers(0, 8, 24)[subjects])]
-        views += [_number("x", x) for x in rng.lognormal(size=(3, 24))[:, subjects]]
-        views += [_number("x", rng.normal(size=24)[subjects] * (step - 1.5))]
+        views = [category("day", rng.integers(0, 8, 24)[subjects])]
+        views += [number("x", x) for x in rng.lognormal(size=(3, 24))[:, subjects]]
+        views += [number("x", rng.normal(size=24)[subjects] * (step - 1.5))]
         raised.append(any(row.flagged for row in rows_of(views, labels, subjects)))
     assert sum(raised) <= 9
 

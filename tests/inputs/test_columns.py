@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from skfc import read_study
-from skfc._audit._controls import _of_columns
+from skfc._audit._columns import of_columns
 from skfc._inputs import as_design, read_covariates, read_keys
 from tests.helpers import make_raw, save_study
 
@@ -95,7 +95,7 @@ def test_a_study_keeps_what_may_be_names_until_it_is_used(table):
     assert covariate(study.table.age).tolist() == [8, 9, 10, 11]
     assert read_study(table, label="age", numeric=True).labels.tolist() == [8, 9, 10, 11]
     assert read_study(table, label="dose", numeric=True).labels.tolist() == [1, 1, 1, 2]
-    views = {control.check: control.views[0] for control in _of_columns(study)}
+    views = {control.check: control.views[0] for control in of_columns(study)}
     assert views["column age"].values.tolist() == [8, 9, 10, 11]
     assert views["column ward"].values.nunique() == 3
 

@@ -1,0 +1,110 @@
+"""The channels' spectra and correlations, which filters, electrodes and the head shape."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import detrend
+from scipy.signal.windows import hann, tukey
+
+from .._types import Array, Span
+
+SLOW = (0.25, 0.5, 1.0, 2.0, 4.0)  # Hz, in octaves
+SLOW_SECONDS = 4
+LEAST_SFREQ = 64  # Hz, which keeps 30 Hz below the Nyquist frequency
+_EDGES = (2, 4, 8, 13, 20, 30, 41)  # Hz
+_MOST_WINDOWS, _MOST_SLOW_WINDOWS = 48, 12
+_MOST_COVARIED = 32  # channels, so that thousands of dense recordings fit into memory
+
+
+class Spectra(NamedTuple):
+    """Levels are in dB. A flat channel has NaN, as does all that a recording is too short for."""
+
+    slow: Array  # (n_channels, len(SLOW))
+    levels: Array  # (n_channels, 5 bands from 2 to 30 Hz)
+    correlations: Array  # (2, n_channels, n_channels), at 4 to 13 Hz and at 13 to 30 Hz
+    covariances: Array  # (5 bands from 4 to 40 Hz, n, n) of up to 32 channels, summed over windows
+
+
+def window_starts(spans: Sequence[Span], size: int, most: int) -> list[int]:
+    """Of windows that are spread over the spans. There may be none."""
+    starts = [at for start, stop in spans for at in range(start, stop - size + 1, size)]
+    return [starts[int(k)] for k in np.linspace(0, len(starts) - 1, min(len(starts), most))]
+
+
+def _waves(size: int, cycles: Sequence[float]) -> Array:
+    """Cosines and sines in turn, (size, 2 * len(cycles))."""
+    phases = 2 * np.pi * np.outer(np.arange(size) / size, cycles)
+    return np.stack([np.cos(phases), np.sin(phases)], axis=2).reshape(size, -1)
+
+
+@cache
+def _slow_basis(size: int) -> Array:
+    """Blind to offset and drift."""
+    return detrend(hann(size, sym=False)[:, None] * _waves(size, SLOW_SECONDS * np.array(SLOW)), 0)
+
+
+@cache
+def _basis(size: int) -> Array:
+    """Takes the signal's slopes, whose spectrum is so flat that a light taper is enough."""
+    waves = _waves(size, range(_EDGES[0], min(_EDGES[-1], size // 2)))[:-1]
+    return np.diff(tukey(size + 1, 0.4)[1:-1, None] * waves, axis=0, prepend=0, append=0)
+
+
+def _transform(signal: Array, starts: Sequence[int], basis: Array) -> tuple[Array, Array]:
+    """Complex spectra (n_channels, n_windows, n_frequencies) in no unit, and their mean levels."""
+    windows = np.empty((len(signal), len(starts), len(basis)), np.float32)
+    for k, start in enumerate(starts):  # offsets go before the precision does
+        np.subtract(
+            signal[:, start : start + len(basis)], signal[:, start, None], out=windows[:, k]
+        )
+    parts = windows.reshape(-1, len(basis)) @ basis.astype(np.float32)
+    scale = np.abs(parts).max() or 1
+    parts /= scale
+    spectra = parts.view(np.complex64).reshape(*windows.shape[:2], -1)
+    # A mean of logarithms, which one artefact hardly sways. Flat windows do not count.
+    power = _power(spectra)
+    live = (power[..., :1] > 1e-24).astype(np.float32).transpose(0, 2, 1)
+    with np.errstate(invalid="ignore"):
+        levels = (live @ np.log10(power + 1e-30))[:, 0] / live.sum(axis=2)
+    return spectra, 10 * levels + 20 * np.log10(scale)
+
+
+def _power(spectra: Array) -> Array:
+    return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+def measure_spectra(signal: Array, spans: Sequence[Span], sfreq: float) -> Spectra:
+    """From up to 48 seconds, spread over the spans."""
+    n_channels, n_bands = len(signal), len(_EDGES) - 1
+    slow = np.full((n_channels, len(SLOW)), np.nan, np.float32)
+    levels = np.full((n_channels, n_bands), np.nan, np.float32)
+    products = np.zeros((n_bands, n_channels, n_channels), np.float32)
+    if sfreq >= LEAST_SFREQ:
+        size = round(SLOW_SECONDS * sfreq)
+        if starts := window_starts(spans, size, _MOST_SLOW_WINDOWS):
+            slow = _transform(signal, starts, _slow_basis(size))[1]
+        if starts := window_starts(spans, round(sfreq), _MOST_WINDOWS):
+            levels, products = _by_band(*_transform(signal, starts, _basis(round(sfreq))))
+    halves = np.stack([products[1:3].sum(axis=0), products[3:5].sum(axis=0)])
+    sizes = np.sqrt(np.einsum("bii->bi", halves))
+    with np.errstate(invalid="ignore"):
+        correlations = halves / sizes[:, :, None] / sizes[:, None]
+    kept = np.linspace(0, n_channels - 1, min(n_channels, _MOST_COVARIED)).astype(int)
+    covariances = products[1:, kept[:, None], kept]
+    return Spectra(slow, levels[:, :-1], correlations.astype(np.float16), covariances)
+
+
+def _by_band(spectra: Array, levels: Array) -> tuple[Array, Array]:
+    """Each band's levels, (n_channels, n_bands), and the channels' products in it."""
+    bands = [slice(low - _EDGES[0], high - _EDGES[0]) for low, high in pairwise(_EDGES)]
+    # All windows and frequencies weigh the same, whatever the reference.
+    sizes = np.sqrt(_power(spectra - spectra.mean(axis=0)).mean(axis=0))
+    spectra = spectra * (1 / np.where(sizes > 1e-12, sizes, np.inf))
+    products = []
+    for band in bands:
+        rows = np.ascontiguousarray(spectra[..., band]).reshape(len(spectra), -1).view(np.float32)
+        products.append(rows @ rows.T)
+    return np.column_stack([levels[:, band].mean(axis=1) for band in bands]), np.array(products)
