@@ -19,7 +19,8 @@ from skfc.datasets import simulate_study
 
 from .timing import Row, at_most, duration, print_table, seconds, shared_data
 
-STUDIES = ("arithmetic", "depression", "epilepsy", "eyes", "neonatal", "schizophrenia", "stress")
+STUDIES = ("arithmetic", "dementia", "depression", "epilepsy", "eyes", "neonatal")
+STUDIES += ("schizophrenia", "seizures", "stress")
 N_DRAWS = 200
 
 
@@ -35,11 +36,21 @@ def shuffled(labels: np.ndarray, subjects: np.ndarray, seed: int) -> np.ndarray:
 
 def flags(name: str) -> Row:
     study = read_study(shared_data() / name)
-    found = [f"{r.check} ({r.effect:.2f})" for r in audit(study).query("flagged").itertuples()]
+    raised = audit(study).query("flagged")
+    found = [
+        f"{row.check}{' at ' * bool(row.involved)}{row.involved} ({row.effect:.2f})"
+        for row in raised[raised.kind == "confound"].itertuples()
+    ]
+    label_free = "; ".join(raised.involved[raised.kind == "copies"])
     fixed = controls(study, [measure(raw) for raw in study.recordings])
     draws = (shuffled(study.labels, study.subjects, seed) for seed in range(N_DRAWS))
-    raised = [any(row.flagged for row in confounds(fixed, y, study.subjects)[0]) for y in draws]
-    return f"`{name}`", ", ".join(found) or "none", f"{np.mean(raised):.1%}"
+    by_chance = [any(row.flagged for row in confounds(fixed, y, study.subjects)[0]) for y in draws]
+    return (
+        f"`{name}`",
+        label_free or "none",
+        ", ".join(found) or "none",
+        f"{np.mean(by_chance):.1%}",
+    )
 
 
 def planted_copies() -> str:
@@ -53,7 +64,7 @@ def planted_copies() -> str:
     ]
     for row, signal in enumerate(changed, 401):
         study.recordings[row] = mne.io.RawArray(signal, study.recordings[0].info, verbose="error")
-    return audit(study).detail[0]
+    return audit(study).involved[0]
 
 
 def run() -> Iterator[Row]:
@@ -73,6 +84,6 @@ def run() -> Iterator[Row]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    header = ["study", "flags (effect)", f"of {N_DRAWS} shuffles, with any flag"]
+    header = ["study", "duplicates or same person", "controls flagged (effect)", "shuffles flagged"]
     print_table(header, map(flags, STUDIES))
     print(f"\nFour copies planted among 500 recordings. {planted_copies()}")
