@@ -16,13 +16,6 @@ _NO_SCORE = -10.0  # of a view whose difference is too small to count
 _ONE_VIEW = 1.645  # the 95th percentile of one view's scores
 _MOST_TRIED = 4  # views of one control in which its mark is looked for
 
-_CONSTANT = Obstacle(
-    "no variation",
-    "It is the same in all recordings",
-    "Nothing needs to be done",
-    "So it cannot tell the recordings apart",
-)
-
 
 def confounds(
     controls: Sequence[Control], labels: Array, subjects: Array, unit: str = "subject"
@@ -40,7 +33,7 @@ def confounds(
     rows, evidence = [], {}
     for index, control in enumerate(controls):
         if index not in tests:
-            rows.append(_obstacle(control).row(control.check, "confound"))
+            rows.append(_without_variation(control))
             continue
         row, evidence[control.check] = _judged(
             control, tests[index], largest, labels, subjects, unit
@@ -99,9 +92,13 @@ def _blocks(view: View, design: Design) -> tuple[Array, Array]:
     return design.numbers(view.values.to_numpy()), design.numbers(view.values.rank().to_numpy())
 
 
-def _obstacle(control: Control) -> Obstacle:
+def _without_variation(control: Control) -> Row:
+    """A control that is known, and the same throughout, has been checked."""
     is_known = any((view.values.dropna() != "unknown").any() for view in control.views)
-    return _CONSTANT if is_known or control.obstacle is None else control.obstacle
+    if control.obstacle and not is_known:
+        return control.obstacle.row(control.check, "confound")
+    detail = "It is the same in all recordings."
+    return Row(control.check, False, detail, "confound", p_value=1.0, p_corrected=1.0)
 
 
 def _is_one_sided(control: Control, labels: Array) -> bool:

@@ -168,7 +168,7 @@ _validation = _options(
         metavar="COLUMN",
         help="Make a fold of each site, or of each run of one subject.",
     ),
-    click.option("--no-audit", is_flag=True, help="Do not look for copies and confounds."),
+    click.option("--no-audit", is_flag=True, help="Do not look for duplicates and confounds."),
 )
 
 
@@ -243,7 +243,7 @@ def predict(**options: Any) -> None:
 @_jobs
 @_json
 def audit(**options: Any) -> None:
-    """Look for copies, confounds and poor signals in a study.
+    """Look for duplicates, confounds and poor signals in a study.
 
     TABLE is as for evaluate. The exit code is 0 whatever is found.
     """

@@ -19,7 +19,7 @@ from tests.helpers import run_cli, save_study
             {
                 "filter settings": "not in the headers",
                 "date": "not in the headers",
-                "length": "no variation",
+                "length": "",
                 "mains at 60 Hz": "sampling rate too low",
                 "electrode place": "",
                 "same person": "",
