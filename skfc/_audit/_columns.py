@@ -16,6 +16,8 @@ _IDENTIFIER = re.compile(
     r"(.*[\W_])?(id|index|no|nr|number|code|row|subject|participant|patient)|unnamed.*|#|", re.I
 )
 _DATE = r"^\s*(\d{1,4})[-/.](\d\d?)[-/.](\d{2,4}|\d)(?![\d.])"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"(?i)(?<![a-z])({'|'.join(_MONTHS)})[a-z]*")
 _DATE_ORDERS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y")
 _TIME = r"(?i)(?:^|[\sT])(\d\d?):(\d\d)(?::[\d.]+)?\s*([ap]m)?"
 _QUANTITY = r"^\s*[<>~]?\s*([-+]?\d+(?:[.,]\d+)?)\s*([^\d]*)$"  # as in "45 y" or "<5"
@@ -99,7 +101,7 @@ def _of_text(name: str, cells: pd.Series) -> list[View]:
         return bool(read.count() > _MOST * cells.count())
 
     views = []
-    parts = texts.str.extract(_DATE)
+    parts = texts.map(_with_month_number).str.extract(_DATE)
     dates = (parts[0] + "-" + parts[1] + "-" + parts[2]).astype(object)
     if is_most(dates):
         readings = [pd.to_datetime(dates, format=order, errors="coerce") for order in _DATE_ORDERS]
@@ -111,8 +113,25 @@ def _of_text(name: str, cells: pd.Series) -> list[View]:
     if is_most(hours):
         hours, is_late = hours.astype(float), halves.map(str).str.lower() == "pm"
         hours = hours.where(halves.isna(), hours % 12 + 12 * is_late)
-        views.append(number("Time of day", hours + minutes.astype(float) / 60, "h"))
+        views.append(number("Time of day", _unwrapped(hours + minutes.astype(float) / 60), "h"))
     amounts, units = (part for _, part in texts.str.extract(_QUANTITY).items())
     if is_most(amounts) and units.nunique() == 1:
         views.append(number(name, as_numbers(amounts.fillna(""))))
     return views
+
+
+def _with_month_number(text: str) -> str:
+    """ "2 Mar 2020", "02-Mar-20" and "March 2nd, 2020" as 2020-3-2. Other text is unchanged."""
+    month, numbers = _NAMED_MONTH.search(text), re.findall(r"\d+", text)
+    if not month or len(numbers) < 2:
+        return text
+    day, year = numbers[1::-1] if len(numbers[0]) == 4 else numbers[:2]
+    century = "20" if len(year) == 2 else ""
+    return f"{century}{year}-{_MONTHS.index(month[1].lower()) + 1}-{day}"
+
+
+def _unwrapped(hours: pd.Series) -> pd.Series:
+    """The day starts after the longest pause, so that 23:50 and 00:10 (24.2 h) stay together."""
+    known = np.sort(hours.dropna())
+    start = known[np.diff(known, prepend=known[-1] - 24).argmax()]
+    return hours.where(hours >= start, hours + 24)

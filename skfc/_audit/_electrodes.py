@@ -18,8 +18,9 @@ _LEAST_CHANNELS = 4  # to tell which one is odd
 _N_NEIGHBOURS = 5
 _RELATED = 0.25  # closeness to the nearest channel; with less, no channel has neighbours
 
-_LEAST_GAIN = 1.5  # dB
+_LEAST_GAIN, _LEAST_COMMON_GAIN = 1.5, 4.0  # dB; heads differ more in their overall amplitude
 _FLATNESS = 0.4  # of the gain, by which a band may deviate
+_ALIKE = 0.25  # likewise for a neighbour that has the same gain
 _LEAST_INVERTED = 0.15  # a correlation, on either side of zero
 _N_COMPONENTS = 2
 _LEAST_SHIFT = 0.3  # the length of the change in an electrode's Fisher-transformed correlations
@@ -54,8 +55,8 @@ def of_electrodes(measured: Sequence[Measured]) -> Iterator[Control]:
     yield Control(
         "electrode gain",
         gains,
-        "One factor at all frequencies points to its amplifier, contact or place, or the reference",
-        f"Look at that channel's calibration, and {_WITHOUT}",
+        "One factor at all frequencies points to an amplifier, a contact, a place or the reference",
+        "Look at the calibration, and check that the score holds at equal gains",
         obstacle,
     )
     yield Control(
@@ -90,22 +91,45 @@ def _gains(levels: Array, neighbours: Array, names: Sequence[str]) -> Iterator[V
             _median(gains),
             "dB",
             least_difference=_LEAST_GAIN,
-            mark=partial(_one_factor, levels, channel, neighbours[channel], name),
+            mark=partial(_one_factor, levels, channel, neighbours[channel], names),
         )
+    yield number(
+        "Gain of all channels",
+        _median(_median(levels)),
+        "dB",
+        least_difference=_LEAST_COMMON_GAIN,
+        mark=partial(_common_factor, levels),
+    )
 
 
 def _one_factor(
-    levels: Array, channel: int, neighbours: Array, name: str, contrast: Contrast
+    levels: Array, channel: int, neighbours: Array, names: Sequence[str], contrast: Contrast
 ) -> Mark | None:
-    """The classes differ alike in every band, and at none of the electrode's neighbours."""
+    """The classes differ alike in every band. A neighbour has that same factor, or none.
+
+    Activity of the brain would fade from one electrode to the next.
+    """
     change = np.subtract(*contrast.means(levels))
     change -= _median(change[neighbours].T)
     gain, beside = np.median(change[channel]), np.abs(np.median(change[neighbours], axis=1))
     is_flat = np.abs(change[channel] - gain).max() <= _FLATNESS * gain
-    if not is_flat or (beside > gain / 2).any():
+    is_alike = np.abs(change[neighbours] - gain).max(axis=1) <= _ALIKE * gain
+    if not is_flat or ((beside > gain / 2) & ~is_alike).any():
+        return None
+    electrodes = tuple(names[k] for k in sorted([channel, *neighbours[is_alike]]))
+    factor = f"{10 ** (gain / 20):.1f} times as large in {contrast.high} as in {contrast.low}"
+    others = f" (and {', '.join(electrodes[1:])})" if electrodes[1:] else ""
+    return Mark(f"Against its neighbours, {electrodes[0]}{others} is {factor}", electrodes)
+
+
+def _common_factor(levels: Array, contrast: Contrast) -> Mark | None:
+    """The classes differ alike in every band and at every electrode."""
+    change = np.subtract(*contrast.means(levels))
+    gain = np.nanmedian(change)
+    if not np.nanmax(np.abs(change - gain)) <= _FLATNESS * gain:
         return None
     factor = f"{10 ** (gain / 20):.1f} times as large in {contrast.high} as in {contrast.low}"
-    return Mark(f"Against its neighbours, {name} is {factor}", (name,))
+    return Mark(f"All channels are {factor}")
 
 
 def _polarities(

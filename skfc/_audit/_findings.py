@@ -48,8 +48,8 @@ def audit(study: Study, *, n_jobs: int | None = None) -> pd.DataFrame:
     Parameters
     ----------
     study : Study
-        Numeric labels are a target for regression, and so is text that spells many different
-        numbers. Any others are classes.
+        Float labels are a target for regression. So are integers, or text that spells numbers, with
+        over six different values and over one for every five subjects. Others are classes.
     n_jobs : int, optional
         Workers that read the recordings.
 
@@ -72,12 +72,17 @@ def audit(study: Study, *, n_jobs: int | None = None) -> pd.DataFrame:
 
 
 def with_numbers_read(study: Study) -> Study:
-    """Ages that were read as text would be as many classes as subjects, and show nothing."""
-    numbers = as_numbers(pd.Series(study.labels))
-    if numbers.isna().any() or numbers.nunique() <= max(6, len(set(study.subjects)) / 5):
+    """Many different numbers are a target, also as text, and a few integers are classes.
+
+    Ages as classes would show nothing, and classes as a target would hide the middle one.
+    """
+    labels = np.asarray(study.labels)
+    numbers = as_numbers(pd.Series(labels))
+    is_few = numbers.nunique() <= max(6, len(set(study.subjects)) / 5)
+    if numbers.isna().any() or (is_few and labels.dtype.kind not in "iu"):
         return study
     changed = copy(study)
-    changed.labels = numbers.to_numpy()
+    changed.labels = labels.astype(str) if is_few else numbers.to_numpy()
     return changed
 
 

@@ -23,7 +23,7 @@ LOW_SAMPLING_RATE = Obstacle(
 )
 UNMATCHED = Obstacle(
     "recordings not matched",
-    "The recordings differ in their channels or their sampling rate",
+    "The recordings differ in their channels, in those marked bad, or in their sampling rate",
     "Match them, as read_study does",
 )
 

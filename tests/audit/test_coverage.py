@@ -67,7 +67,8 @@ def test_too_few_subjects_and_a_control_that_separates_the_classes(n_rows, rows_
     study = study_of([scalp(row)[:, :500] for row in range(n_rows)], subjects=subjects)
     study.table["device"], study.table["room"] = study.labels, np.arange(n_rows) < 4
     table = audited(study)
-    assert not table.checked[table.kind == "confound"].any()
+    made = table[table.checked & (table.kind == "confound")]
+    assert set(made.detail) == {"It is the same in all recordings."}
     assert table.reason["column device"] == "too few subjects"
     assert table.separates[["column device", "column room"]].tolist() == [True, False]
     assert "separates the classes wholly" in table.detail["column device"]
@@ -91,9 +92,31 @@ def test_the_command_the_report_and_the_json_say_it(tmp_path):
         words = " ".join(text.split())
         assert "raised no flag, which does not rule out a confound" in words
         assert "column device. The subjects are too few to rule out chance" in words
-        assert "Checked: copies." in words
+        assert "Checked: copies, file format, sampling rate, length," in words
         assert "Not checked (too few channels): same person." in words
     rows = json.loads(run_cli("audit", table, "--jobs", 1, "--json").stdout)["audit"]
     (row,) = (row for row in rows if row["check"] == "column device")
     assert (row["flagged"], row["checked"], row["separates"]) == (False, False, True)
     assert row["reason"] == "too few subjects"
+
+
+def test_a_few_integer_labels_are_classes():
+    labels = np.arange(18) % 3
+    signals = [scalp(k)[:, : 1000 if label == 1 else 2000] for k, label in enumerate(labels)]
+    assert audited(study_of(signals, labels)).flagged["length"]
+
+
+@pytest.mark.parametrize(
+    "forms",
+    [
+        ("{} Mar 2020", "{} Sep 2020"),
+        ("{}-Dec-19", "{}-Jan-20"),
+        ("March {}th, 2020", "May {}th, 2020"),
+        ("12:{}", "23:{}", "11:{}", "00:{}"),
+    ],
+)
+def test_dates_with_named_months_and_times_around_midnight(forms):
+    study = study_of([scalp(k) for k in range(16)])
+    study.table["when"] = [forms[k % len(forms)].format(10 + k) for k in range(16)]
+    row = audited(study).loc["column when"]
+    assert row.flagged and row.effect == 1

@@ -32,6 +32,8 @@ def moved(x, k):
         (high_pass(2, 4, sosfilt), CHECKS[0], "", "more in b than in a"),
         (lambda x, k: np.where(IS_C3, 2 * x, x), CHECKS[1], "C3", "times as large in b as in a"),
         (lambda x, k: np.where(IS_C3, x / 2, x), CHECKS[1], "C3", "times as large in a as in b"),
+        (lambda x, k: np.r_[x[:-2], 2 * x[-2:]], CHECKS[1], "O1; O2", "O1 (and O2) is"),
+        (lambda x, k: 3 * x, CHECKS[1], "", "All channels are"),
         (lambda x, k: np.where(IS_C3, -x, x), CHECKS[2], "C3", "in a and -0."),
         (lambda x, k: x[[1, 0, *range(2, len(x))]], CHECKS[3], "Fp1; Fp2", "swapped"),
         (moved, CHECKS[3], "C3", "resembles different channels"),
