@@ -1,5 +1,7 @@
 """`explain` says "coupling" for lagged effects, and names the alternatives otherwise."""
 
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -186,3 +188,15 @@ def test_dependence_is_the_projector_on_the_null_space():
     assert not dependence(spectra(X)).any()
     assert dependence(spectra(average_reference(mixed_noise(0)))) == pytest.approx(0.2)
     assert dependence(spectra(interpolated(X)))[0] == pytest.approx([0.05, 0.05, 0.05, 0.8, 0.05])
+
+
+@pytest.mark.parametrize("model", [IMAGINARY, FAST], ids=["whole", "windows"])
+def test_less_signal_in_one_class_is_no_evidence_of_lag(model):
+    X = list(planted(("alpha", 1, 3, 3), strength=np.ones(30), seconds=30, lag=2))
+    for row in np.flatnonzero(Y):
+        X[row] = X[row][:, :1000] * np.c_[[1, 1, 1, -1, 1]]
+    with warnings.catch_warnings(action="ignore"):
+        found = explain(model, X, Y, cv=2)
+    assert found.stable[:, 1, 3].any() and not found.table.lagged.any()
+    assert found.relies_on == "cannot tell"
+    assert "amount of good signal" in found.verdict

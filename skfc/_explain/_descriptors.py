@@ -36,6 +36,7 @@ class Descriptors:
     imaginary: Array | None = None  # of coherency, shaped like `networks`; None if they are real
     total_lag: Array | None = None  # (n_rows, n_bands)
     dependence: Array | None = None  # (n_rows, n_channels), once for each part of the model
+    durations: Array | None = None  # of the signal behind each row, once for each part of the model
     interpolated: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows by channels
 
 
@@ -83,6 +84,7 @@ def _joined(parts: list[Descriptors]) -> Descriptors:
         along_bands([part.imaginary for part in parts]),
         along_bands([part.total_lag for part in parts]),
         along_bands([part.dependence for part in parts]),
+        along_bands([part.durations for part in parts]),
     )
 
 
@@ -111,7 +113,7 @@ def _given(chain: Chain, X: Rows, y: Array) -> Descriptors:
 def _measured(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
     if chain.network_step().ch_groups:
         raise ValueError("explain draws links between channels, so it does not take ch_groups.")
-    step, outputs = _row_means(chain.before, chain.network_step(), store, y)
+    step, outputs, durations = _row_means(chain.before, chain.network_step(), store, y)
     networks, channels = _as_matrices(outputs, step), step.ch_names_
     seen = np.ones(networks.shape[1:], bool)
     if isinstance(chain.source, ConnectivityEstimator):
@@ -121,6 +123,7 @@ def _measured(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
         seen &= _in_triplets(chain, store, y, channels)
     measure = step.method if isinstance(step.method, str) else callable_name(step.method)
     found = Descriptors(networks, seen, list(step.bands_ or ["all"]), channels, measure)
+    found.durations = np.c_[durations]
     if step.method in COVARIANCES:
         found = _with_spectra(found, networks, sees_them=True)
     else:
@@ -130,23 +133,30 @@ def _measured(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
     # Power and mixing move every measure, so they are checked even if the model is blind to them.
     method = "cross_spectrum" if step.sfreq_ else "analytic_covariance"
     spectra = ConnectivityEstimator(method, bands=step.bands_, sfreq=step.sfreq)
-    spectra, outputs = _row_means(chain.before, spectra, store, y)
+    spectra, outputs, _ = _row_means(chain.before, spectra, store, y)
     checked = _with_spectra(found, _as_matrices(outputs, spectra), sees_them=False)
     return checked if found.power is None else replace(checked, power=found.power)
 
 
 def _row_means(
     before: list[Estimator], step: Estimator, store: FeatureStore, y: Array
-) -> tuple[Estimator, Array]:
-    """The step, fitted, and its output for each row of X: the mean, if a row has segments."""
+) -> tuple[Estimator, Array, list[int]]:
+    """The step, fitted, its output for each row of X, and the time points behind that.
+
+    If a row has segments, its output is their mean.
+    """
     steps = clone([*before, step])
     if any(type(own) is Cut for own in steps):
         if store.max_bytes:
             store.prepare(_Fixed(steps))
-        return store.means(steps)
+        return *store.means(steps), store.durations
+    signals = through(before, store.X, y)
     if before:
-        return step, np.asarray(step.fit_transform(through(before, store.X, y)))
-    return step.fit(store.X), np.asarray(store.prepare(_Fixed(steps))[1])
+        outputs = step.fit_transform(signals)
+    else:
+        step, outputs = step.fit(signals), store.prepare(_Fixed(steps))[1]
+    rows = step._batch(signals).recordings()
+    return step, np.asarray(outputs), [sum(b - a for a, b in row.spans) for row in rows]
 
 
 def _as_matrices(outputs: Array, step: ConnectivityEstimator) -> Array:

@@ -34,10 +34,22 @@ def lagged_links(
     power = (seen.power[:, band, first] + seen.power[:, band, second]) / 2
     undiluted = normalised + np.abs(mean) * power
     # Gains, volume conduction and the reference change both, but not the band's total.
-    votes = label_directions(seen.total_lag, evaluation, seed)[:, band]
+    totals = label_directions(seen.total_lag, evaluation, seed)
+    # The total is biased upwards in less signal, so more of it there is no evidence.
+    totals[totals == -duration_directions(seen, evaluation, seed)] = 0
+    votes = totals[:, band]
     votes += label_directions(normalised, evaluation, seed)
     votes += label_directions(undiluted, evaluation, seed)
     return (np.abs(votes) == 3).any(axis=0)
+
+
+def duration_directions(seen: Descriptors, evaluation: Evaluation, seed: int) -> Array:
+    """(n_outputs, 1): 1 or -1 where the amount of good signal rises or falls with a label."""
+    if seen.durations is None:
+        return np.zeros((1, 1))
+    # As the bias is, less its first value, so that equal durations give exact zeros.
+    bias = (1 / seen.durations).mean(axis=1, keepdims=True)
+    return -label_directions(bias - bias[0], evaluation, seed)
 
 
 def power_accounts_for(

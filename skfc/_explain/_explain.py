@@ -18,7 +18,13 @@ from ..models import Training
 from ..search import with_params
 from ._chains import chains_of, hides_search
 from ._descriptors import Descriptors, descriptors
-from ._evidence import lagged_links, power_accounts_for, rank_differs, unevenly_interpolated
+from ._evidence import (
+    duration_directions,
+    lagged_links,
+    power_accounts_for,
+    rank_differs,
+    unevenly_interpolated,
+)
 from ._patterns import LEVEL, find_pattern, output_classes
 from ._result import Explanation
 from ._verdict import Evidence, verdict_of
@@ -143,6 +149,7 @@ def _explanation(seen: Descriptors, evaluation: Evaluation, seed: int) -> Explan
         seen.imaginary is not None,
         unevenly_interpolated(seen, evaluation, seed),
         rank_differs(seen, evaluation, seed),
+        bool(duration_directions(seen, evaluation, seed).any()),
     )
     table = table.drop(columns=["z", "power_changes"])
     return Explanation(

@@ -10,8 +10,13 @@ _LEADING = 0.9  # of the largest importance among the stable links
 _CHANCE = "The model was not shown to predict better than chance, so its pattern means nothing."
 _CANNOT_TELL = "Cannot tell whether the model relies on coupling."
 _ALTERNATIVES = (
-    "A louder source, volume conduction, the reference or an interpolated channel can change "
-    "such links. So can true zero-lag coupling, which electrodes cannot tell from these."
+    "A louder source, volume conduction, the reference, or an inverted, moved or interpolated "
+    "channel can change such links. So can true zero-lag coupling, which electrodes cannot tell "
+    "from these."
+)
+_UNEQUAL = (
+    "The amount of good signal goes with the label, and lagged coupling looks stronger in less "
+    "signal. To test it on both sides, take as much from each recording (max_windows)."
 )
 _ALSO_POWER = "It also follows the power of some channels."
 _POWER = (
@@ -31,6 +36,7 @@ class Evidence(NamedTuple):
     has_lags: bool  # whether lagged coupling could be tested
     interpolated: list[str]  # channels that a Cleaner replaced unevenly over the labels
     rank_differs: bool
+    duration_differs: bool  # of the good signal, between the labels
 
 
 def verdict_of(shown: Evidence) -> tuple[str, str]:
@@ -60,7 +66,8 @@ def verdict_of(shown: Evidence) -> tuple[str, str]:
                 f"{len(shown.links)}, and not at the leading ones, such as {largest.feature}"
             )
         follows = f"It follows stable links, but {why}."
-        return "cannot tell", _joined(_CANNOT_TELL, follows, _ALTERNATIVES, also)
+        unequal = _UNEQUAL * shown.duration_differs
+        return "cannot tell", _joined(_CANNOT_TELL, follows, _ALTERNATIVES, unequal, also)
     leading = lagged.iloc[0]
     if leading.power_changes:
         return "cannot tell", _joined(

@@ -40,7 +40,8 @@ class FeatureStore:
     ) -> None:
         """With `keep_means`, each recording's mean features outlast the outputs, for a report."""
         self.keep_means = keep_means
-        self._means: dict[Key, tuple[Estimator, list[Array]]] = {}
+        self._means: dict[Key, tuple[Estimator, list[Array], list[int]]] = {}
+        self.durations: list[int] = []  # the time points in each recording's last mean from `means`
         self.cleanings: list[Cleaning] = []  # of the last steps that `means` ran with a Cleaner
         self.X, self.max_bytes, self.n_jobs, self.progress = X, max_bytes, n_jobs, progress
         self._kept: OrderedDict[Key, tuple[list[Rows], int]] = OrderedDict()
@@ -70,10 +71,12 @@ class FeatureStore:
     def means(self, steps: list[Estimator]) -> tuple[Estimator, Array]:
         """For steps that begin with a `Cut`: the last, fitted, and its mean for each recording."""
         if (key := _keys(steps)[-1]) in self._means:
-            return self._means[key][0], np.array(self._means[key][1])
+            step, means, self.durations = self._means[key]
+            return step, np.array(means)
         recordings = recordings_of(self.X)
         results = by_recording(steps, recordings, fit=True, n_jobs=self.n_jobs, progress="Features")
         self.cleanings = [own.cleaning for own in results if own.cleaning] or self.cleanings
+        self.durations = [segments.durations.sum() for segments in results]
         return steps[-1], np.array([segments.mean() for segments in results])
 
     def _outputs(self, steps: list[Estimator], keys: list[Key], is_cut: bool) -> list[Rows]:
@@ -104,7 +107,7 @@ class FeatureStore:
         has_means = self.keep_means and recordings is not None and len(steps) >= -shown
         keys = keys if self.max_bytes else keys[shown:]
         outputs: dict[Key, list[Rows]] = {key: [] for key in keys}
-        sizes, means = dict.fromkeys(keys, 0), []
+        sizes, means, durations = dict.fromkeys(keys, 0), [], []
         users_own = set(map(id, self.X if isinstance(self.X, list | tuple) else [self.X]))
         results = run_fixed(
             steps,
@@ -118,6 +121,7 @@ class FeatureStore:
         for result in results:
             if has_means:
                 means.append(result[shown].mean())
+                durations.append(result[shown].durations.sum())
             for key, output in zip(keys, result, strict=True):
                 if key in outputs:
                     outputs[key].append(output)
@@ -127,7 +131,7 @@ class FeatureStore:
                 earliest = next(iter(sizes))
                 del sizes[earliest], outputs[earliest]
         if has_means:
-            self._means[keys[shown]] = steps[shown], means
+            self._means[keys[shown]] = steps[shown], means, durations
         if sum(sizes.values()) <= self.max_bytes:
             self._kept.update({key: (outputs[key], size) for key, size in sizes.items()})
         while sum(size for _, size in self._kept.values()) > self.max_bytes:
