@@ -36,7 +36,7 @@ from .._types import Array, Column, Signals
 from ._bursts import AUTO_LIMIT
 from ._channels import Channels, channels_of
 from ._cleaning import Cleaning, Job, cleaning_table
-from ._spatial import Reference, is_laplacian, reference_rows
+from ._spatial import Reference, is_laplacian, reference_rows, scalp_positions
 
 
 class Cleaner(SignalToSignal):
@@ -114,6 +114,12 @@ class Cleaner(SignalToSignal):
         layout, recordings = batch.layout, batch.recordings()
         layout.require_sfreq("Cleaner")
         channels = channels_of(recordings[0], layout.names, self.recording_reference)
+        if channels.added_at is not None and np.isnan(scalp_positions(channels.names[-1:])).any():
+            warnings.warn(
+                f"recording_reference={self.recording_reference!r} is neither a channel nor a "
+                "10-05 site. It is added as a channel of zeros: check the spelling.",
+                stacklevel=2,
+            )
         _, self._names_out = channels.under(self.reference)
         for row, recording in enumerate(recordings):
             if recording.source.in_memory:
@@ -251,7 +257,7 @@ def _check_setting(name: str, value: float | str | None, meaning: str) -> None:
 
 def _check_electrode(name: str | None) -> None:
     is_name = isinstance(name, str) and name not in ("", "auto", "average", "laplacian", "bipolar")
-    if name is not None and not is_name:
+    if name is not None and (not is_name or any(mark in name for mark in ",+")):
         raise ValueError(
             f"recording_reference must be the name of one electrode, or None; got {name!r}. A "
             "reference of several electrodes has no flat channel to add, so it needs None."

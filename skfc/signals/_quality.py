@@ -88,7 +88,8 @@ def inspect_signal(
     local_spectra = spectra_of(local)
     # A sharp discharge reaches 50 Hz too, but as no line.
     humming = _far_larger(mains[rest], size[rest]) & (mains > fast)[rest]
-    noisy[rest] = loud = humming | _loud(local_spectra, freqs, near)
+    common = spectra[rest[0]] - local_spectra[0]
+    noisy[rest] = loud = humming | _loud(local_spectra, common, freqs, near)
     if len(rest := rest[~loud]) > 1:
         unrelated = _unrelated(waves[rest], size[rest], fast[rest])
         hiss = size[rest] < _median(size[rest]) / _FAR_LARGER  # of the amplifier alone
@@ -183,8 +184,11 @@ def _far_larger(part: Array, size: Array) -> Array:
     return _outlying(part, _FAR_LARGER) & (part > _median(size) / 2)
 
 
-def _loud(spectra: Array, freqs: Array, near: Array) -> Array:
-    """Larger in every band, or with far more fast activity, which no neighbour shares."""
+def _loud(spectra: Array, common: Array, freqs: Array, near: Array) -> Array:
+    """Larger in every band, or with far more fast activity, which no neighbour shares.
+
+    A discharge in most channels becomes the common signal, so that counts as a neighbour too.
+    """
     bands, fast, _ = _amplitudes(spectra, freqs)
     size, bands, fast = _median(np.sqrt((bands**2).sum(axis=0))), _median(bands), _median(fast)
     large = (bands > _LARGER * _median(bands)[:, None]).all(axis=0) & _outlying(size, _LARGER)
@@ -194,7 +198,8 @@ def _loud(spectra: Array, freqs: Array, near: Array) -> Array:
     masks = _masks(freqs)
     for suspects, mask in ((large, masks[:-2].any(axis=0)), (rough, masks[-2])):
         for k in np.flatnonzero(suspects):
-            suspects[k] = not _is_shared(spectra[k][:, mask], spectra[near[k]][..., mask])
+            others = np.concatenate([spectra[near[k]], common[np.newaxis]])
+            suspects[k] = not _is_shared(spectra[k][:, mask], others[..., mask])
     return large | rough
 
 

@@ -77,6 +77,15 @@ def test_a_discharge_that_a_neighbour_shares_is_not_a_bad_channel(shape, seconds
         assert found(signal) == {}
 
 
+def test_a_discharge_in_most_channels_makes_no_channel_bad():
+    names = ["T7", "F7", "F3", "C3", "P7", "P3", "O1", "Cz", "Fp1"]
+    names += ["F4", "F8", "C4", "T8", "P4", "P8", "O2"]
+    signal = scalp()
+    wave = np.random.default_rng(1).normal(size=len(TIMES))  # sharp, so it is in every band
+    signal[:9] += np.outer([1, *[0.6] * 8], 10 * signal.std() * wave)
+    assert found(signal, names=names) == {}
+
+
 @pytest.mark.parametrize("seconds", [8, 30])
 def test_a_discharge_under_muscle_is_not_a_bad_channel(seconds):
     signal, during = scalp(), seconds > TIMES

@@ -132,11 +132,22 @@ def test_without_positions_it_says_that_it_cannot_tell():
 
 @pytest.mark.parametrize(
     ("name", "fault"),
-    [("C3", "Sample 0.*not flat"), ("FCz", "sum to zero"), ("average", "one"), (["A1"], "one")],
+    [
+        ("C3", "Sample 0.*not flat"),
+        ("FCz", "sum to zero"),
+        ("average", "one"),
+        ("A1,A2", "one"),
+        (["A1"], "one"),
+    ],
 )
 def test_a_wrong_recording_reference_is_refused(name, fault):
     with pytest.raises(ValueError, match=fault):
         Cleaner(recording_reference=name).fit_transform(raw_of(potentials() - potentials().mean(0)))
+
+
+def test_an_unknown_name_is_warned_of():
+    with pytest.warns(UserWarning, match="'Czz' is neither a channel nor a 10-05 site"):
+        Cleaner(recording_reference="Czz").fit(against_cz())
 
 
 def test_a_saved_model_adds_the_reference_to_new_recordings(tmp_path):
