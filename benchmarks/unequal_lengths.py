@@ -14,16 +14,19 @@ import mne
 import numpy as np
 import pandas as pd
 from click.testing import CliRunner
+from joblib import Parallel, delayed
 from scipy.stats import ttest_ind
 
 from skfc import Cleaner, GraphFeatureExtractor, read_study
 from skfc._cli import main
+from skfc._cli._windows import prepared
 from skfc.connectivity._method import KINDS, SEGMENT_KINDS
 from skfc.stats import network_based_statistic
 
 from .timing import print_table, shared_data
 
 CLASS_SIZE, N_STUDIES, N_NBS_STUDIES, N_NOISE_SUBJECTS = 15, 2000, 100, 120
+BANDS = {"length": "alpha", "bursts": "beta"}  # bursts are broadband, and outweigh fast EEG most
 GRAPH_MEASURES = "global_efficiency", "mean_clustering", "mean_strength"
 TESTS = "mean link", "graph measures", "NBS"
 METHODS = [(name, "time") for name in KINDS]
@@ -37,12 +40,12 @@ def noise() -> list[mne.io.BaseRaw]:
 
 
 def cleaned_of_bursts(raw: mne.io.BaseRaw, count: int, seed: int) -> mne.io.BaseRaw:
-    """With bursts of half a second at random times, as `Cleaner` marks them."""
+    """With bursts of half a second at random times, as `--clean` leaves them."""
     rng, signal, sfreq = np.random.default_rng(seed), raw.get_data(), raw.info["sfreq"]
     width, size = round(sfreq / 2), 20 * signal.std()
     for start in rng.integers(raw.n_times - width, size=count):
         signal[:, start : start + width] += size * rng.normal(size=(len(signal), width))
-    return Cleaner().fit_transform(mne.io.RawArray(signal, raw.info))
+    return prepared(Cleaner(), mne.io.RawArray(signal, raw.info))
 
 
 def save(folder: Path, raws: list[mne.io.BaseRaw]) -> Path:
@@ -65,15 +68,24 @@ def tables(folder: Path, study: str) -> Iterator[Path]:
         ]
         yield save(folder / f"{name} length", raws + short)
         marked = [
-            cleaned_of_bursts(raw, n, 10 * k + n) for n in (2, 6) for k, raw in enumerate(raws)
+            cleaned_of_bursts(raw, n, 10 * k + n) for n in (3, 9) for k, raw in enumerate(raws)
         ]
         yield save(folder / f"{name} bursts", marked)
 
 
 def measure(table: Path, method: str, over: str) -> tuple[float, ...]:
     """How much larger the second class's mean link is, and how often the tests reject."""
-    out = table.with_name("networks.npz")
-    options = ["--method", method, "--over", over, "--bands", "alpha", "--jobs", "1"]
+    out = table.with_name(f"{method} {over}.npz")
+    options = [
+        "--method",
+        method,
+        "--over",
+        over,
+        "--bands",
+        BANDS[table.parent.name.split()[1]],
+        "--jobs",
+        "1",
+    ]
     result = CliRunner().invoke(main, ["networks", str(table), "--out", str(out), *options])
     if result.exit_code:
         raise RuntimeError(result.output)
@@ -96,6 +108,8 @@ def measure(table: Path, method: str, over: str) -> tuple[float, ...]:
 
 
 def row(saved: list[Path], method: str, over: str) -> list[str]:
+    warnings.simplefilter("ignore")
+    mne.set_log_level("error")
     differences, *rates = np.transpose([measure(table, method, over) for table in saved])
     cells = [f"{difference:+.1%}" for difference in differences]
     return [
@@ -110,6 +124,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     mne.set_log_level("error")
     with tempfile.TemporaryDirectory() as folder:
-        saved = list(tables(Path(folder), (sys.argv[1:] or ["schizophrenia"])[0]))
+        saved = list(tables(Path(folder), (sys.argv[1:] or ["dementia"])[0]))
         header = ["method", "over", *(table.parent.name for table in saved), *TESTS]
-        print_table(header, (row(saved, *method) for method in METHODS))
+        rows = Parallel(-1, return_as="generator")(delayed(row)(saved, *pair) for pair in METHODS)
+        print_table(header, rows)

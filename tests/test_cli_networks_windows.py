@@ -26,7 +26,7 @@ def as_raw(signal):
 
 def with_bursts(seed):
     signal = noise(60, seed)
-    for second in (7, 15, 26, 33, 42, 53):
+    for second in (7, 15, 24, 33, 42, 49, 55):
         signal[:, second * SFREQ : second * SFREQ + SFREQ // 2] *= 30
     return as_raw(signal)
 
@@ -35,7 +35,15 @@ def with_marks(seed):
     return as_raw(noise(60, seed)).set_annotations(mne.Annotations([9, 14, 30, 41], 1, "BAD"))
 
 
+def with_lost_packets(seed):
+    signal = noise(60, seed) + 3e-4
+    for second in range(5, 60, 9):
+        signal[:, second * SFREQ : second * SFREQ + 6] = 0
+    return as_raw(signal)
+
+
 SECOND_CLASS = {
+    "lost packets": with_lost_packets,
     "shorter": lambda seed: as_raw(noise(20, seed)),
     "padded": lambda seed: as_raw(np.pad(noise(20, seed), [(0, 0), (0, 40 * SFREQ)])),
     "marked": with_marks,
@@ -76,6 +84,16 @@ def test_noise_has_the_same_links_in_both_classes(tables, difference, options):
     assert second / first == pytest.approx(1, abs=0.1)
     assert f"indows of {found['window']:g} s" in said
     assert "Warning" not in said
+
+
+def test_no_window_holds_a_damped_burst(tmp_path):
+    raw = with_bursts(0)
+    notes = skfc.Cleaner().fit_transform(raw).annotations
+    assert set(notes.description) == {"BAD_burst", "damped_burst"}
+    good = np.r_[notes.onset, 60] - np.r_[0, notes.onset + notes.duration]
+    table = table_of(tmp_path, [as_raw(noise(60, 1)), raw])
+    found, _ = run(table, "--clean", "--window", 2, "--bands", "beta")
+    assert list(found["n_windows"]) == [30, (good // 2).sum()]
 
 
 def test_the_file_says_how_to_get_the_same_in_python(tables):

@@ -17,13 +17,14 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from .._checks import check_fits_memory, check_number, naming_file
 from .._inputs import labelled, labels_of
 from .._report import replace_files, to_csv
-from .._types import Array, Bands, Estimator, Signals
+from .._types import Array, Bands, Signals
 from ..connectivity import ConnectivityEstimator, to_long
 from ..io import Study
+from ..signals import Cleaner
 from ._models import build_cleaner
 from ._outputs import check_outputs
 from ._study import each_recording, files_of, read
-from ._windows import Plan, plan_networks
+from ._windows import Plan, plan_networks, prepared
 
 _FORMAT = 1
 _PLURALS = {"file": "files", "label": "labels", "subject": "subjects"}
@@ -47,13 +48,12 @@ def run_networks(
         if value is not None:
             check_number(option, value)
     cleaner = build_cleaner(options)
-    cleaning = [cleaner] if cleaner else []
     check_outputs([out], files_of(table, options))
     study = read(table, options)
     with naming_file(table):
         estimator = ConnectivityEstimator(method, bands=bands, over=over, bandwidth=bandwidth)
-        plan = plan_networks(estimator, study, cleaning, window, n_windows, jobs)
-        networks = _networks(plan, cleaning, study, jobs)
+        plan = plan_networks(estimator, study, cleaner, window, n_windows, jobs)
+        networks = _networks(plan, cleaner, study, jobs)
     about = study.table.filter([*_PLURALS, "tmin", "tmax"])
     if out.suffix.lower() == ".csv":
         replace_files(out.parent, {out.name: to_csv(to_long(networks, method, about))})
@@ -73,7 +73,7 @@ def run_networks(
     click.echo(f"Wrote {out}: {' x '.join(map(str, networks.shape))} networks of {method}.")
 
 
-def _networks(plan: Plan, cleaning: list[Estimator], study: Study, jobs: int) -> Array:
+def _networks(plan: Plan, cleaner: Cleaner | None, study: Study, jobs: int) -> Array:
     """(n_recordings, n_bands, n_channels, n_channels), reading a recording at a time."""
     n_bands = len(plan.estimator.bands or [None])
     check_fits_memory(
@@ -81,18 +81,18 @@ def _networks(plan: Plan, cleaning: list[Estimator], study: Study, jobs: int) ->
         f"The networks of {len(study.files):,} recordings",
         "Use fewer bands or channels, or --select.",
     )
-    pipeline = make_pipeline(*cleaning, *filter(None, [plan.windower]), plan.estimator)
+    pipeline = make_pipeline(*filter(None, [plan.windower]), plan.estimator)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* has fewer than .* segments")  # the plan said it once
         stack = np.concatenate(
-            each_recording(partial(_network_of, pipeline), study, jobs, "Networks")
+            each_recording(partial(_network_of, pipeline, cleaner), study, jobs, "Networks")
         )
     labels = labels_of(stack)._replace(n_axes=3)
     return labelled(stack.reshape(len(stack), n_bands, *stack.shape[-2:]), labels)
 
 
-def _network_of(pipeline: Pipeline, recording: Signals) -> Array:
-    return clone(pipeline).fit_transform([recording])
+def _network_of(pipeline: Pipeline, cleaner: Cleaner | None, recording: Signals) -> Array:
+    return clone(pipeline).fit_transform([prepared(cleaner, recording)])
 
 
 def _contents(

@@ -8,17 +8,20 @@ from functools import partial
 from typing import Any
 
 import click
+import mne
 import numpy as np
 from sklearn.base import clone
 
-from .._inputs import Layout, as_batch, as_recording, live_spans
-from .._types import Array, Estimator, Signals
+from .._inputs import Layout, as_batch, as_recording, gaps
+from .._reporting import quietly
+from .._types import Array
 from ..connectivity import FEW_SEGMENTS, ConnectivityEstimator, Method, default_bandwidth
 from ..io import Study
 from ..segmentation import Windower
-from ..signals import resolve_bands
+from ..signals import Cleaner, resolve_bands
 from ._study import each_recording
 
+_GAP = "BAD_flat_stretch"
 # Of windows over time. Short ones are more biased; a few long ones sample a recording poorly.
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 4, 10
 _LEAST_KEPT = 0.25  # the fraction of a study's windows that equal counts must leave
@@ -38,16 +41,15 @@ class Plan:
 
 @dataclass(frozen=True)
 class _Spans:
-    """The good spans of a study, without the stretches in which all channels are flat."""
+    """The good spans of a study."""
 
     lengths: Sequence[Sequence[int]]  # for each recording, in time points
-    has_flat: bool
     sfreq: float
 
     @property
     def are_alike(self) -> bool:
         distinct = {(len(row), length) for row in self.lengths for length in row}
-        return len(distinct) == 1 and not self.has_flat
+        return len(distinct) == 1
 
     @property
     def longest_window(self) -> float:
@@ -66,7 +68,7 @@ class _Spans:
 def plan_networks(
     estimator: ConnectivityEstimator,
     study: Study,
-    cleaning: list[Estimator],
+    cleaner: Cleaner | None,
     window: float | None,
     n_windows: int | str | None,
     jobs: int,
@@ -77,8 +79,10 @@ def plan_networks(
         raise ValueError(f"{estimator.method} has no tapers. Leave out --bandwidth.")
     if n_windows == 1 and estimator.over == "segments":
         raise ValueError("--over segments needs --n-windows of at least 2.")
-    rows = each_recording(partial(_live_lengths, cleaning), study, jobs, "Good spans")
-    spans = _Spans([lengths for lengths, _ in rows], any(flat for _, flat in rows), study.sfreq)
+    rows = each_recording(partial(_span_lengths, cleaner), study, jobs, "Good spans")
+    spans = _Spans([lengths for lengths, _ in rows], study.sfreq)
+    if n_with_gaps := sum(has_gaps for _, has_gaps in rows):
+        _note(f"{n_with_gaps} recordings hold flat stretches, such as padding, which are left out.")
     is_over_time, is_chosen = estimator.over == "time", window is None
     if window is None:
         method = _method(estimator, study, spans.longest_window)
@@ -93,27 +97,40 @@ def plan_networks(
         estimator.bandwidth = estimator.bandwidth or _bandwidth(window, method, is_chosen)
         _note(f"Windows of {window:g} s, smoothed over {estimator.bandwidth:.3g} Hz (--bandwidth).")
     elif is_chosen and is_over_time and not spans.are_alike:
-        flat = " or hold flat stretches" if spans.has_flat else ""
         _note(
-            f"The recordings or their good spans differ in length{flat}, which would bias the "
+            "The recordings or their good spans differ in length, which would bias the "
             f"links. So each network is a mean over windows of {window:g} s (--window)."
         )
     elif is_chosen:
         _note(f"Windows of {window:g} s (--window).")
     n_windows = n_windows or _default_count(spans.counts(window), method, is_chosen)
     most, counts = _kept_windows(spans, window, n_windows, method, study.files)
-    return Plan(estimator, Windower(window, skip_flat=True, max_windows=most), counts)
+    return Plan(estimator, Windower(window, max_windows=most), counts)
 
 
-def _live_lengths(cleaning: list[Estimator], recording: Signals) -> tuple[list[int], bool]:
-    """The lengths of a recording's live spans, and whether a flat stretch was left out."""
-    for step in cleaning:
-        (recording,) = clone(step).fit_transform([recording])
-    row = as_recording(recording)
-    live = live_spans(row.read(copy=False), row.spans, row.source.sfreq or 1.0)
-    if not live:
+def prepared(cleaner: Cleaner | None, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """A copy, cleaned if asked, in which all that must not be measured is marked bad."""
+    with quietly():
+        raw = raw.copy().load_data()
+    row, sfreq = as_recording(raw), raw.info["sfreq"]
+    for start, stop in gaps(row.read(copy=False), sfreq):  # before cleaning blurs them
+        raw.annotations.append(raw.first_time + start / sfreq, (stop - start) / sfreq, _GAP)
+    if not as_recording(raw).spans:
         raise ValueError("it is flat on all channels, or wholly marked as bad. Leave it out.")
-    return [stop - start for start, stop in live], live != row.spans
+    if cleaner is not None:
+        (raw,) = clone(cleaner).fit_transform([raw])
+        # Damping keeps room for a model's windows, but a damped burst still raises links.
+        if "damped_burst" in raw.annotations.description:
+            raw.annotations.rename({"damped_burst": "BAD_burst"})
+    return raw
+
+
+def _span_lengths(cleaner: Cleaner | None, raw: mne.io.BaseRaw) -> tuple[list[int], bool]:
+    """The lengths of a recording's good spans, and whether it has a flat stretch."""
+    raw = prepared(cleaner, raw)
+    if not (spans := as_recording(raw).spans):
+        raise ValueError("cleaning marked all of it as bad. Leave it out.")
+    return [stop - start for start, stop in spans], _GAP in raw.annotations.description
 
 
 def _with_bands(

@@ -7,6 +7,7 @@ from .._types import Array, Span
 from ._spans import without
 
 _DEAD_SECONDS = 0.25  # live EEG never holds still this long on all channels at once
+_GAP_SECONDS = 0.03  # a few lost packets, yet longer than a value that is held for upsampling
 
 
 def flat_stretches(signals: Array, least: int) -> list[Span]:
@@ -26,3 +27,19 @@ def live_spans(signals: Array, spans: tuple[Span, ...], sfreq: float) -> tuple[S
 
 def dead_stretches(signals: Array, sfreq: float) -> list[Span]:
     return flat_stretches(signals, max(4, round(_DEAD_SECONDS * sfreq)))
+
+
+def gaps(signals: Array, sfreq: float | None) -> list[Span]:
+    """Flat stretches, down to the shortest that can be told from signal."""
+    return flat_stretches(signals, _least_gap(sfreq))
+
+
+def has_gap(stack: Array, sfreq: float | None) -> bool:
+    """Whether any of (n, n_channels, n_times) has one, and is not flat throughout."""
+    grid = stack[:, :4, :: _least_gap(sfreq) // 2]  # a gap covers two of these points in a row
+    suspects = stack[(grid[..., 1:] == grid[..., :-1]).all(axis=1).any(axis=1)]
+    return any(gaps(row, sfreq) not in ([], [(0, stack.shape[-1])]) for row in suspects)
+
+
+def _least_gap(sfreq: float | None) -> int:
+    return max(4, round(_GAP_SECONDS * sfreq)) if sfreq else 16

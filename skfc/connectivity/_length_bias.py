@@ -1,9 +1,10 @@
-"""Warnings that links come from too little data, or from unequal amounts."""
+"""Warnings that links come from too little data, from unequal amounts, or from padding."""
 
 import warnings
 
 from .._checks import RECORDING_PREFIX, listed
-from .._inputs import Batch, Recording, Source
+from .._inputs import Batch, Recording, Source, has_gap
+from .._types import Array
 
 FEW_SEGMENTS = 10  # below this, unrelated channels have a PLV of 0.3 or more
 _TOLERATED_RATIO = 1.02  # the bias on noise then differs by 2% at most
@@ -57,4 +58,14 @@ def warn_if_few_segments(rows: list[Recording]) -> None:
             "segments, which biases this measure upwards. Compare only equal numbers of segments, "
             'or use "ppc" or "wpli2_debiased".',
             stacklevel=5,
+        )
+
+
+def warn_if_gaps(signals: Array, sfreq: float | None) -> None:
+    if has_gap(signals, sfreq):
+        warnings.warn(
+            "The signals hold stretches in which all channels are constant, such as padding or "
+            "lost packets. These look like coupling between all channels. Mark them as bad. "
+            "Windower(skip_flat=True) leaves out those of 0.25 s or more.",
+            stacklevel=2,
         )

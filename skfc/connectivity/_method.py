@@ -18,7 +18,7 @@ from ._debiased import Debiased, chance_of_plv, chance_of_wpli
 from ._directed import Autoregressive, PhaseSlope, dtf, granger, pdc, time_reversed_granger
 from ._family import Kind, Settings
 from ._filtered import Summed, UsersOwn, binned
-from ._length_bias import warn_if_few_segments
+from ._length_bias import warn_if_few_segments, warn_if_gaps
 from ._measures import MEASURES, Measure
 from ._over_segments import OverSegments, in_segments
 from ._pooled import Pooled
@@ -138,6 +138,7 @@ class Method:
     def __call__(self, chunk: Chunk) -> Array:
         """(n, n_bands, n_channels, n_channels)."""
         self.check_length(chunk.data.shape[-1])
+        warn_if_gaps(chunk.data, self.sfreq)
         if self.kind.directed:
             warn_if_rank_deficient(chunk.data, str(self.method))
         in_bands = self.family.networks(chunk.data)

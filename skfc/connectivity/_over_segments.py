@@ -25,6 +25,7 @@ from .._parallel import parallel_map
 from .._types import Array, Signals
 from ..signals import check_cycles
 from ._family import Family, Settings
+from ._length_bias import warn_if_gaps
 from ._measures import Sums
 from ._multitaper import Multitaper, band_bins, default_bandwidth
 from ._segment_measures import SegmentMeasure
@@ -166,6 +167,7 @@ class OverSegments(Family):
         blocks: dict[int, Sums] = {}
         n_flat = np.zeros(len(names), int)
         for segments in read_spans(recording, row, names):
+            warn_if_gaps(segments, self.settings.layout.sfreq)
             flat = is_constant(segments)
             n_flat += flat.sum(axis=0)
             segments -= segments.mean(axis=-1, keepdims=True)

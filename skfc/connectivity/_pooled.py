@@ -9,6 +9,7 @@ from .._types import Array
 from ..signals import check_cycles
 from ._autoregression import lagged_products
 from ._directed import Autoregressive
+from ._length_bias import warn_if_gaps
 
 
 class Pooled(Autoregressive):
@@ -31,6 +32,7 @@ class Pooled(Autoregressive):
             raise TooShortError(f"The segments of sample {row} are too short. {error}") from None
         products, n_flat = np.zeros(()), np.zeros(layout.n_channels)
         for segments in read_spans(recording, row, layout.names):
+            warn_if_gaps(segments, self.settings.layout.sfreq)
             products = products + lagged_products(segments, self.order).sum(axis=0)
             n_flat += is_constant(segments).sum(axis=0)
         return self.of_products(products, len(recording) * (stop - start)), n_flat / len(recording)

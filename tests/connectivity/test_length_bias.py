@@ -114,3 +114,15 @@ def test_smoothing_that_is_wider_than_a_band_warns():
         step.fit_transform([LONG])
     step.set_params(bandwidth=4).fit_transform([LONG])
     step.set_params(bandwidth=None, segment_length=2).fit_transform([LONG])
+
+
+@pytest.mark.parametrize(
+    ("method", "over"), [("ppc", "time"), ("ppc", "segments"), ("pdc", "segments")]
+)
+@pytest.mark.parametrize("gap", [slice(1950, None), slice(1011, 1015)], ids=["padding", "packets"])
+def test_flat_stretches_warn(method, over, gap):
+    signal = LONG.copy()
+    signal[:, gap] = 0
+    with pytest.warns(UserWarning) as caught:
+        estimator(method, over=over).fit_transform([signal])
+    assert any("all channels are constant" in str(warning.message) for warning in caught)
