@@ -43,7 +43,8 @@ def cleaned_of_bursts(raw: mne.io.BaseRaw, count: int, seed: int) -> mne.io.Base
     """With bursts of half a second at random times, as `--clean` leaves them."""
     rng, signal, sfreq = np.random.default_rng(seed), raw.get_data(), raw.info["sfreq"]
     width, size = round(sfreq / 2), 20 * signal.std()
-    for start in rng.integers(raw.n_times - width, size=count):
+    # Cleaner keeps a long train of close bursts, which may be a seizure.
+    for start in rng.choice(np.arange(0, raw.n_times - width, 5 * width), count, replace=False):
         signal[:, start : start + width] += size * rng.normal(size=(len(signal), width))
     return prepared(Cleaner(), mne.io.RawArray(signal, raw.info))
 
