@@ -1,6 +1,6 @@
 """From a method's name and settings to networks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._checks import TooShortError, check_choice, check_count, check_number, listed
-from .._inputs import Batch, Chunk, Layout, read_spans
+from .._inputs import Batch, Chunk, Layout, Recording, read_spans
 from .._types import Array, Band
 from ..signals import check_cycles, least_duration
 from ._coherence import Coherence
@@ -149,16 +149,20 @@ class Method:
         """(n_rows, n_bands, n_nodes, n_nodes)."""
         assert isinstance(self.family, OverSegments | Pooled)
         rows = in_segments(batch, self.settings.segment_length)
-        networks, flat = self.family.of_rows(rows, n_jobs)
-        if self.kind.length_bias == "value" and isinstance(self.family, OverSegments):
+        networks, flat = self.family.of_rows(rows, self._checked_segments, n_jobs)
+        if self.kind.length_bias == "value" and self.family.has_tapers:
             warn_if_few_segments(rows)
-        if self.kind.directed:
-            for index, row in enumerate(rows):
-                first_segments = np.hstack(list(next(read_spans(row, index, batch.layout.names))))
-                warn_if_rank_deficient(first_segments[np.newaxis], str(self.method))
         for in_band in networks.swapaxes(0, 1):
             self.tidy(in_band, flat)
         return networks
+
+    def _checked_segments(self, recording: Recording, row: int) -> Iterator[Array]:
+        """A row's segments in chunks, with the warnings that `__call__` gives over time."""
+        for index, segments in enumerate(read_spans(recording, row, self.settings.layout.names)):
+            warn_if_gaps(segments, self.sfreq)
+            if self.kind.directed and index == 0:
+                warn_if_rank_deficient(np.hstack(list(segments))[np.newaxis], str(self.method))
+            yield segments
 
     def rounded(self, networks: Array) -> Array:
         """In the precision that was asked for."""

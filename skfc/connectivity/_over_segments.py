@@ -1,7 +1,7 @@
 """Networks whose expectation runs over the segments of a row."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -17,7 +17,6 @@ from .._inputs import (
     as_recording,
     is_constant,
     only_column,
-    read_spans,
     signals_from,
     warn_flat,
 )
@@ -25,10 +24,11 @@ from .._parallel import parallel_map
 from .._types import Array, Signals
 from ..signals import check_cycles
 from ._family import Family, Settings
-from ._length_bias import warn_if_gaps
 from ._measures import Sums
 from ._multitaper import Multitaper, band_bins, default_bandwidth
 from ._segment_measures import SegmentMeasure
+
+SegmentReader = Callable[[Recording, int], Iterable[Array]]  # from a row and its index to chunks
 
 _BLOCK_VALUES = 2**15  # bins are taken in blocks whose terms stay in the cache
 _SLACK = 1.01  # for lengths that were rounded to the sampling rate
@@ -105,9 +105,11 @@ class OverSegments(Family):
             groups = _group_indices(settings.ch_groups, settings.layout.names)
             self.finish = partial(measure.finish, groups=groups)
 
-    def of_rows(self, rows: list[Recording], n_jobs: int | None) -> tuple[Array, Array]:
+    def of_rows(
+        self, rows: list[Recording], read: SegmentReader, n_jobs: int | None
+    ) -> tuple[Array, Array]:
         """(n_rows, n_bands, n_nodes, n_nodes), and which nodes are flat throughout each row."""
-        results = parallel_map(self._of_row, list(enumerate(rows)), n_jobs)
+        results = parallel_map(partial(self._of_row, read), list(enumerate(rows)), n_jobs)
         networks, n_flat = map(np.stack, zip(*results, strict=True))
         advice = "it adds nothing where it is flat. Mark it as bad to leave it out."
         warn_flat(n_flat > 0, self.settings.layout.names, advice)
@@ -142,7 +144,7 @@ class OverSegments(Family):
                 )
         return result
 
-    def _of_row(self, task: tuple[int, Recording]) -> tuple[Array, Array]:
+    def _of_row(self, read: SegmentReader, task: tuple[int, Recording]) -> tuple[Array, Array]:
         row, recording = task
         start, stop = recording.spans[0]
         try:
@@ -151,11 +153,11 @@ class OverSegments(Family):
             tapers = Multitaper(stop - start, self.sfreq, self.settings.bandwidth, bins)
         except TooShortError as error:
             raise TooShortError(f"The segments of sample {row} are too short. {error}") from None
-        sums, n_flat = self._sums(row, recording, tapers)
+        sums, n_flat = self._sums(read(recording, row), tapers)
         in_bands = (tuple(part[bins.searchsorted(own)] for part in sums) for own in of_bands)
         return np.stack([self.finish(own, len(recording)).mean(axis=0) for own in in_bands]), n_flat
 
-    def _sums(self, row: int, recording: Recording, tapers: Multitaper) -> tuple[Sums, Array]:
+    def _sums(self, chunks: Iterable[Array], tapers: Multitaper) -> tuple[Sums, Array]:
         """The sums over segments at each bin, and in how many segments each channel is flat."""
         names = self.settings.layout.names
         check_fits_memory(
@@ -166,8 +168,7 @@ class OverSegments(Family):
         step = max(1, _BLOCK_VALUES // len(names) ** 2)
         blocks: dict[int, Sums] = {}
         n_flat = np.zeros(len(names), int)
-        for segments in read_spans(recording, row, names):
-            warn_if_gaps(segments, self.settings.layout.sfreq)
+        for segments in chunks:
             flat = is_constant(segments)
             n_flat += flat.sum(axis=0)
             segments -= segments.mean(axis=-1, keepdims=True)
