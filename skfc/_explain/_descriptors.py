@@ -16,7 +16,6 @@ from ..connectivity import (
     ConnectivityEstimator,
     NetworkStep,
     as_networks,
-    callable_name,
 )
 from ..dynamics import RdFCPattern
 from ._chains import Chain, chains_of, passed_on, through
@@ -121,8 +120,7 @@ def _measured(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
         seen = _as_matrices(passed[np.newaxis].astype(float), step)[0] != 0
     elif isinstance(chain.source, RdFCPattern):
         seen &= _in_triplets(chain, store, y, channels)
-    measure = step.method if isinstance(step.method, str) else callable_name(step.method)
-    found = Descriptors(networks, seen, list(step.bands_ or ["all"]), channels, measure)
+    found = Descriptors(networks, seen, list(step.bands_ or ["all"]), channels, step._method_name())
     found.durations = np.c_[durations]
     if step.method in COVARIANCES:
         found = _with_spectra(found, networks, sees_them=True)
