@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._inputs import Base
-from .._moved import MOVED, RENAMED
+from .._compat import MOVED, RENAMED
 
 # Importing these defines all of skfc's estimators.
 _PACKAGES = ("skfc.models", "skfc.search")
