@@ -176,7 +176,7 @@ def _construct(content: bytes, trusted: set[str], versions: dict[str, str]) -> E
 
     try:
         named = skops.io.get_untrusted_types(data=content)
-        refused = [name for name in named if name not in trusted and not is_listed(name)]
+        refused = [name for name in named if name_of(name) not in trusted and not is_listed(name)]
         if not refused:
             with quietly():  # scikit-learn would warn of its version once for each tree
                 model = skops.io.loads(content, named)

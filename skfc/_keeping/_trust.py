@@ -9,23 +9,22 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._inputs import Base
-from .._compat import MOVED, RENAMED
+from .._compat import current_path
+from .._inputs import Base, Layout
+from ..connectivity import Method, Welch
+from ..dynamics import Contest
+from ..models import Familiar, FoldsByLabels
+from ..segmentation import Scan
 
 # Importing these defines all of skfc's estimators.
 _PACKAGES = ("skfc.models", "skfc.search")
+# skfc's own holders of numbers, which fitted estimators contain.
+_STATE_CLASSES = (Contest, Familiar, FoldsByLabels, Layout, Method, Scan, Welch)
 # Plain holders of numbers, and functions of numbers. None of them touches a file or runs a name.
 _LISTED = {
     "builtins": "dict slice complex object",
     "imblearn.pipeline": "Pipeline",
     "numpy": "dtype abs mean median nan_to_num ravel real std var",
-    "skfc._inputs._batch": "Layout",
-    "skfc.connectivity._coherence": "Welch",
-    "skfc.connectivity._method": "Method",
-    "skfc.dynamics._winners": "Contest",
-    "skfc.models._familiar": "Familiar",
-    "skfc.models._inner_cv": "FoldsByLabels",
-    "skfc.segmentation._scan": "Scan",
     "sklearn.calibration": "_CalibratedClassifier _SigmoidCalibration _TemperatureScaling",
     "sklearn.compose._column_transformer": "make_column_selector",
     "sklearn.ensemble._hist_gradient_boosting.predictor": "TreePredictor",
@@ -51,15 +50,13 @@ _WHOLE = (
 
 
 def name_of(kind: Any) -> str:
-    return kind if isinstance(kind, str) else f"{kind.__module__}.{kind.__name__}"
+    """Today's full name of a class or function, given as itself or by a name from any release."""
+    return current_path(kind) if isinstance(kind, str) else f"{kind.__module__}.{kind.__name__}"
 
 
 def is_listed(name: str) -> bool:
     """Nothing is imported by a name that a file gives."""
-    module, _, own = name.rpartition(".")
-    if module in MOVED:
-        module, own = MOVED[module], RENAMED.get(own, own)
-    return f"{module}.{own}" in _listed()
+    return name_of(name) in _listed()
 
 
 @cache
@@ -69,6 +66,7 @@ def _listed() -> frozenset[str]:
     for package in _PACKAGES:
         importlib.import_module(package)
     kinds = [kind for kind in _subclasses(Base) if kind.__module__.startswith("skfc.")]
+    kinds += _STATE_CLASSES
     kinds += [kind for _, kind in all_estimators() if kind.__module__.startswith("imblearn.")]
     for module in _WHOLE:
         for name, own in vars(importlib.import_module(module)).items():

@@ -1,5 +1,6 @@
 """Connectivity: signals to networks."""
 
+from ._coherence import Welch
 from ._convert import to_matrices, to_xarray
 from ._estimator import (
     ConnectivityEstimator,

@@ -10,6 +10,7 @@ from ._matching import (
 from ._rank_stability import RankStability
 from ._rdfc import RdFCPattern
 from ._surrogates import surrogate_threshold
+from ._winners import Contest
 
 __all__ = [
     "REFERENCE_PATTERNS",

@@ -4,6 +4,7 @@ from ._adjusted_fold import adjusted
 from ._adjusting import Adjustment
 from ._answers import answers, predicted_numbers
 from ._classifiers import RECIPES, equal_windows, make_classifier, make_regressor
+from ._familiar import Familiar
 from ._fitting import Training, is_routing
 from ._folds import (
     Fold,
@@ -12,7 +13,7 @@ from ._folds import (
     shared_subjects,
     subject_folds,
 )
-from ._inner_cv import KNOWN_WRAPPERS, all_estimators, needs_groups
+from ._inner_cv import KNOWN_WRAPPERS, FoldsByLabels, all_estimators, needs_groups
 from ._intake import Intake, intake_of
 from ._kinds import has_search, is_frozen
 from ._matching import cleaners

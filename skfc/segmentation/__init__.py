@@ -1,6 +1,7 @@
 """Segmentation: recordings to segments."""
 
 from ._metrics import boundary_metrics, difference_ratio
+from ._scan import Scan
 from ._segmenter import Segmenter
 from ._states import summarize_states
 from ._stationary import stationary_copy

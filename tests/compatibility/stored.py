@@ -19,6 +19,7 @@ from sklearn.preprocessing import StandardScaler
 
 import skfc
 from skfc._cli import main
+from tests.compatibility import stored_objects
 
 RECIPES = ("default", "graph", "spectral", "rdfc", "rank_stability", "seizure")
 GRID = {"estimator__logisticregression__C": [0.001, 0.01, 1.0, 100.0]}
@@ -197,6 +198,8 @@ def store(folder, release):
         "searched": searched_recipes(release),
         "windows": skfc.Windower(4).fit_transform(X[0]),
         "evaluations": evaluations(release),
+        "objects": stored_objects.objects(folder / "files", data, release),
+        "public names": stored_objects.public_names(),
     }
     expected = {
         "source": skfc.__file__,
@@ -204,6 +207,8 @@ def store(folder, release):
         "parameters": {name: list(model.get_params()) for name, model in fitted.items()},
         "scores": search(None).fit(X, y, groups=data.subjects).cv_results_["mean_test_score"],
     }
+    for name, value in kept["objects"].items():
+        expected["object", name] = stored_objects.contents(value, X[0])
     for name, result in kept["evaluations"].items():
         expected["evaluation", name] = result.scores.to_numpy(), result.differences.to_numpy()
     for storage in (folder / "search.log", f"sqlite:///{folder}/search.db"):

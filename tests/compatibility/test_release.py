@@ -4,6 +4,7 @@ import io
 import json
 import os
 import pickle
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -18,14 +19,14 @@ import numpy as np
 import optuna
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy.io import loadmat
 from sklearn.base import clone
 
 import skfc
 from skfc._once import describe
 from skfc.models import _classifiers, all_estimators
-from tests.compatibility import stored
+from tests.compatibility import stored, stored_objects
 
 RELEASES = {"3641959": 1, "3ba36b6": 2}
 ROOT = Path(__file__).parents[2]
@@ -50,7 +51,7 @@ def store_with(commit, folder):
     assert not archive.returncode, archive.stderr
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
-    environment = os.environ | {"PYTHONPATH": str(folder)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])}
     command = [sys.executable, stored.__file__, folder, str(RELEASES[commit])]
     subprocess.run(command, env=environment, check=True)
 
@@ -78,6 +79,14 @@ def check_pickles(folder, release, expected):
         y = stored.AGES if name == "regressor" else study.labels
         assert_same(stored.outputs(model.fit(X[:6], y[:6]), X), expected["outputs"][name], name)
     assert load(folder, "windows").ch_names == study.channels
+
+
+def check_objects(folder, expected):
+    for path, function_or_class in load(folder, "public names").items():
+        assert function_or_class is pkgutil.resolve_name(path), path
+    raw = stored.study().recordings[0]
+    for name, value in load(folder, "objects").items():
+        assert_equal(stored_objects.contents(value, raw), expected["object", name], name)
 
 
 def check_model_files(folder, expected):
@@ -265,6 +274,7 @@ def test_what_a_release_stored_opens_and_resumes(commit, tmp_path, monkeypatch):
     for log in tmp_path.glob("recipe *.log"):
         shutil.copy(log, later)
     check_pickles(tmp_path, release, expected)
+    check_objects(tmp_path, expected)
     check_evaluations(tmp_path, expected)
     check_parameter_paths(tmp_path, release)
     check_searches(tmp_path, release, expected)
