@@ -10,8 +10,8 @@ from . import signals as signals
 from . import stats as stats
 from ._audit import audit as audit
 from ._explain import explain as explain
-from ._keeping import load_model as load_model
-from ._keeping import save_model as save_model
+from ._persistence import load_model as load_model
+from ._persistence import save_model as save_model
 from .connectivity import ConnectivityEstimator as ConnectivityEstimator
 from .connectivity import RhythmFeatures as RhythmFeatures
 from .connectivity import TangentFeatures as TangentFeatures

@@ -13,10 +13,12 @@ from typing import Any
 # A released path, and today's. A key is a package, a module, or one name in a module. The longest
 # key that matches wins, so a split module needs a line for each name that went another way.
 MOVED = {
+    "skfc._keeping": "skfc._persistence",
+    "skfc._once": "skfc._cache",
     "skfc.io._table": "skfc.io._tables._table",
     "skfc.model_selection._classifiers": "skfc.models._classifiers",
     "skfc.model_selection._evaluate": "skfc.evaluation._evaluate",
-    "skfc.model_selection._pieces": "skfc._once._segments",
+    "skfc.model_selection._pieces": "skfc._cache._segments",
     "skfc.model_selection._recording_classifier": "skfc.models._recording_classifier",
     "skfc.model_selection._recording_classifier.PieceClassifier": (
         "skfc.models._segment_models.SegmentClassifier"
@@ -24,7 +26,7 @@ MOVED = {
     "skfc.model_selection._results": "skfc.evaluation._results",
     "skfc.model_selection._search": "skfc.search._search",
     "skfc.model_selection._space": "skfc.search._space",
-    "skfc.model_selection._store": "skfc._once._store",
+    "skfc.model_selection._store": "skfc._cache._store",
     "skfc.signals._base": "skfc._inputs._base",
     "skfc.signals._batch": "skfc._inputs._batch",
     "skfc.signals._labelled": "skfc._inputs._labelled",

@@ -14,7 +14,7 @@ from typing import Any
 
 import numba
 
-_INLINED = Path(__file__).with_name("_lanes.py")  # compiled into kernels of other modules
+_INLINED = Path(__file__).with_name("_simd.py")  # compiled into kernels of other modules
 
 
 class _CheckedFiles:

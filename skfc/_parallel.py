@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ._checks import RECORDING_PREFIX
-from ._reporting import MNE_LOG, Caught, collecting, current_filters, restoring
+from ._warnings import MNE_LOG, Caught, collecting, current_filters, restoring
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -14,7 +14,7 @@ import sklearn
 from sklearn.exceptions import InconsistentVersionWarning
 
 from skfc._parallel import parallel_map
-from skfc._reporting import quietly
+from skfc._warnings import quietly
 
 LOG = logging.getLogger("mne")
 

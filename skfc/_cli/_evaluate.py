@@ -9,8 +9,8 @@ from typing import Any
 import click
 import pandas as pd
 
+from .._cache import FeatureStore, recording_features
 from .._checks import naming_file
-from .._once import FeatureStore, recording_features
 from .._report import RESULT_FILES, replace_files, summary, to_csv, write_results
 from ..datasets import simulate_study
 from ..io import Study

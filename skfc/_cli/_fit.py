@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
+from .._cache import FeatureStore
 from .._checks import naming_file
-from .._keeping import is_model_file, save_model
-from .._once import FeatureStore
+from .._persistence import is_model_file, save_model
 from .._report import summary
 from ..search import OptunaSearch
 from ._audit import audit_or_warn, flags_text

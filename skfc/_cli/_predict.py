@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_fits_memory, naming_file
-from .._keeping import load_model
+from .._persistence import load_model
 from .._report import records, replace_files, to_csv
-from .._reporting import quietly
 from .._types import Estimator, Signals
+from .._warnings import quietly
 from ..io import recording_files
 from ..models import Intake, answers, intake_of, timeline, timeline_annotations
 from ._outputs import check_outputs

@@ -11,8 +11,8 @@ import click
 from .._checks import RECORDING_PREFIX, naming_file
 from .._memory import memory_limit
 from .._parallel import parallel_map
-from .._reporting import quietly
 from .._types import Signals
+from .._warnings import quietly
 from ..io import Study, read_study, study_files
 
 _READING = ("label", "events", "select", "sfreq", "channels", "duration", "skip_unreadable")

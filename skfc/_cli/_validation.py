@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._cache import FeatureStore
 from .._checks import listed
 from .._inputs import read_covariates, read_keys
-from .._once import FeatureStore
 from .._types import Array
 from ..evaluation import Comparison, evaluate
 from ..io import Study

@@ -13,8 +13,8 @@ import numpy as np
 from sklearn.base import clone
 
 from .._inputs import Layout, as_batch, as_recording, gaps
-from .._reporting import quietly
 from .._types import Array
+from .._warnings import quietly
 from ..connectivity import FEW_SEGMENTS, ConnectivityEstimator, Method, default_bandwidth
 from ..io import Study
 from ..segmentation import Windower

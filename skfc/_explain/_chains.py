@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from .._once import PIPELINES, Cut, own_copy
+from .._cache import PIPELINES, Cut, own_copy
 from .._types import Array, Estimator, Rows
 from ..connectivity import ConnectivityEstimator, NetworkStep, RhythmFeatures
 from ..dynamics import RankStability, RdFCPattern

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .._cache import DIVIDERS, Cut, FeatureStore, describe, recordings_of
 from .._inputs import Base, default_names
-from .._once import DIVIDERS, Cut, FeatureStore, describe, recordings_of
 from .._types import Array, Estimator, Rows
 from ..connectivity import (
     COVARIANCES,

@@ -8,9 +8,9 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import column_or_1d
 
+from .._cache import FeatureStore, n_rows
 from .._memory import memory_limit
 from .._numeric import fixed_seed
-from .._once import FeatureStore, n_rows
 from .._types import Array, Column, Estimator, Rows, Seed
 from ..connectivity import link_name
 from ..evaluation import Evaluation, evaluate

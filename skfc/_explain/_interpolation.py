@@ -6,7 +6,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._once import Cut, FeatureStore
+from .._cache import Cut, FeatureStore
 from .._types import Array, Estimator
 from ..signals import Cleaner, cleaning_of
 from ._chains import chains_of, through

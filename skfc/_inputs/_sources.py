@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._reporting import quietly
 from .._types import Array, Signals, Span
+from .._warnings import quietly
 from ._labelled import Labelled, Labels, labelled, labels_of
 from ._spans import annotations_about, good_spans, portable_annotations
 

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._once import Cut
+from .._cache import Cut
 from .._types import Column, Estimator
 from ..models import equal_windows
 from ..signals import Cleaner, Cleaning, cleaning_table

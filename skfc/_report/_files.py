@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._audit import Findings
-from .._once import FeatureStore
+from .._cache import FeatureStore
 from ..evaluation import Comparison
 from ..io import Study
 from ._tables import predictions_table, records, summary, to_csv

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import __version__
 from .._audit import Findings, is_numeric
+from .._cache import FeatureStore
 from .._explain import explain_evaluated
-from .._once import FeatureStore
 from ..connectivity import ConnectivityEstimator
 from ..evaluation import TITLES, Comparison, Evaluation, shown
 from ..io import Study

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._jit import kernel
-from .._lanes import (
+from .._simd import (
     absolute,
     aligned_empty,
     four_sums,

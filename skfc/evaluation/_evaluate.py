@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import column_or_1d
 
+from .._cache import FeatureStore, n_rows
 from .._checks import check_count
 from .._numeric import fixed_seed
-from .._once import FeatureStore, n_rows
 from .._types import Column, Estimator, Rows, Seed, Table
 from ..models import predicts_numbers
 from ._adjustments import Controls

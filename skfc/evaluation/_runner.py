@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._once import FeatureStore, n_rows
+from .._cache import FeatureStore, n_rows
 from .._parallel import parallel_map, progress_bar
 from .._types import Array, Estimator, Rows
 from ..models import (

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import mne
 
 from .._checks import check_fits_memory, listed
-from .._reporting import QUIET, quietly
+from .._warnings import QUIET, quietly
 from ._arrays import check_signal_fits
 
 _WAY_OUT = "Unpack it yourself, or allow more memory."

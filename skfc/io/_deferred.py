@@ -13,8 +13,8 @@ import mne
 import numpy as np
 
 from .._inputs import portable_annotations
-from .._reporting import quietly
 from .._types import Array
+from .._warnings import quietly
 from ._resampling import resample_spans as _resample  # released pickles know it by this name
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._reporting import quietly
+from .._warnings import quietly
 
 
 class Event(NamedTuple):

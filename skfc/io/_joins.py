@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
-from .._reporting import quietly
+from .._warnings import quietly
 
 # EEGLAB, MNE, BrainVision and ANT. Converters carry these words into every other format.
 _JOIN = re.compile(

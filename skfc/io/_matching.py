@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import listed
 from .._inputs import USUAL_SIZES
-from .._reporting import quietly
+from .._warnings import quietly
 from ._channels import standard_order
 from ._deferred import resampled, rescaled
 from ._units import typical_size

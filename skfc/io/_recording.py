@@ -10,7 +10,7 @@ import mne
 
 from .._checks import check_fits_memory, check_number, listed, naming_file
 from .._inputs import SOURCE_TYPES, USUAL_SIZES, channel_types, projected
-from .._reporting import quietly
+from .._warnings import quietly
 from ._binary import at_own_rate
 from ._channels import eeg_names, find_channel, standard_name
 from ._events import annotate_triggers

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 
 from .._inputs import bad_times, dead_stretches, is_constant
-from .._reporting import quietly
 from .._types import Array
+from .._warnings import quietly
 
 _LEAST_FILTERED, _SHORT = 8, 1024  # time points
 

@@ -10,7 +10,7 @@ import mne
 
 from .._checks import listed
 from .._inputs import good_spans
-from .._reporting import quietly
+from .._warnings import quietly
 from ._events import find_events
 from ._tables import Entry
 

@@ -9,8 +9,8 @@ import mne
 import numpy as np
 
 from .._checks import listed
-from .._reporting import quietly
 from .._types import Array
+from .._warnings import quietly
 from ._channels import is_other_signal, looks_like_electrode
 from ._units import judged_unit, volts_in
 

@@ -15,8 +15,8 @@ import pandas as pd
 
 from .._checks import check_number
 from .._parallel import progress_bar
-from .._reporting import quietly
 from .._types import Array
+from .._warnings import quietly
 from ._columns import label_numbers, other_columns
 from ._deferred import Spilled, deferred, stamp
 from ._matching import match_channels, match_rates, match_scales

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.base import clone
 
-from .._once import PIPELINES, Segments, concatenate, n_rows, take, take_params
+from .._cache import PIPELINES, Segments, concatenate, n_rows, take, take_params
 from ._adjusting import Adjustment, is_table
 from ._fitting import Training, fit_by_subject
 from ._folds import Fold

@@ -12,8 +12,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 
+from .._cache import PIPELINES
 from .._checks import listed
-from .._once import PIPELINES
 from .._types import Array, Estimator, Rows
 
 _THRESHOLDS = (FixedThresholdClassifier, TunedThresholdClassifierCV)

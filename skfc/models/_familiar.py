@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from .._inputs import Layout, as_recording
-from .._reporting import quietly
 from .._types import Array, Signals
+from .._warnings import quietly
 
 _N_STRETCHES = 20  # of a second each
 _TAIL = 1e-3

@@ -13,7 +13,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
-from .._once import PIPELINES, n_rows, own_copy, take, take_params
+from .._cache import PIPELINES, n_rows, own_copy, take, take_params
 from .._types import Array, Estimator, Rows
 from ._inner_cv import subject_wise, takes_groups
 

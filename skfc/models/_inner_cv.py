@@ -27,8 +27,8 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import has_fit_parameter
 
+from .._cache import PIPELINES, describe, n_rows
 from .._inputs import Base
-from .._once import PIPELINES, describe, n_rows
 from .._types import Array, Column, Estimator, Rows
 from ._folds import Fold, inner_folds, subject_folds
 from ._passing_groups import start_passing_groups, stop_passing_groups

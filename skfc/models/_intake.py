@@ -9,8 +9,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._cache import PIPELINES
 from .._inputs import Layout, SignalStep
-from .._once import PIPELINES
 from .._types import Array, Estimator, Signals
 from ..io import open_recording
 from ..segmentation import Segmenter, Windower

@@ -5,7 +5,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import FixedThresholdClassifier
 from sklearn.preprocessing import FunctionTransformer
 
-from .._once import PIPELINES, is_fixed
+from .._cache import PIPELINES, is_fixed
 from .._types import Estimator
 from ._recording_classifier import RecordingClassifier, RecordingRegressor
 

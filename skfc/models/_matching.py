@@ -7,11 +7,11 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._cache import PIPELINES
 from .._checks import listed
 from .._inputs import Layout, Recording, as_recording, as_source, only_column, projected
-from .._once import PIPELINES
-from .._reporting import quietly
 from .._types import Estimator, Signals
+from .._warnings import quietly
 from ..io import resampled, standard_name
 from ..signals import Cleaner
 

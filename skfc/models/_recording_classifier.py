@@ -9,8 +9,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from .._inputs import Base, Layout, as_batch
-from .._once import (
+from .._cache import (
     DIVIDERS,
     Cut,
     Division,
@@ -21,6 +20,7 @@ from .._once import (
     recording_prefix,
     recordings_of,
 )
+from .._inputs import Base, Layout, as_batch
 from .._types import Array, Column, Estimator, Signals
 from ._familiar import Familiar, familiar, warn_if_unfamiliar
 from ._fitting import consumes

@@ -7,12 +7,12 @@ import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.metaestimators import available_if
 
-from .._inputs import Base
-from .._once import (
+from .._cache import (
     Segments,
     concatenate,
     take_params,
 )
+from .._inputs import Base
 from .._types import Array, Column, Estimator, Rows
 from ._answers import answers, class_scores, predicted_numbers, threshold_rule
 from ._fitting import Training, fit_weighted

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .._cache import Segments, concatenate
 from .._checks import check_fits_memory, naming_file
 from .._inputs import Recording, as_recording, live_spans, portable_annotations
-from .._once import Segments, concatenate
-from .._reporting import quietly
 from .._types import Array, Estimator, Signals, Span
+from .._warnings import quietly
 from ..io import before_resampling
 from ..segmentation import Segmenter, Windower
 from ._answers import class_scores, predicted_numbers

@@ -11,10 +11,11 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from .._cache import describe
 from .._inputs import Base
-from .._once import describe, digest
 from .._types import Estimator
 from ..models import RECIPES, all_estimators, make_classifier, make_regressor
+from ._digest import digest
 
 # The releases whose studies do not record the recipes: 3ba36b6 (format 2) and 3641959 (format 1).
 _UNCHANGED = {

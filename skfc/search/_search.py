@@ -18,9 +18,9 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._cache import FeatureStore, divide, n_rows
 from .._checks import check_number
 from .._inputs import Base, SignalToSignal, is_one_recording
-from .._once import FeatureStore, divide, n_rows
 from .._types import Array, Column, Estimator, Rows, Seed
 from ..models import KNOWN_WRAPPERS, Adjustment, Fold, Training, inner_folds, is_routing
 from ..segmentation import Segmenter

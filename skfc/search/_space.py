@@ -9,7 +9,7 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 from sklearn.model_selection import ParameterGrid
 
-from .._once import describe
+from .._cache import describe
 from ..connectivity import callable_name
 
 Params = dict[str, Any]

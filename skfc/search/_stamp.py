@@ -11,8 +11,9 @@ from optuna.distributions import BaseDistribution, distribution_to_json
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
-from .._once import UNSURE, Lasting, digest
 from . import _format1
+from ._code_fingerprint import Lasting
+from ._digest import UNSURE, data_digest, digest
 from ._recipes import changed_recipes, recipe_digests, stored_digests
 from ._space import Space
 from ._storage import open_storage, quiet, study_attributes, uninterrupted
@@ -78,7 +79,7 @@ class Stamp:
         if (adjustment := objective.adjustment) is not None:  # in the form that was released
             params.append([("covariates", None), ("keys", adjustment.keys)])
         parts = {
-            "data": (objective.store.digest, objective.y, objective.groups, params),
+            "data": (data_digest(objective.store), objective.y, objective.groups, params),
             "pipeline": clone(search.estimator),
             "folds": objective.folds,
             "settings": (grids, search.sampler, search.scoring),
@@ -89,7 +90,7 @@ class Stamp:
         self.context |= {f"the variable {name}": own for name, own in written.items()}
         self.context["transform_output"] = sklearn.get_config()["transform_output"]
         self.unseen = survey.unseen
-        if objective.store.digest.endswith(UNSURE):
+        if data_digest(objective.store).endswith(UNSURE):
             self.unseen.add("some objects in X")
         self.overlooked = survey.overlooked | {f"the code of {own}" for own in survey.own_code}
         if isinstance(objective.store.X, pd.DataFrame):

@@ -8,9 +8,9 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 from sklearn.metrics import check_scoring
 
+from .._cache import describe, divide
 from .._checks import check_choice, check_count
 from .._numeric import fixed_seed
-from .._once import describe, divide
 from ._ledger import Ledger, labels_of, record_of
 from ._space import FixedSampler, Params, Space
 from ._stamp import Stamp, refusal

@@ -12,7 +12,7 @@ from optuna.trial import TrialState
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
 
-from .._once import FeatureStore, n_rows, take_params
+from .._cache import FeatureStore, n_rows, take_params
 from .._parallel import parallel_map
 from .._types import Array, Column, Estimator
 from ..models import Adjustment, Fold, Training, adjusted

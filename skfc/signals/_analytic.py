@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import fft
 
-from .._lanes import aligned_empty, n_lanes
+from .._simd import aligned_empty, n_lanes
 from .._types import Array, Band
 from ._filter import demeaned, filtered
 from ._lane_fft import bin_places, fill_analytic, radices

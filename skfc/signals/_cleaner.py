@@ -31,8 +31,8 @@ from .._inputs import (
     without,
 )
 from .._parallel import parallel_map
-from .._reporting import quietly
 from .._types import Array, Column, Signals
+from .._warnings import quietly
 from ._bursts import AUTO_LIMIT
 from ._channels import Channels, channels_of
 from ._cleaning import Cleaning, Job, cleaning_table

@@ -7,7 +7,7 @@ a transform has half the signal's length. Lanes never mix: equal channels give e
 import numpy as np
 
 from .._jit import kernel
-from .._lanes import lanes, load, load_complex, store, times_i, transpose
+from .._simd import lanes, load, load_complex, store, times_i, transpose
 from .._types import Array
 
 _SIN_60 = np.sin(np.pi / 3)

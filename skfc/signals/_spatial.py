@@ -13,8 +13,8 @@ import mne
 import numpy as np
 
 from .._checks import listed
-from .._reporting import quietly
 from .._types import Array
+from .._warnings import quietly
 from ..io import electrode_positions, find_channel, standard_name, standard_order
 
 Reference = str | Sequence[str] | None

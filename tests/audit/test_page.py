@@ -6,7 +6,7 @@ import numpy as np
 
 from skfc import evaluate, make_regressor
 from skfc._audit import findings
-from skfc._once import FeatureStore
+from skfc._cache import FeatureStore
 from skfc._report import write_results
 from skfc.datasets import simulate_study
 

@@ -24,7 +24,7 @@ from scipy.io import loadmat
 from sklearn.base import clone
 
 import skfc
-from skfc._once import describe
+from skfc._cache import describe
 from skfc.models import _classifiers, all_estimators
 from tests.compatibility import stored, stored_objects
 

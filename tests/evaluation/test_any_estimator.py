@@ -20,7 +20,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC
 
 from skfc import OptunaSearch, RecordingClassifier, WaveletCleaner, Windower, evaluate
-from skfc._once import FeatureStore
+from skfc._cache import FeatureStore
 from tests.evaluation import estimators
 from tests.evaluation.estimators import links, piped, signals
 from tests.helpers import make_raw

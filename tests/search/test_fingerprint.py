@@ -20,7 +20,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skfc import ConnectivityEstimator, OptunaSearch
-from skfc._once import _lasting, describe, digest
+from skfc._cache import describe
+from skfc.search import _code_fingerprint
+from skfc.search._digest import digest
 
 X = np.random.default_rng(0).normal(size=(40, 2))
 Y = X[:, 0] > 0
@@ -96,7 +98,7 @@ def test_a_class_without_a_module_is_not_taken_for_a_builtin():
 @pytest.mark.slow
 def test_digests_are_the_same_in_a_new_process():
     script = f"""
-from skfc._once import digest
+from skfc.search._digest import digest
 for program in {list(PROGRAMS.values())!r}:
     namespace = {{"__name__": "__main__"}}
     exec({HEADER!r} + program.replace("<K>", "0"), namespace)
@@ -139,9 +141,11 @@ def test_what_cannot_be_told_is_said(program, doubt, tmp_path, recwarn):
 
 def test_another_version_of_a_library_is_said(tmp_path, monkeypatch):
     search("passthrough", tmp_path / "journal")
-    release = _lasting._release
+    release = _code_fingerprint._release
     monkeypatch.setattr(
-        _lasting, "_release", lambda name, path: "99" if name == "sklearn" else release(name, path)
+        _code_fingerprint,
+        "_release",
+        lambda name, path: "99" if name == "sklearn" else release(name, path),
     )
     with pytest.warns(UserWarning, match=r"on the version of sklearn \(it has changed\)\."):
         search("passthrough", tmp_path / "journal")
@@ -176,9 +180,9 @@ PAIRS = {
 
 
 @pytest.mark.parametrize("name", PAIRS)
-@pytest.mark.parametrize("lasting", [False, True])
-def test_values_that_differ_are_told_apart(name, lasting):
-    one, same, other = (describe(PAIRS[name](k), lasting=lasting) for k in (0, 0, 1))
+@pytest.mark.parametrize("identify", [describe, digest])
+def test_values_that_differ_are_told_apart(name, identify):
+    one, same, other = (identify(PAIRS[name](k)) for k in (0, 0, 1))
     assert one == same != other
 
 

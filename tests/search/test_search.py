@@ -31,8 +31,8 @@ from skfc import (
     Windower,
     evaluate,
 )
-from skfc._once import divide
-from skfc._once._store import FeatureStore
+from skfc._cache import divide
+from skfc._cache._store import FeatureStore
 from skfc.datasets import simulate_network_changes, simulate_study
 
 STUDY = simulate_study(9, duration=8, sfreq=64, coupling=[0.2, 0.4], paired=True)

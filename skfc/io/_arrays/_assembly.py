@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._checks import check_fits_memory, listed
 from ..._numeric import true_runs
-from ..._reporting import quietly
 from ..._types import Array
+from ..._warnings import quietly
 from .._channels import is_other_signal, looks_like_electrode
 from .._joins import mark_joins
 from .._stated import type_named

@@ -13,8 +13,8 @@ import scipy.io
 from pymatreader import read_mat
 
 from ..._checks import check_fits_memory, listed
-from ..._reporting import quietly
 from ..._types import Array
+from ..._warnings import quietly
 from .._units import judged_unit
 from ._assembly import SPLIT_IT, Contents, Mark, as_text, assemble, check_signal_fits
 from ._variables import Variables, find_contents, is_numeric, items_of, rate_of, texts_of

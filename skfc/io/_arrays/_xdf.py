@@ -17,8 +17,8 @@ from defusedxml.ElementTree import fromstring
 
 from ..._checks import check_fits_memory, listed
 from ..._memory import in_units
-from ..._reporting import quietly
 from ..._types import Array
+from ..._warnings import quietly
 from .._clock import timing
 from ._assembly import SPLIT_IT, Contents, Mark, as_text, assemble, check_signal_fits
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._checks import listed
 from ..._inputs import annotations_about
-from ..._reporting import quietly
 from ..._types import Array
+from ..._warnings import quietly
 from .._joins import mark_joins
 from .._stated import excerpt, rescale, scales, type_of
 from ._edf_header import Header, filter_edges, read_header

@@ -12,8 +12,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._reporting import quietly
 from ..._types import Array
+from ..._warnings import quietly
 from .._joins import mark_joins
 from .._stated import decoded
 from ._parts import beside, missing, neighbours, sibling, warn_of_rival

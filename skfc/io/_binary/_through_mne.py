@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from ..._checks import check_fits_memory
-from ..._reporting import QUIET, quietly
+from ..._warnings import QUIET, quietly
 
 _STDOUT = threading.Lock()
 

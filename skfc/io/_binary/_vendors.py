@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._reporting import quietly
+from ..._warnings import quietly
 from .._joins import mark_joins
 from .._stated import decoded, excerpt, rescale, retype, scales, type_of
 from ._parts import aliased, missing, point_at, sibling

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..._checks import listed
-from ..._reporting import quietly
+from ..._warnings import quietly
 from .._binary import RawEdf
 from .._channels import standard_name
 from .._stated import rescale

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..._checks import check_fits_memory, listed
 from ..._numeric import true_runs
-from ..._reporting import quietly
 from ..._types import Array
+from ..._warnings import quietly
 from .._clock import CUT, timing
 from .._units import judged_unit
 from ._columns import (

@@ -9,8 +9,8 @@ from scipy import sparse
 from sklearn.utils import _safe_indexing
 
 from .._inputs import as_batch, is_one_recording
-from .._reporting import quietly
 from .._types import Array, Column, Rows, Signals
+from .._warnings import quietly
 
 
 def n_rows(X: Rows, **columns: Column) -> int:

@@ -24,6 +24,11 @@ def package_of(value: Any) -> str:
     return (getattr(value, "__module__", None) or "").partition(".")[0]
 
 
+def describe(value: Any) -> Hashable:
+    """A value that is equal only for equal settings and state. Code counts by identity."""
+    return Describer()(value)
+
+
 class Describer:
     """Describes values for this process, in which code counts by identity."""
 

@@ -2,7 +2,6 @@
 
 import sys
 from collections import OrderedDict
-from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -15,8 +14,8 @@ from .._inputs import Recording, is_one_recording
 from .._types import Array, Estimator, Rows, Signals
 from ..signals import Cleaning
 from ._branches import Branches
+from ._describe import describe
 from ._divide import divide_for_folds
-from ._fingerprint import data_digest, describe
 from ._rows import n_rows, recordings_of
 from ._run import by_recording, run_fixed
 from ._segments import Cut, Segments
@@ -46,10 +45,6 @@ class FeatureStore:
         self.X, self.max_bytes, self.n_jobs, self.progress = X, max_bytes, n_jobs, progress
         self._kept: OrderedDict[Key, tuple[list[Rows], int]] = OrderedDict()
         self._in_use: dict[Key, list[Rows]] = {}  # the last result, whatever its size
-
-    @cached_property
-    def digest(self) -> str:
-        return data_digest(self.X)
 
     def prepare(self, estimator: Estimator, keep_names: bool = False) -> tuple[Estimator, Rows]:
         """An unfitted learner and its input, which together act as `estimator` on X."""
@@ -142,7 +137,7 @@ class FeatureStore:
 def _keys(steps: list[Estimator]) -> list[Key]:
     """For each step, what its output depends on."""
     is_cut = any(type(step) is Cut for step in steps)
-    settings = [(describe(step, lasting=False),) for step in steps]
+    settings = [(describe(step),) for step in steps]
     return list(accumulate(settings, initial=(is_cut,)))[1:]
 
 

@@ -20,8 +20,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import __version__
 from .._checks import listed, naming_file
-from .._reporting import quietly
 from .._types import Estimator
+from .._warnings import quietly
 from ..evaluation import Evaluation
 from ..models import cleaners, intake_of
 from ._portable import portable

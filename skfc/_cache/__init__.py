@@ -1,9 +1,8 @@
 """Computing once: the steps whose output is the same in every fold, and that output."""
 
+from ._describe import Describer, describe, package_of
 from ._divide import DIVIDERS, PIPELINES, Division, divide, is_fixed
 from ._features import recording_features
-from ._fingerprint import UNSURE, describe, digest
-from ._lasting import Lasting
 from ._rows import n_rows, own_copy, recordings_of, take, take_params
 from ._run import by_recording, recording_prefix
 from ._segments import Cut, Segments, concatenate

@@ -16,8 +16,8 @@ from sklearn.utils import Tags
 
 from .._checks import RECORDING_PREFIX, TooShortError
 from .._inputs import Base, Recording, Step, as_batch, as_recording, as_source, labelled, labels_of
-from .._reporting import quietly
 from .._types import Array, Estimator, Rows, Signals
+from .._warnings import quietly
 from ..segmentation import Windower
 from ..signals import ROOM_SECONDS, Cleaner, Cleaning, cleaning_of
 from ._divide import is_fixed

@@ -16,8 +16,8 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+from .._cache import Describer, package_of
 from . import _bytecode
-from ._describe import Describer, package_of
 
 _ALWAYS_USED = ("skfc", "sklearn", "numpy", "scipy", "mne")
 _DISTRIBUTIONS = {"sklearn": "scikit-learn", "imblearn": "imbalanced-learn"}

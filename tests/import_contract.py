@@ -3,7 +3,7 @@
 from importlinter import Contract, ContractCheck, output
 
 
-class Faces(Contract):
+class PackageAPIs(Contract):
     def check(self, graph, verbose):
         faults = [
             f"{importer} imports {imported}"
