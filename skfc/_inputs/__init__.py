@@ -40,7 +40,7 @@ from ._containers import signals_from
 from ._covariates import as_design, read_covariates
 from ._flat import dead_stretches, flat_stretches, gaps, has_gap, live_spans
 from ._frames import as_container, only_column, output_container, with_index
-from ._labelled import labelled, labels_of
+from ._labelled import Labelled, labelled, labels_of
 from ._labels import Labels, default_names
 from ._sources import (
     SOURCE_TYPES,

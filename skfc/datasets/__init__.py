@@ -1,7 +1,7 @@
 """Simulated and public data."""
 
 from ._eyes import load_eyes
-from ._network_changes import simulate_network_changes
+from ._network_changes import NetworkChanges, simulate_network_changes
 from ._study import simulate_study
 
-__all__ = ["load_eyes", "simulate_network_changes", "simulate_study"]
+__all__ = ["NetworkChanges", "load_eyes", "simulate_network_changes", "simulate_study"]

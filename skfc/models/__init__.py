@@ -30,4 +30,6 @@ __all__ = [
     "SubjectRidgeRegressor",
     "make_classifier",
     "make_regressor",
+    "timeline",
+    "timeline_annotations",
 ]

@@ -3,12 +3,13 @@
 from ._metrics import boundary_metrics, difference_ratio
 from ._scan import Scan
 from ._segmenter import Segmenter
-from ._states import summarize_states
+from ._states import States, summarize_states
 from ._stationary import stationary_copy
 from ._windower import Windower
 
 __all__ = [
     "Segmenter",
+    "States",
     "Windower",
     "boundary_metrics",
     "difference_ratio",

@@ -1,5 +1,6 @@
 """Signals: bands, filters and cleaning."""
 
+from .._inputs import Labelled
 from ._analytic import analytic_in_bands
 from ._bands import (
     band_edges,
@@ -15,4 +16,4 @@ from ._quality import Inspection, inspect_signal
 from ._surrogates import phase_randomised
 from ._wavelet import WaveletCleaner
 
-__all__ = ["Cleaner", "WaveletCleaner", "band_pass"]
+__all__ = ["Cleaner", "Labelled", "WaveletCleaner", "band_pass"]

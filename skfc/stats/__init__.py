@@ -10,10 +10,11 @@ from ._models import drop_one_importance, kmeans_accuracy
 from ._networks import network_based_statistic
 from ._random_networks import random_networks
 from ._relations import correlations, covariate_correlations, covariate_r2, leave_one_out_range
-from ._surrogates import significant_links
+from ._surrogates import SignificantLinks, significant_links
 from ._two_classes import auc, mann_whitney, permutation_test, ttest_auc
 
 __all__ = [
+    "SignificantLinks",
     "correlations",
     "covariate_correlations",
     "covariate_r2",

@@ -71,7 +71,7 @@ def objects(folder, data, release):
         explain = partial(skfc.explain, skfc.make_classifier("fast"), cv=2)
         found |= {
             "cleaned": skfc.Cleaner().fit_transform([raw])[0],
-            "significant links": skfc.stats.significant_links(links, [raw], n_surrogates=19),
+            "significant links": skfc.stats.significant_links(links, [raw], n_surrogates=50),
             "explanation": explain(data.recordings, data.labels),
         }
     return found
