@@ -15,6 +15,10 @@ from typing import Any
 MOVED = {
     "skfc._keeping": "skfc._persistence",
     "skfc._once": "skfc._cache",
+    "skfc.graph._weights.threshold_networks": "skfc.graph._export.threshold_networks",
+    "skfc.graph._weights.to_networkx": "skfc.graph._export.to_networkx",
+    "skfc.io._deferred._resample": "skfc.io._resampling.resample_spans",
+    "skfc.stats._networks.random_networks": "skfc.stats._random_networks.random_networks",
     "skfc.io._table": "skfc.io._tables._table",
     "skfc.model_selection._classifiers": "skfc.models._classifiers",
     "skfc.model_selection._evaluate": "skfc.evaluation._evaluate",
