@@ -13,7 +13,7 @@ from typing import Any
 # A released path, and today's. A key is a package, a module, or one name in a module. The longest
 # key that matches wins, so a split module needs a line for each name that went another way.
 MOVED = {
-    "skfc._keeping": "skfc._persistence",
+    "skfc._keeping._file": "skfc._persistence._model_file",
     "skfc._once": "skfc._cache",
     "skfc.graph._weights.threshold_networks": "skfc.graph._export.threshold_networks",
     "skfc.graph._weights.to_networkx": "skfc.graph._export.to_networkx",

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skfc import RhythmFeatures, read_study
-from skfc._report._files import replace_files
+from skfc._report._result_files import replace_files
 from skfc.datasets import load_eyes, simulate_study
 from tests.helpers import run_cli, save_study
 

@@ -22,9 +22,9 @@ from ..connectivity import ConnectivityEstimator, to_long
 from ..io import Study
 from ..signals import Cleaner
 from ._models import build_cleaner
+from ._network_windows import Plan, plan_networks, prepared
 from ._outputs import check_outputs
 from ._study import each_recording, files_of, read
-from ._windows import Plan, plan_networks, prepared
 
 _FORMAT = 1
 _PLURALS = {"file": "files", "label": "labels", "subject": "subjects"}

@@ -1,6 +1,6 @@
 """The results of an evaluation as files: one HTML page, and tables."""
 
-from ._files import (
+from ._result_files import (
     AUDIT_FILES,
     RESULT_FILES,
     check_writable,

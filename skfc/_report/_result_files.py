@@ -66,7 +66,7 @@ def write_results(
     unit: str = "subject",
 ) -> Path:
     """`unit` is what the evaluation's groups were: subjects, or one subject's runs."""
-    from ._page import render, versions  # matplotlib is slow to import
+    from ._html import render, versions  # matplotlib is slow to import
 
     predictions = predictions_table(study, results, unit)
     about = {"format": _FORMAT, "settings": settings, "versions": versions()}
@@ -82,7 +82,7 @@ def write_results(
 
 
 def write_audit(folder: Path, title: str, study: Study, audit: Findings) -> Path:
-    from ._page import render_audit
+    from ._html import render_audit
 
     texts = {"audit.csv": to_csv(audit.table), "audit.html": render_audit(title, study, audit)}
     replace_files(folder, texts)

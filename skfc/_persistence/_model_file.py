@@ -25,7 +25,7 @@ from .._warnings import quietly
 from ..evaluation import Evaluation
 from ..models import cleaners, intake_of
 from ._portable import portable
-from ._trust import check_trees, is_listed, name_of
+from ._trusted_types import check_trees, is_listed, name_of
 
 _FORMAT = 1
 _ABOUT, _MODEL = "skfc-model.json", "model.skops"
