@@ -59,14 +59,14 @@ def write_reference(app: Sphinx) -> None:
 def directive(name: str) -> str:
     item = pkgutil.resolve_name(name)
     if inspect.isclass(item):
-        members = ", ".join(own_members(item))
+        members = ", ".join(documented_members(item))
         return f".. autoclass:: {name}" + (f"\n   :members: {members}" if members else "")
     if callable(item):
         return f".. autofunction:: {name}"
     return f".. py:data:: {name}\n\n.. code-block:: text\n\n   " + repr(item).replace("\n", "\n   ")
 
 
-def own_members(kind: type) -> list[str]:
+def documented_members(kind: type) -> list[str]:
     """The methods and properties that skfc wrote, without those that scikit-learn adds."""
     members = {
         name: getattr(kind, name, None)
@@ -75,7 +75,9 @@ def own_members(kind: type) -> list[str]:
         for name in vars(base)
         if not re.fullmatch(r"_.*|set_\w+_request", name)
     }
-    return [name for name, own in members.items() if callable(own) or isinstance(own, property)]
+    return [
+        name for name, member in members.items() if callable(member) or isinstance(member, property)
+    ]
 
 
 def toctree(entries: list[str], caption: str = "") -> str:

@@ -40,7 +40,7 @@ def test_predict_on_another_rate_order_and_format(model, study, tmp_path):
     assert (row["file"], row["predicted"], row["warnings"]) == (str(file), study.labels[0], [])
     expected = load_model(model).predict_proba(study.recordings[:1])[0, 0]
     assert row["score_strong"] == pytest.approx(expected, abs=0.05)
-    assert [own["onset"] for own in row["timeline"]] == [0, 4, 8]
+    assert [window["onset"] for window in row["timeline"]] == [0, 4, 8]
     assert len(pd.read_csv(tmp_path / "out/new_raw-timeline.csv")) == 3
     assert (tmp_path / "out/new_raw-timeline.png").read_bytes().startswith(b"\x89PNG")
     assert mne.read_annotations(tmp_path / "out/new_raw-annot.fif").duration.sum() == 12

@@ -81,7 +81,7 @@ def test_mistakes_leave_the_files_as_they_were(table, tmp_path, monkeypatch):
         result = run_cli("networks", table, "--jobs", 1, *options)
         assert result.exit_code == 2
         assert message in result.stderr
-    assert [own.read_text() for own in tmp_path.iterdir()] == ["earlier"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
 
 
 def test_the_references_reach_the_cleaner(study, tmp_path):

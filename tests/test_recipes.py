@@ -59,8 +59,8 @@ def test_bids(study):
 def test_motor_imagery():
     person = skfc.datasets.simulate_study(1, duration=60, coupling=[0, 0.9], paired=True)
     trials = np.stack([np.split(raw.get_data(), 15, axis=1) for raw in person.recordings], axis=1)
-    for number, own in enumerate(np.split(trials, 3), 1):
-        raw = mne.io.RawArray(np.hstack(np.concatenate(own)), person.recordings[0].info)
+    for number, run_trials in enumerate(np.split(trials, 3), 1):
+        raw = mne.io.RawArray(np.hstack(np.concatenate(run_trials)), person.recordings[0].info)
         raw.set_annotations(mne.Annotations(4 * np.arange(10), 4, ["T1", "T2"] * 5))
         raw.export(f"run{number}.edf")
     names = run("Motor imagery epochs")

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skfc import RhythmFeatures, read_study
-from skfc._report._result_files import replace_files
+from skfc._atomic import replace_files
 from skfc.datasets import load_eyes, simulate_study
 from tests.helpers import run_cli, save_study
 
@@ -39,7 +39,7 @@ def test_the_report_reads_and_computes_nothing_again(tmp_path, study, monkeypatc
 
     monkeypatch.setattr(mne.io.Raw, "_read_segment_file", counted_read)
     monkeypatch.setattr(
-        RhythmFeatures, "_transform", lambda *own: calls.update(["features"]) or transform(*own)
+        RhythmFeatures, "_transform", lambda *args: calls.update(["features"]) or transform(*args)
     )
     run_cli("evaluate", table, "--pipeline", "fast", "--out", tmp_path / "out", "--jobs", 1)
     assert calls == {"files": 12, "features": 12}
@@ -68,7 +68,7 @@ def test_users_text_stays_text(tmp_path):
 
     predictions = pd.read_json(out / "predictions.json")
     assert list(predictions.label) == list(study.labels)
-    score = np.mean([_auc_across_subjects(own) for _, own in predictions.groupby("fold")])
+    score = np.mean([_auc_across_subjects(fold) for _, fold in predictions.groupby("fold")])
     assert score == pytest.approx(json.loads((out / "scores.json").read_text())["roc_auc"])
     assert score == pytest.approx(pd.read_csv(out / "scores.csv").score[0])
 

@@ -1,4 +1,4 @@
-"""The audit, as a command and as a part of others."""
+"""`skfc audit`, and the audit that `skfc evaluate` and `skfc fit` run beside their scores."""
 
 import json
 import textwrap
@@ -16,33 +16,40 @@ from .._checks import naming_file
 from .._report import AUDIT_FILES, audit_summary, write_audit
 from ..io import Study
 from ._outputs import check_outputs
-from ._study import files_of, read, title_of
+from ._study import input_files, read_study_with_notes, report_title
 from ._validation import Validation
 
 
-def run_audit(table: Path, out: Path | None, as_json: bool, jobs: int, **reading: Any) -> None:
+def run_audit(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:
     if out:
-        check_outputs([out / name for name in AUDIT_FILES], files_of(table, reading))
-    study = with_numbers_read(read(table, reading))
+        check_outputs([out / name for name in AUDIT_FILES], input_files(table, settings))
+    study = with_numbers_read(read_study_with_notes(table, settings))
     with naming_file(table):
         audit = findings(study, jobs, progress=True)
     if as_json:
         click.echo(json.dumps(audit_summary(study, audit)))
     else:
-        rows = audit.table
-        remarks = rows[(rows.kind == "power") | (rows.kind == "quality") & (rows.effect > 0)]
-        click.echo(f"{study}\n\n{flags_text(audit)}\n\nRemarks:\n{_listing(remarks)}")
-        for row in rows[(rows.kind == "copies") & (rows.effect > MOST_PAIRS)].itertuples():
-            click.echo("\n" + _wrapped([f"All pairs ({row.check}): {row.involved}."]))
+        _print_audit(study, audit)
     if out:
-        report = write_audit(out, title_of(table), study, audit)
+        report = write_audit(out, report_title(table), study, audit)
         click.echo(f"\nReport: {report}", err=as_json)
 
 
+def _print_audit(study: Study, audit: Findings) -> None:
+    rows = audit.table
+    is_remark = (rows.kind == "power") | ((rows.kind == "quality") & (rows.effect > 0))
+    click.echo(f"{study}\n\n{format_flags(audit)}\n\nRemarks:\n{_bullet_list(rows[is_remark])}")
+    # A flag's text names only the first few duplicates.
+    is_abridged = (rows.kind == "copies") & (rows.effect > MOST_PAIRS)
+    for row in rows[is_abridged].itertuples():
+        click.echo("\n" + _wrap([f"All pairs ({row.check}): {row.involved}."]))
+
+
 def audit_or_warn(study: Study, validation: Validation, jobs: int) -> Findings | None:
-    """No fault of the audit may cost the user a score."""
+    """Audit the study. An error only gives a warning, so that the user still gets the score."""
     grouped = copy(study)
-    grouped.subjects = validation.groups  # a duplicate in two runs leaks as one in two subjects
+    # If the groups are runs, a duplicate leaks between them as it would between subjects.
+    grouped.subjects = validation.groups
     try:
         return findings(grouped, jobs, progress=True, unit=validation.unit)
     except Exception as error:
@@ -50,24 +57,29 @@ def audit_or_warn(study: Study, validation: Validation, jobs: int) -> Findings |
         return None
 
 
-def flags_text(audit: Findings) -> str:
+def format_flags(audit: Findings) -> str:
     """The flags, and then what was and was not checked."""
     flags = audit.table[audit.table.flagged]
     if flags.empty:
-        head = "The audit raised no flag, which does not rule out a confound."
+        opening = "The audit raised no flag, which does not rule out a confound."
     else:
-        head = f"The audit warns that a score may not come from the brain:\n{_listing(flags)}"
-    return f"{head}\n{_wrapped(filter(None, [audit.caution, *audit.coverage]))}"
+        opening = (
+            f"The audit warns that a score may not come from the brain:\n{_bullet_list(flags)}"
+        )
+    return f"{opening}\n{_wrap(filter(None, [audit.caution, *audit.coverage]))}"
 
 
-def _listing(rows: pd.DataFrame) -> str:
-    return _wrapped(f"- {row.check}: {row.detail}" for row in rows.itertuples())
+def _bullet_list(rows: pd.DataFrame) -> str:
+    return _wrap(f"- {row.check}: {row.detail}" for row in rows.itertuples())
 
 
-def _wrapped(lines: Iterable[str]) -> str:
+def _wrap(lines: Iterable[str]) -> str:
     return "\n".join(
         textwrap.fill(
             line, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
         for line in lines
     )
+
+
+flags_text = format_flags  # TEMP

@@ -1,4 +1,4 @@
-"""Commands and their options."""
+"""The commands and their options, as click declares them."""
 
 import warnings
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import click
 
 from .. import __version__
 
+# The names in models.RECIPES, repeated so that --help need not import scikit-learn.
 PIPELINES = ("default", "fast", "graph", "spectral", "rdfc", "rank_stability", "seizure")
 
 
@@ -16,15 +17,15 @@ class _UserError(click.ClickException):
     exit_code = 2
 
 
-class _Commands(click.Group):
+class _CommandGroup(click.Group):
     """Turns a user's mistake into one message, and a warning into one line."""
 
     def invoke(self, context: click.Context) -> Any:
-        shown: set[str] = set()
+        seen_messages: set[str] = set()
 
         def show(message: Any, *_: Any, **__: Any) -> None:
-            if str(message) not in shown:
-                shown.add(str(message))
+            if str(message) not in seen_messages:
+                seen_messages.add(str(message))
                 click.echo(f"Warning: {message}", err=True)
 
         with warnings.catch_warnings():
@@ -37,7 +38,9 @@ class _Commands(click.Group):
                 raise _UserError(str(error)) from error
 
 
-def _options(*options: Callable[..., Any]) -> Callable[..., Any]:
+def _combine_options(*options: Callable[..., Any]) -> Callable[..., Any]:
+    """One decorator that adds several options, in the order in which --help lists them."""
+
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -62,16 +65,16 @@ def _parse_selection(context: click.Context, option: click.Parameter, texts: tup
 _PATH = click.Path(path_type=Path)
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _FOLDER = click.Path(path_type=Path, file_okay=False)
-_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-_jobs = click.option("--jobs", default=-1, help="Workers.  [default: all cores]")
-_sfreq = click.option(
-    "--sfreq", type=float, metavar="HZ", help="The rate of text and plain arrays."
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_jobs_option = click.option("--jobs", default=-1, help="Workers.  [default: all cores]")
+_sfreq_option = click.option(
+    "--sfreq", type=float, metavar="HZ", help="The sampling rate of text and plain arrays."
 )
-_reading = _options(
-    _sfreq,
+_file_options = _combine_options(
+    _sfreq_option,
     click.option("--channels", callback=_split_names, metavar="A,B,...", help="Use only these."),
 )
-_rows = _options(
+_study_options = _combine_options(
     click.argument("table", type=_PATH),
     click.option("--label", default="label", metavar="COLUMN", help="The column of the labels."),
     click.option(
@@ -85,12 +88,12 @@ _rows = _options(
         help="Keep only these rows, as in task=rest. Repeatable.",
     ),
     click.option("--regress", is_flag=True, help="The labels are numbers, such as ages."),
-    _reading,
+    _file_options,
     click.option("--duration", type=float, metavar="S", help="Use each file's first seconds."),
     click.option("--skip-unreadable", is_flag=True, help="Leave out and list damaged files."),
 )
-_study = _options(
-    _rows,
+_study_and_signal_options = _combine_options(
+    _study_options,
     click.option("--clean", is_flag=True, help="Remove mains, repair bad channels, skip bursts."),
     click.option(
         "--reference",
@@ -104,11 +107,11 @@ _study = _options(
         help="With --clean: the electrode that the files were recorded against.",
     ),
     click.option("--window", type=float, metavar="S", help="Window length, not the pipeline's."),
-    _jobs,
+    _jobs_option,
 )
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="skfc")
 def main() -> None:
     """EEG functional connectivity, from recordings to a cross-validated score."""
@@ -116,7 +119,7 @@ def main() -> None:
 
 @main.command()
 @click.option("--out", type=_FOLDER, metavar="DIR", help="For the report.  [default: skfc-demo]")
-@_json
+@_json_option
 def demo(**options: Any) -> None:
     """Evaluate a simulated study. Nothing is downloaded."""
     from ._evaluate import run_demo
@@ -132,12 +135,12 @@ def _parse_cv(context: click.Context, option: click.Parameter, text: str | None)
     return int(text) if text.isdecimal() else "loso"
 
 
-_validation = _options(
+_cross_validation_options = _combine_options(
     click.option(
         "--cv",
         callback=_parse_cv,
         metavar="K|loso",
-        help="Folds of whole subjects, or leave one out.  [default: 5, or one for each subject]",
+        help="Subject-wise folds, or leave one subject out.  [default: 5, or one for each subject]",
     ),
     click.option(
         "--repeats",
@@ -181,7 +184,7 @@ _validation = _options(
     multiple=True,
     help="Repeat it to compare several on the same folds.  [default: default]",
 )
-@_validation
+@_cross_validation_options
 @click.option(
     "--covariates",
     callback=_split_names,
@@ -190,8 +193,8 @@ _validation = _options(
 )
 @click.option("--center-by", metavar="COLUMN", help="Centre features within each subject or site.")
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Write a report and tables here.")
-@_study
-@_json
+@_study_and_signal_options
+@_json_option
 def evaluate(**options: Any) -> None:
     """Cross-validate a model on a study.
 
@@ -206,9 +209,9 @@ def evaluate(**options: Any) -> None:
 @main.command()
 @click.option("--pipeline", type=click.Choice(PIPELINES), default="default", show_default=True)
 @click.option("--out", type=_FILE, required=True, metavar="MODEL", help="Write the model here.")
-@_validation
-@_study
-@_json
+@_cross_validation_options
+@_study_and_signal_options
+@_json_option
 def fit(**options: Any) -> None:
     """Cross-validate a model, then fit it on the whole study and save it.
 
@@ -224,13 +227,13 @@ def fit(**options: Any) -> None:
 @click.argument("files", type=_PATH, nargs=-1, required=True, metavar="FILE...")
 @click.option("--timeline", "over_time", is_flag=True, help="Also score each window.")
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Write tables, figures and annotations.")
-@_sfreq
+@_sfreq_option
 @click.option("--trust", multiple=True, metavar="TYPE", help="Let MODEL name this. Repeatable.")
-@_json
+@_json_option
 def predict(**options: Any) -> None:
     """Apply a saved model to recordings.
 
-    Each FILE is matched to the model's channels and rate.
+    Each FILE is matched to the model's channels and sampling rate.
     """
     from ._predict import run_predict
 
@@ -239,9 +242,9 @@ def predict(**options: Any) -> None:
 
 @main.command()
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Write a report and the table here.")
-@_rows
-@_jobs
-@_json
+@_study_options
+@_jobs_option
+@_json_option
 def audit(**options: Any) -> None:
     """Look for duplicates, confounds and poor signals in a study.
 
@@ -266,7 +269,7 @@ def audit(**options: Any) -> None:
     metavar="FILE",
     help="Write here, not to standard output.",
 )
-@_study
+@_study_and_signal_options
 def features(**options: Any) -> None:
     """Write a CSV of features, one row for each recording in TABLE."""
     from ._evaluate import run_features
@@ -287,10 +290,10 @@ def _parse_band(context: click.Context, option: click.Parameter, text: str | Non
 def _parse_bands(context: click.Context, option: click.Parameter, text: str) -> Any:
     if text in ("auto", "fine", "none"):
         return None if text == "none" else text
-    return [_parse_band(context, option, own.strip()) for own in text.split(",")]
+    return [_parse_band(context, option, band.strip()) for band in text.split(",")]
 
 
-def _parse_count(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+def _parse_window_count(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     if text is None or text in ("equal", "all"):
         return text
     if not (text.isdecimal() and int(text)):
@@ -330,11 +333,11 @@ def _parse_count(context: click.Context, option: click.Parameter, text: str | No
 )
 @click.option(
     "--n-windows",
-    callback=_parse_count,
+    callback=_parse_window_count,
     metavar="N|equal|all",
     help="How many windows each recording gives.  [default: equal; all with --window]",
 )
-@_study
+@_study_and_signal_options
 def networks(**options: Any) -> None:
     """Write the networks of each recording in TABLE.
 
@@ -354,8 +357,8 @@ def networks(**options: Any) -> None:
 @click.option("--min-duration", default=2.0, show_default=True, help="Scan: least seconds apart.")
 @click.option("--connectivity", default="correlation", show_default=True, help="Window method.")
 @click.option("--distance", default="strength", show_default=True, help="Window method.")
-@_reading
-@_json
+@_file_options
+@_json_option
 def segment(**options: Any) -> None:
     """Find where the network of one recording changes."""
     from ._segment import run_segment

@@ -1,7 +1,8 @@
-"""From command-line words to estimators."""
+"""Building the estimators that the options of a command describe."""
 
 import ast
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from sklearn.pipeline import Pipeline
@@ -11,16 +12,20 @@ from ..models import make_classifier, make_regressor
 from ..search import OptunaSearch
 from ..signals import Cleaner
 
+# A word that needs quotes to be a Python literal. The "e" of 1e-3 is not one.
+_BARE_WORD = re.compile(r"(?<![\w.'\"])(?!None\b|True\b|False\b)[A-Za-z_]\w*")
+
 
 def build_cleaner(settings: dict[str, Any]) -> Cleaner | None:
-    reference, recorded = settings["reference"], settings["recording_reference"]
+    """The Cleaner of --clean, --reference and --recording-reference; None without --clean."""
+    reference, recording_reference = settings["reference"], settings["recording_reference"]
     if not settings["clean"]:
-        if reference or recorded:
+        if reference or recording_reference:
             raise ValueError("--reference and --recording-reference need --clean.")
         return None
     if reference and len(reference) == 1:
         (reference,) = reference
-    return Cleaner(reference=reference or None, recording_reference=recorded)
+    return Cleaner(reference=reference or None, recording_reference=recording_reference)
 
 
 def build_model(
@@ -30,33 +35,35 @@ def build_model(
     regress: bool = False,
     cleaner: Cleaner | None = None,
 ) -> Any:
-    model = (
-        make_regressor(random_state=seed) if regress else make_classifier(name, random_state=seed)
-    )
+    """A recipe, with the window length of --window and the Cleaner of --clean."""
+    if regress:
+        model: Any = make_regressor(random_state=seed)
+    else:
+        model = make_classifier(name, random_state=seed)
     if window is not None:
-        model.set_params(**{_full_name(model, "length") or "": window})
+        model.set_params(**{_parameter_path(model, "length") or "": window})
     if cleaner is not None:
         model.set_params(splitter=Pipeline([("clean", cleaner), ("windows", model.splitter)]))
     return model
 
 
-def with_searches(
+def wrap_in_searches(
     models: dict[str, Any], searches: tuple[str, ...], options: dict[str, Any]
 ) -> dict[str, Any]:
     """Wrap each model in a search over those of the parameters that it has."""
     if not searches and (options["n_trials"] or options["storage"]):
         raise ValueError("--trials and --storage need --search.")
     grids: dict[str, dict[str, list[Any]]] = {name: {} for name in models}
-    for short, values in map(_parse, searches):
-        found = {name: full for name, model in models.items() if (full := _full_name(model, short))}
-        if not found:
-            known = (key for model in models.values() for key in model.get_params() if "__" in key)
+    for ending, values in map(_parse_search, searches):
+        paths = {name: _parameter_path(model, ending) for name, model in models.items()}
+        if not any(paths.values()):
             raise ValueError(
-                f"--search: {short!r} is no parameter of {listed(models)}. Choose from: "
-                f"{', '.join(sorted({key.rpartition('__')[2] for key in known}))}."
+                f"--search: {ending!r} is no parameter of {listed(models)}. Choose from: "
+                f"{', '.join(_parameter_names(models.values()))}."
             )
-        for name, full in found.items():
-            grids[name][full] = values
+        for name, path in paths.items():
+            if path:
+                grids[name][path] = values
     options = options | {"sampler": "tpe" if options["n_trials"] else "grid"}
     return {
         name: OptunaSearch(model, grids[name], study_name=name, **options) if grids[name] else model
@@ -64,17 +71,24 @@ def with_searches(
     }
 
 
-def _full_name(model: Any, ending: str) -> str | None:
+def _parameter_names(models: Iterable[Any]) -> list[str]:
+    """The last parts of the paths of all nested parameters."""
+    paths = [path for model in models for path in model.get_params() if "__" in path]
+    return sorted({path.rpartition("__")[2] for path in paths})
+
+
+def _parameter_path(model: Any, ending: str) -> str | None:
+    """The model's one parameter path that ends so, such as "splitter__length" for "length"."""
     matches = [key for key in model.get_params() if f"__{key}".endswith(f"__{ending}")]
     if len(matches) > 1:
         raise ValueError(f"--search: {ending!r} could be any of {listed(matches)}. Name one.")
     return matches[0] if matches else None
 
 
-def _parse(search: str) -> tuple[str, list[Any]]:
-    """ "bands=alpha,(4,8)" gives ("bands", ["alpha", (4, 8)])."""
+def _parse_search(search: str) -> tuple[str, list[Any]]:
+    """Parse one --search: `bands=alpha,(4,8)` gives `("bands", ["alpha", (4, 8)])`."""
     name, _, text = search.partition("=")
-    quoted = re.sub(r"(?<![\w.'\"])(?!None\b|True\b|False\b)[A-Za-z_]\w*", r"'\g<0>'", text)
+    quoted = _BARE_WORD.sub(r"'\g<0>'", text)
     try:
         values = ast.literal_eval(f"[{quoted}]")
     except (ValueError, SyntaxError):
@@ -82,3 +96,6 @@ def _parse(search: str) -> tuple[str, list[Any]]:
     if not values:
         raise ValueError(f"--search takes NAME=A,B,... such as density=0.2,0.5; got {search!r}.")
     return name.strip(), values
+
+
+with_searches = wrap_in_searches  # TEMP

@@ -1,7 +1,5 @@
-"""`skfc networks`."""
+"""`skfc networks`: the networks of each recording, as a NumPy, MATLAB or CSV file."""
 
-import os
-import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
@@ -14,19 +12,21 @@ from scipy.io import savemat
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from .._atomic import atomic_write, replace_files
 from .._checks import check_fits_memory, check_number, naming_file
 from .._inputs import labelled, labels_of
-from .._report import replace_files, to_csv
+from .._report import to_csv
 from .._types import Array, Bands, Signals
 from ..connectivity import ConnectivityEstimator, to_long
 from ..io import Study
 from ..signals import Cleaner
 from ._models import build_cleaner
-from ._network_windows import Plan, plan_networks, prepared
+from ._network_windows import NetworkPlan, clean_and_annotate, plan_networks
 from ._outputs import check_outputs
-from ._study import each_recording, files_of, read
+from ._study import input_files, map_recordings, read_study_with_notes
 
-_FORMAT = 1
+_FORMAT = 1  # of the .npz and .mat files
+# The names that those files give to the columns of the study's table.
 _PLURALS = {"file": "files", "label": "labels", "subject": "subjects"}
 
 
@@ -48,15 +48,15 @@ def run_networks(
         if value is not None:
             check_number(option, value)
     cleaner = build_cleaner(options)
-    check_outputs([out], files_of(table, options))
-    study = read(table, options)
+    check_outputs([out], input_files(table, options))
+    study = read_study_with_notes(table, options)
     with naming_file(table):
         estimator = ConnectivityEstimator(method, bands=bands, over=over, bandwidth=bandwidth)
         plan = plan_networks(estimator, study, cleaner, window, n_windows, jobs)
-        networks = _networks(plan, cleaner, study, jobs)
-    about = study.table.filter([*_PLURALS, "tmin", "tmax"])
+        networks = _compute_networks(plan, cleaner, study, jobs)
+    row_info = study.table.filter([*_PLURALS, "tmin", "tmax"])
     if out.suffix.lower() == ".csv":
-        replace_files(out.parent, {out.name: to_csv(to_long(networks, method, about))})
+        replace_files(out.parent, {out.name: to_csv(to_long(networks, method, row_info))})
     else:
         settings = {
             "method": method,
@@ -69,63 +69,60 @@ def run_networks(
             "n_windows": plan.n_windows,
             "bandwidth": plan.estimator.bandwidth or np.nan,
         }
-        _write(out, _contents(networks, plan.estimator.bands, about, settings))
+        _write_arrays(out, _file_contents(networks, plan.estimator.bands, row_info, settings))
     click.echo(f"Wrote {out}: {' x '.join(map(str, networks.shape))} networks of {method}.")
 
 
-def _networks(plan: Plan, cleaner: Cleaner | None, study: Study, jobs: int) -> Array:
-    """(n_recordings, n_bands, n_channels, n_channels), reading a recording at a time."""
+def _compute_networks(plan: NetworkPlan, cleaner: Cleaner | None, study: Study, jobs: int) -> Array:
+    """Compute (n_recordings, n_bands, n_channels, n_channels), one recording at a time."""
     n_bands = len(plan.estimator.bands or [None])
     check_fits_memory(
         16 * len(study.files) * n_bands * len(study.channels) ** 2,
         f"The networks of {len(study.files):,} recordings",
         "Use fewer bands or channels, or --select.",
     )
-    pipeline = make_pipeline(*filter(None, [plan.windower]), plan.estimator)
+    steps = [plan.windower, plan.estimator] if plan.windower else [plan.estimator]
+    compute = partial(_recording_networks, make_pipeline(*steps), cleaner)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* has fewer than .* segments")  # the plan said it once
-        stack = np.concatenate(
-            each_recording(partial(_network_of, pipeline, cleaner), study, jobs, "Networks")
-        )
+        stack = np.concatenate(map_recordings(compute, study, jobs, "Networks"))
     labels = labels_of(stack)._replace(n_axes=3)
     return labelled(stack.reshape(len(stack), n_bands, *stack.shape[-2:]), labels)
 
 
-def _network_of(pipeline: Pipeline, cleaner: Cleaner | None, recording: Signals) -> Array:
-    return clone(pipeline).fit_transform([prepared(cleaner, recording)])
+def _recording_networks(pipeline: Pipeline, cleaner: Cleaner | None, recording: Signals) -> Array:
+    return clone(pipeline).fit_transform([clean_and_annotate(cleaner, recording)])
 
 
-def _contents(
-    networks: Array, edges: Any, about: pd.DataFrame, settings: dict[str, Any]
+def _file_contents(
+    networks: Array, band_edges: Any, row_info: pd.DataFrame, settings: dict[str, Any]
 ) -> dict[str, Array]:
-    """Arrays of numbers or text alone, so that nothing is pickled."""
-    columns = {_PLURALS.get(str(name), str(name)): own.tolist() for name, own in about.items()}
-    edges = edges or {"": (0, settings["sfreq"] / 2)}
+    """The variables of a .npz or .mat file. All are numbers or text, so nothing is pickled."""
+    columns = {
+        _PLURALS.get(str(name), str(name)): column.tolist() for name, column in row_info.items()
+    }
+    band_edges = band_edges or {"": (0, settings["sfreq"] / 2)}
     contents = {
         "format": _FORMAT,
         "networks": networks,
         "ch_names": labels_of(networks).ch_names,
-        "bands": list(edges),
-        "band_edges": list(edges.values()),
+        "bands": list(band_edges),
+        "band_edges": list(band_edges.values()),
     }
-    return {name: np.asarray(own) for name, own in (contents | columns | settings).items()}
+    return {name: np.asarray(value) for name, value in (contents | columns | settings).items()}
 
 
-def _write(out: Path, contents: dict[str, Any]) -> None:
-    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".skfc-") as folder:
-        staged = Path(folder, out.name)
-        with staged.open("wb") as file:
-            if out.suffix.lower() == ".npz":
-                np.savez(file, allow_pickle=False, **contents)
-            elif contents["networks"].nbytes >= 2**31:
-                raise ValueError(f"{out}: MATLAB reads under 2 GB from such a file. Use .npz.")
-            else:
-                savemat(
-                    file, {name: _cells(own) for name, own in contents.items()}, oned_as="column"
-                )
-        os.replace(staged, out)
+def _write_arrays(out: Path, contents: dict[str, Any]) -> None:
+    with atomic_write(out) as file:
+        if out.suffix.lower() == ".npz":
+            np.savez(file, allow_pickle=False, **contents)
+        elif contents["networks"].nbytes >= 2**31:
+            raise ValueError(f"{out}: MATLAB reads under 2 GB from such a file. Use .npz.")
+        else:
+            variables = {name: _text_as_cells(array) for name, array in contents.items()}
+            savemat(file, variables, oned_as="column")
 
 
-def _cells(array: Array) -> Array:
-    """Lists of text as cell arrays: a character matrix would pad them with spaces."""
+def _text_as_cells(array: Array) -> Array:
+    """Make a list of text a MATLAB cell array: a character matrix would pad it with spaces."""
     return array.astype(object) if array.dtype.kind == "U" and array.ndim else array

@@ -1,4 +1,4 @@
-"""The guard that every command passes before it writes: no output may be one of its inputs."""
+"""The check, made before any command writes, that no output would replace one of its inputs."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from urllib.parse import unquote
 
-from .._report import check_writable
+from .._atomic import check_writable
 
 _SQLITE = re.compile(r"sqlite(?:\+\w+)?:///(?:file:)?([^?]+)")
 
@@ -21,35 +21,37 @@ def check_outputs(
     `storage` is both.
     """
     outputs = list(outputs)
-    taken = {_identity(path): (path, role) for path, role in inputs.items()}
+    in_use = {_file_identity(path): (path, role) for path, role in inputs.items()}
     if journal := _storage_file(storage):
-        _refuse_if_taken(journal, taken, "--storage")
-        taken[_identity(journal)] = journal, "the search's --storage"
+        _refuse_if_in_use(journal, in_use, "--storage")
+        in_use[_file_identity(journal)] = journal, "the search's --storage"
     for path in outputs:
-        _refuse_if_taken(path, taken, "--out")
+        _refuse_if_in_use(path, in_use, "--out")
     for folder in dict.fromkeys(path.parent for path in outputs):
         check_writable(folder)
 
 
-def _refuse_if_taken(output: Path, taken: Mapping[Hashable, tuple[Path, str]], option: str) -> None:
-    if found := taken.get(_identity(output)):
-        path, role = found
+def _refuse_if_in_use(
+    output: Path, in_use: Mapping[Hashable, tuple[Path, str]], option: str
+) -> None:
+    path, role = in_use.get(_file_identity(output), (None, ""))
+    if path is not None:
         alias = "" if path == output else f" ({path})"
         raise ValueError(
             f"{output}: this is {role}{alias}, and would be written over. Choose another name "
             f"for {option}."
         )
     for folder in Path(os.path.realpath(output)).parents:
-        # Some recordings are folders, whose readers take whatever they find there.
-        if (found := taken.get(_identity(folder))) and found[0].suffix and folder.is_dir():
+        path, role = in_use.get(_file_identity(folder), (None, ""))
+        # Some recordings are folders with a suffix, whose readers take whatever they find there.
+        if path is not None and path.suffix and folder.is_dir():
             raise ValueError(
-                f"{output}: this is inside {found[0]}, {found[1]}. Choose another place for "
-                f"{option}."
+                f"{output}: this is inside {path}, {role}. Choose another place for {option}."
             )
 
 
-def _identity(path: Path) -> Hashable:
-    """Equal for all names of one file, through links, ".." and a file system that ignores case."""
+def _file_identity(path: Path) -> Hashable:
+    """A key that is equal for all paths to one file, despite links, ".." and letter case."""
     real = os.path.realpath(path)  # also resolves new/../a, which stat finds only once new is made
     try:
         status = os.stat(real)
@@ -67,5 +69,5 @@ def _storage_file(storage: str | None) -> Path | None:
         return None
     if "://" not in storage:
         return Path(storage)
-    found = _SQLITE.match(storage)
-    return Path(unquote(found[1])) if found else None
+    match = _SQLITE.match(storage)
+    return Path(unquote(match[1])) if match else None

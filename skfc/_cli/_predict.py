@@ -1,11 +1,10 @@
-"""`skfc predict`."""
+"""`skfc predict`: a saved model's prediction for each file, and its scores over time."""
 
 import io
 import json
 import re
 import tempfile
 import warnings
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +12,20 @@ import click
 import numpy as np
 import pandas as pd
 
+from .._atomic import replace_files
 from .._checks import check_fits_memory, naming_file
 from .._persistence import load_model
-from .._report import records, replace_files, to_csv
+from .._report import to_csv, to_records
 from .._types import Estimator, Signals
 from .._warnings import quietly
 from ..io import recording_files
 from ..models import Intake, answers, intake_of, timeline, timeline_annotations
 from ._outputs import check_outputs
 
-_PREFIX = re.compile(r"^(The recording|Sample 0|Recording 0( \(.*?\))?): ")
-_MOST_WHOLE_BYTES = 1e8  # of a signal that --timeline also takes in one piece
-_PREDICTIONS = "predictions.csv"
+# The ways in which the library's warnings name the one recording that a model was given.
+_RECORDING_PREFIX = re.compile(r"^(The recording|Sample 0|Recording 0( \(.*?\))?): ")
+_MAX_WHOLE_BYTES = 1e8  # of a signal that --timeline also takes in one piece
+_PREDICTIONS_FILE = "predictions.csv"
 
 
 def run_predict(
@@ -39,27 +40,34 @@ def run_predict(
     model = load_model(model_file, trusted=trust)
     with naming_file(model_file):
         intake = intake_of(model)
+    stems = _unique_stems(files)
     if out:
-        names = [name for stem in _stems(files) for name in _timeline_names(stem) if over_time]
+        names = [_PREDICTIONS_FILE]
+        if over_time:
+            names += [name for stem in stems for name in _timeline_names(stem)]
         inputs = recording_files(files) | {model_file: "the model file"}
-        check_outputs([out / name for name in (_PREDICTIONS, *names)], inputs)
-    rows, tables = zip(
-        *(_predict_file(model, intake, file, sfreq, over_time) for file in files), strict=True
-    )
-    table = pd.DataFrame(rows).drop(columns="warnings")
+        check_outputs([out / name for name in names], inputs)
+
+    results = [_predict_file(model, intake, file, sfreq, over_time) for file in files]
+    rows, timelines = zip(*results, strict=True)
+    predictions = pd.DataFrame(rows).drop(columns="warnings")
+
     if out:
-        written: dict[str, str | bytes] = {_PREDICTIONS: to_csv(table)}
-        for stem, file, own in zip(_stems(files), files, tables, strict=True):
-            written |= _timeline_files(stem, file.name, own) if over_time else {}
-        replace_files(out, written)
+        contents: dict[str, str | bytes] = {_PREDICTIONS_FILE: to_csv(predictions)}
+        if over_time:
+            for stem, file, table in zip(stems, files, timelines, strict=True):
+                contents |= _timeline_files(stem, file.name, table)
+        replace_files(out, contents)
     if as_json:
-        for row, own in zip(rows, tables, strict=True):
-            row |= {"timeline": records(own)} if over_time else {}
+        if over_time:
+            for row, table in zip(rows, timelines, strict=True):
+                row["timeline"] = to_records(table)
         click.echo(json.dumps({"predictions": rows, "model": model.about_}))
     else:
-        click.echo(_text(table))
-        for file, own in zip(files, tables, strict=True) if over_time else ():
-            click.echo(f"\n{file}\n{_text(own)}")
+        click.echo(_format_table(predictions))
+        if over_time:
+            for file, table in zip(files, timelines, strict=True):
+                click.echo(f"\n{file}\n{_format_table(table)}")
     if out:
         click.echo(f"\nResults: {out}", err=as_json)
 
@@ -67,25 +75,25 @@ def run_predict(
 def _predict_file(
     model: Estimator, intake: Intake, file: Path, sfreq: float | None, over_time: bool
 ) -> tuple[dict[str, Any], pd.DataFrame]:
+    """One file's row of the predictions, and its timeline, which is empty unless asked for."""
     with warnings.catch_warnings(record=True) as caught:
         raw = intake.open(file, sfreq)
         n_bytes = 8 * len(raw.ch_names) * int(raw.n_times)
         with naming_file(file):
             table = timeline(model, raw) if over_time else pd.DataFrame()
-            if over_time and n_bytes > _MOST_WHOLE_BYTES:
-                answer = _mean_answer(table, intake)
+            if over_time and n_bytes > _MAX_WHOLE_BYTES:
+                prediction = _mean_prediction(table, intake)
             else:
                 check_fits_memory(n_bytes, "its signal", "--timeline reads it in pieces.")
-                answer = _answer(model, intake, intake.match(raw, "it"))
-    # Each names the one recording in its own way.
-    texts = (_PREFIX.sub("", str(own.message)) for own in caught)
+                prediction = _whole_prediction(model, intake, intake.match(raw, "it"))
+    texts = (_RECORDING_PREFIX.sub("", str(warning.message)) for warning in caught)
     notes = list(dict.fromkeys(text.removeprefix(f"{file}: ") for text in texts))
     for note in notes:
         warnings.warn(f"{file}: {note}", stacklevel=1)
-    return {"file": str(file), **answer, "warnings": notes}, table
+    return {"file": str(file), **prediction, "warnings": notes}, table
 
 
-def _answer(model: Estimator, intake: Intake, raw: Signals) -> dict[str, Any]:
+def _whole_prediction(model: Estimator, intake: Intake, raw: Signals) -> dict[str, Any]:
     if intake.classes is None:
         return {"predicted": float(model.predict([raw])[0])}
     predicted, scores = answers(model, lambda: [raw], intake.classes)
@@ -93,23 +101,26 @@ def _answer(model: Estimator, intake: Intake, raw: Signals) -> dict[str, Any]:
     return {"predicted": predicted.tolist()[0], **dict(zip(names, scores[0].tolist(), strict=True))}
 
 
-def _mean_answer(table: pd.DataFrame, intake: Intake) -> dict[str, Any]:
-    warnings.warn("it is long, so its one answer is the mean of its windows'.", stacklevel=1)
+def _mean_prediction(table: pd.DataFrame, intake: Intake) -> dict[str, Any]:
+    warnings.warn("it is long, so its prediction is the mean over its windows.", stacklevel=1)
     scores = table.drop(columns=["onset", "duration"])
     means = np.average(scores, axis=0, weights=table["duration"])
-    top = {} if intake.classes is None else {"predicted": intake.classes.tolist()[means.argmax()]}
-    return top | dict(zip(scores, means.tolist(), strict=True))
+    mean_scores = dict(zip(scores, means.tolist(), strict=True))
+    if intake.classes is None:  # a regressor's one column is "predicted"
+        return mean_scores
+    return {"predicted": intake.classes.tolist()[means.argmax()], **mean_scores}
 
 
-def _text(table: pd.DataFrame) -> str:
+def _format_table(table: pd.DataFrame) -> str:
     return table.to_string(index=False, float_format=lambda value: f"{round(value, 3):.10g}")
 
 
-def _stems(files: tuple[Path, ...]) -> list[str]:
-    """Files of one name, from several folders, are numbered."""
-    counts = Counter(file.stem.lower() for file in files)
-    is_clear = max(counts.values()) == 1
-    return [file.stem if is_clear else f"{at}-{file.stem}" for at, file in enumerate(files, 1)]
+def _unique_stems(files: tuple[Path, ...]) -> list[str]:
+    """The files' names without suffix. All are numbered if two from different folders are equal."""
+    stems = [file.stem for file in files]
+    if len({stem.lower() for stem in stems}) == len(stems):
+        return stems
+    return [f"{number}-{stem}" for number, stem in enumerate(stems, 1)]
 
 
 def _timeline_names(stem: str) -> tuple[str, str, str]:
@@ -125,6 +136,7 @@ def _timeline_files(stem: str, title: str, table: pd.DataFrame) -> dict[str, str
     plot.timeline(table, ax=figure.subplots()).set_title(plot.plain(title))
     figure.savefig(image, format="png", dpi=150)
     with tempfile.TemporaryDirectory() as folder, quietly():
-        timeline_annotations(table).save(notes := Path(folder, "timeline-annot.fif"))
-        contents: list[str | bytes] = [to_csv(table), image.getvalue(), notes.read_bytes()]
+        annotations = Path(folder, "timeline-annot.fif")  # MNE writes them only to a path
+        timeline_annotations(table).save(annotations)
+        contents: list[str | bytes] = [to_csv(table), image.getvalue(), annotations.read_bytes()]
     return dict(zip(_timeline_names(stem), contents, strict=True))

@@ -1,4 +1,4 @@
-"""`skfc segment`."""
+"""`skfc segment`: the times at which one recording's network changes."""
 
 import json
 import warnings
@@ -39,13 +39,16 @@ def run_segment(
     click.echo(f"{len(segmenter.ch_names_)} channels at {segmenter.sfreq_:g} Hz, {seconds:.1f} s")
     click.echo(f"Boundaries: {len(segmenter.boundaries_) or 'none'}")
     for index, time in enumerate(segmenter.boundaries_):
-        click.echo(f"{time:9.2f} s{_evidence(segmenter, index)}")
+        click.echo(f"{time:9.2f} s{_format_evidence(segmenter, index)}")
 
 
-def _evidence(segmenter: Segmenter, index: int) -> str:
+def _format_evidence(segmenter: Segmenter, index: int) -> str:
+    """A boundary's p-value and the three links that change most. Only the scan has these."""
     if segmenter.method != "scan":
         return ""
     links = segmenter.changed_links_
-    top = links[links.boundary == segmenter.boundaries_[index]].head(3).itertuples()
-    changes = (f"{link_name((link.channel_1, link.channel_2))} {link.change:+.2f}" for link in top)
+    top_links = links[links.boundary == segmenter.boundaries_[index]].head(3).itertuples()
+    changes = (
+        f"{link_name((link.channel_1, link.channel_2))} {link.change:+.2f}" for link in top_links
+    )
     return f"  p = {segmenter.p_values_[index]:.3f}  {', '.join(changes)}"

@@ -1,4 +1,4 @@
-"""A study, from the options of a command."""
+"""Reading the study that a command names, and working through its recordings."""
 
 import warnings
 from collections.abc import Callable
@@ -15,34 +15,44 @@ from .._types import Signals
 from .._warnings import quietly
 from ..io import Study, read_study, study_files
 
-_READING = ("label", "events", "select", "sfreq", "channels", "duration", "skip_unreadable")
-_MOST_HELD_BYTES = 5e8
+_READ_STUDY_OPTIONS = (
+    "label",
+    "events",
+    "select",
+    "sfreq",
+    "channels",
+    "duration",
+    "skip_unreadable",
+)
+_MAX_PRELOADED_BYTES = 5e8
 
 
-def read(table: Path, settings: dict[str, Any]) -> Study:
-    """Read the study, and print its notes."""
-    options = {name: settings[name] for name in _READING}
+def read_study_with_notes(table: Path, settings: dict[str, Any]) -> Study:
+    """Read the study, add the warnings of reading to its notes, and print those."""
+    options = {name: settings[name] for name in _READ_STUDY_OPTIONS}
     with warnings.catch_warnings(record=True) as caught:
         study = read_study(table, numeric=settings.get("regress", False), **options)
-    study.notes = list(dict.fromkeys([*study.notes, *(str(own.message) for own in caught)]))
+    messages = [str(warning.message) for warning in caught]
+    study.notes = list(dict.fromkeys([*study.notes, *messages]))
     for note in study.notes:
         click.echo(f"Note: {note}", err=True)
     return study
 
 
-def files_of(table: Path, settings: dict[str, Any]) -> dict[Path, str]:
-    """The study's files, for `check_outputs`."""
+def input_files(table: Path, settings: dict[str, Any]) -> dict[Path, str]:
+    """Each file that the study is read from, with its role in words, for `check_outputs`."""
     return study_files(table, settings["label"], bool(settings["events"]), settings["regress"])
 
 
-def title_of(table: Path) -> str:
+def report_title(table: Path) -> str:
+    """The table's name and its folder's. The full path would tell too much about the user."""
     return Path(*table.absolute().parts[-2:]).as_posix()
 
 
-def hold_if_small(study: Study, jobs: int) -> None:
+def preload_if_small(study: Study, jobs: int) -> None:
     """Read the files now, once for all passes, if their signals take little memory."""
     n_bytes = 8 * len(study.channels) * sum(int(raw.n_times) for raw in study.recordings)
-    if n_bytes <= min(_MOST_HELD_BYTES, memory_limit()[0] / 4):
+    if n_bytes <= min(_MAX_PRELOADED_BYTES, memory_limit()[0] / 4):
         list(parallel_map(_load, study.recordings, jobs, progress="Reading"))
 
 
@@ -51,15 +61,15 @@ def _load(raw: Signals) -> None:
         raw.load_data()
 
 
-def each_recording(
+def map_recordings(
     function: Callable[[Signals], Any], study: Study, jobs: int, progress: str
 ) -> list[Any]:
-    """The function's result for each recording. Its warnings and errors name the file."""
+    """Apply a function to each recording. Its warnings and errors get the name of the file."""
     rows = list(zip(study.files, study.recordings, strict=True))
-    return list(parallel_map(partial(_named, function), rows, jobs, progress=progress))
+    return list(parallel_map(partial(_call_naming_file, function), rows, jobs, progress=progress))
 
 
-def _named(function: Callable[[Signals], Any], row: tuple[str, Signals]) -> Any:
+def _call_naming_file(function: Callable[[Signals], Any], row: tuple[str, Signals]) -> Any:
     file, recording = row
     token = RECORDING_PREFIX.set(f"{file}: ")
     try:
@@ -67,3 +77,9 @@ def _named(function: Callable[[Signals], Any], row: tuple[str, Signals]) -> Any:
             return function(recording)
     finally:
         RECORDING_PREFIX.reset(token)
+
+
+read = read_study_with_notes  # TEMP
+files_of = input_files  # TEMP
+title_of = report_title  # TEMP
+hold_if_small = preload_if_small  # TEMP

@@ -1,10 +1,8 @@
-"""A model file: a zip of a description in JSON, and the model as skops writes it."""
+"""The model file: a zip archive of a description in JSON, and of the model in skops' format."""
 
 import io
 import json
-import os
 import platform
-import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterable
@@ -19,16 +17,17 @@ from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .. import __version__
+from .._atomic import atomic_write
 from .._checks import listed, naming_file
 from .._types import Estimator
 from .._warnings import quietly
 from ..evaluation import Evaluation
 from ..models import cleaners, intake_of
-from ._portable import portable
-from ._trusted_types import check_trees, is_listed, name_of
+from ._portable import portable_copy
+from ._trusted_types import check_trees, full_name, is_trusted
 
 _FORMAT = 1
-_ABOUT, _MODEL = "skfc-model.json", "model.skops"
+_DESCRIPTION_MEMBER, _MODEL_MEMBER = "skfc-model.json", "model.skops"
 _LIBRARIES = ("scikit-learn", "imbalanced-learn", "numpy", "scipy", "mne", "skops")
 
 
@@ -41,37 +40,63 @@ def save_model(
 
     Parameters
     ----------
-    model : fitted estimator
-    path : path
-    evaluation : Evaluation, optional
-        The model's cross-validation, whose scores are kept with it.
+    model : estimator
+        A fitted model. A file cannot hold code, so each class and function in the model must be
+        importable by name. If any is outside skfc's list of trusted types, a warning tells what
+        to pass to `load_model`.
+    path : str or path-like
+        The file to write, in a folder that exists. A file of that name is replaced.
+    evaluation : Evaluation, default=None
+        The model's cross-validation. Its scores and notes are kept in the file.
+
+    See Also
+    --------
+    load_model : Read the file.
+    evaluate : Cross-validate a model.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import skfc
+    >>> model = skfc.SubjectRidge().fit([[0.0], [0.2], [0.8], [1.0]], ["a", "a", "b", "b"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     skfc.save_model(model, f"{folder}/model.skfc")
+    ...     skfc.load_model(f"{folder}/model.skfc").predict([[0.9]]).tolist()
+    ['b']
     """
     import skops.io  # slow to import
 
     check_is_fitted(model)
     if evaluation is not None and not isinstance(evaluation, Evaluation):
         raise ValueError("evaluation must be what evaluate returns for this one model.")
-    about, copy = _about(model, evaluation), portable(model)
+    about, copy = _describe_model(model, evaluation), portable_copy(model)
     try:  # a file that would not open is worse than none
         content = skops.io.dumps(copy)
-        named = skops.io.get_untrusted_types(data=content)
+        named_types = skops.io.get_untrusted_types(data=content)
         with quietly():
-            skops.io.loads(content, named)
+            skops.io.loads(content, named_types)
     except Exception as error:
         raise ValueError(f"The model holds something that cannot be saved: {error}") from error
-    if foreign := [name for name in named if not is_listed(name)]:
+    if untrusted := [name for name in named_types if not is_trusted(name)]:
         warnings.warn(
-            f"The model holds types outside skfc's list. To load it, pass trusted={foreign}.",
+            f"The model holds types outside skfc's list. To load it, pass trusted={untrusted}.",
             stacklevel=2,
         )
-    _write(Path(path), {_ABOUT: json.dumps(about, indent=1, default=_plain), _MODEL: content})
+    _write_zip(
+        Path(path),
+        {
+            _DESCRIPTION_MEMBER: json.dumps(about, indent=1, default=_to_json_value),
+            _MODEL_MEMBER: content,
+        },
+    )
 
 
-def _about(model: Estimator, evaluation: Evaluation | None) -> dict[str, Any]:
+def _describe_model(model: Estimator, evaluation: Evaluation | None) -> dict[str, Any]:
+    """The file's description, which becomes the loaded model's `about_`."""
     about: dict[str, Any] = {"format": _FORMAT, "channels": None, "sfreq": None, "cleaning": None}
     try:
         intake = intake_of(model)
-    except ValueError:  # it takes features or networks
+    except ValueError:  # the model takes features or networks, and so has no channels
         pass
     else:
         about |= {"channels": intake.layout.ch_names, "sfreq": intake.layout.sfreq}
@@ -86,53 +111,78 @@ def _about(model: Estimator, evaluation: Evaluation | None) -> dict[str, Any]:
     return about | {"versions": versions | {name: metadata.version(name) for name in _LIBRARIES}}
 
 
-def _plain(value: Any) -> Any:
+def _to_json_value(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _write(path: Path, members: dict[str, Any]) -> None:
+def _write_zip(path: Path, members: dict[str, Any]) -> None:
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".skfc-") as staging:
-            with open(staged := Path(staging, "model"), "wb") as file:
-                with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-                    for name, content in members.items():
-                        archive.writestr(name, content)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(staged, path)
+        with (
+            atomic_write(path) as file,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
+        ):
+            for name, content in members.items():
+                archive.writestr(name, content)
     except OSError as error:
         raise type(error)(f"{path}: the model cannot be written ({error.strerror}).") from error
 
 
 def load_model(path: str | PathLike[str], *, trusted: Iterable[str | type] = ()) -> Estimator:
-    """Read a file of `save_model`. No code from it is run.
+    """Read a model that `save_model` wrote. No code from the file is run.
+
+    Files of all earlier releases of skfc can be read. A warning is given if the file was written
+    with another version of scikit-learn.
 
     Parameters
     ----------
-    path : path
-    trusted : list of types, or of their full names
-        Classes and functions outside skfc's own list that the file may name. Their modules are
-        imported and they may be called, so trust only what you know.
+    path : str or path-like
+        The model file.
+    trusted : list of type or str, default=()
+        Classes and functions outside skfc's list that the file may name, as objects or by their
+        dotted paths. Their modules are imported and they may be called, so trust only what you
+        know.
 
     Returns
     -------
     estimator
-        Its `about_` is a dict of the file's "format", "channels", "sfreq", "cleaning", "classes",
-        "scores" and "versions".
+        The fitted model. Its added attribute `about_` is a dict with the keys "format",
+        "channels", "sfreq", "cleaning", "classes", "scores", "notes" and "versions".
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no model file, or names a type that is not trusted.
+
+    See Also
+    --------
+    save_model : Write the file.
+    timeline : Apply a model to each window of a recording.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import skfc
+    >>> model = skfc.SubjectRidge().fit([[0.0], [0.2], [0.8], [1.0]], ["a", "a", "b", "b"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     skfc.save_model(model, f"{folder}/model.skfc")
+    ...     loaded = skfc.load_model(f"{folder}/model.skfc")
+    >>> loaded.about_["classes"]
+    ['a', 'b']
     """
     if isinstance(trusted, bool):
         raise ValueError("trusted takes a list of types, or of their full names.")
-    kinds = [trusted] if isinstance(trusted, str | type) else trusted or ()
+    trusted_types = [trusted] if isinstance(trusted, str | type) else trusted or ()
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(f"{path}: there is no such file.")
     with naming_file(path):
-        about, content = _read(path.read_bytes())
-        model = _construct(content, {*map(name_of, kinds)}, about["versions"])
-    if (written := about["versions"].get("scikit-learn")) != sklearn.__version__:
+        about, content = _read_zip(path.read_bytes())
+        model = _rebuild_model(content, {*map(full_name, trusted_types)}, about["versions"])
+    if (saved_version := about["versions"].get("scikit-learn")) != sklearn.__version__:
         warnings.warn(
-            f"{path} was written with scikit-learn {written}, and this is {sklearn.__version__}. "
-            "Its predictions may differ: check them on a known recording, or fit it again.",
+            f"{path} was written with scikit-learn {saved_version}, and this is "
+            f"{sklearn.__version__}. Its predictions may differ: check them on a known recording, "
+            "or fit it again.",
             stacklevel=2,
         )
     model.about_ = about
@@ -140,13 +190,14 @@ def load_model(path: str | PathLike[str], *, trusted: Iterable[str | type] = ())
 
 
 def is_model_file(path: Path) -> bool:
-    """Whether it is empty, or starts as one does, whatever has become of the rest."""
+    """Whether a file is empty or starts like a model file. The rest of it may be damaged."""
     with open(path, "rb") as file:
         start = file.read(64)
-    return not start or (start.startswith(b"PK") and _ABOUT.encode() in start)
+    return not start or (start.startswith(b"PK") and _DESCRIPTION_MEMBER.encode() in start)
 
 
-def _read(data: bytes) -> tuple[dict[str, Any], bytes]:
+def _read_zip(data: bytes) -> tuple[dict[str, Any], bytes]:
+    """The description and the skops content of a model file. An error says what else it is."""
     if not data.startswith(b"PK"):
         if data.startswith(b"\x80"):
             raise ValueError(
@@ -157,10 +208,14 @@ def _read(data: bytes) -> tuple[dict[str, Any], bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = archive.namelist()
-            about = dict(json.loads(archive.read(_ABOUT))) if _ABOUT in names else None
+            about = (
+                dict(json.loads(archive.read(_DESCRIPTION_MEMBER)))
+                if _DESCRIPTION_MEMBER in names
+                else None
+            )
             if about is not None and not (is_newer := about["format"] > _FORMAT):
-                return about | {"versions": dict(about["versions"])}, archive.read(_MODEL)
-    except Exception as error:  # zipfile, zlib and json have many kinds
+                return about | {"versions": dict(about["versions"])}, archive.read(_MODEL_MEMBER)
+    except Exception as error:  # zipfile, zlib and json have many trusted_types
         raise ValueError(f"it is truncated or damaged ({error}). Copy it again.") from error
     if about is not None and is_newer:
         raise ValueError(
@@ -171,15 +226,18 @@ def _read(data: bytes) -> tuple[dict[str, Any], bytes]:
     raise ValueError(f"it is {kind}, not a model file of skfc. Write one with save_model.")
 
 
-def _construct(content: bytes, trusted: set[str], versions: dict[str, str]) -> Estimator:
+def _rebuild_model(content: bytes, trusted: set[str], versions: dict[str, str]) -> Estimator:
+    """Load skops content, if all the types that it names are trusted by skfc or by the user."""
     import skops.io
 
     try:
-        named = skops.io.get_untrusted_types(data=content)
-        refused = [name for name in named if name_of(name) not in trusted and not is_listed(name)]
+        named_types = skops.io.get_untrusted_types(data=content)
+        refused = [
+            name for name in named_types if full_name(name) not in trusted and not is_trusted(name)
+        ]
         if not refused:
             with quietly():  # scikit-learn would warn of its version once for each tree
-                model = skops.io.loads(content, named)
+                model = skops.io.loads(content, named_types)
             check_trees(model)
             check_is_fitted(model)
             return model

@@ -1,4 +1,4 @@
-"""A copy of a model with nothing in it that belongs to one machine or one person."""
+"""Copying a model without its paths, passwords and recordings, in a form that skops can write."""
 
 import copyreg
 import io
@@ -19,7 +19,9 @@ from .._types import Estimator
 from ..search import OptunaSearch
 
 
-class _Copier(pickle.Pickler):
+class _PortablePickler(pickle.Pickler):
+    """Visits every object in a model, and refuses or replaces those that must not be saved."""
+
     def reducer_override(self, part: Any) -> Any:
         if isinstance(part, mne.io.BaseRaw | mne.BaseEpochs | Recording | PurePath):
             raise ValueError(
@@ -30,42 +32,44 @@ class _Copier(pickle.Pickler):
             return np.asarray(part).__reduce__()
         if isinstance(part, pd.Index):  # names of features, which skops cannot write
             return np.array, (part.tolist(), object)
-        for kind, changes in _CHANGES.items():
-            if isinstance(part, kind):
-                state = part.__getstate__()
-                state = state | {name: own for name, own in changes(part).items() if name in state}
+        for estimator_class, replacements_for in _REPLACED_ATTRIBUTES.items():
+            if isinstance(part, estimator_class):
+                state = dict(part.__getstate__())
+                replacements = replacements_for(part)
+                state |= {name: replacements[name] for name in replacements.keys() & state.keys()}
                 return copyreg.__newobj__, (type(part),), state  # type: ignore[attr-defined]
         return NotImplemented
 
 
-def _of_search(search: Estimator) -> dict[str, Any]:
-    """A storage's URL may hold a password, and errors name files."""
+def _without_storage(search: Estimator) -> dict[str, Any]:
+    """Drop a search's storage, whose URL may hold a password, and its errors, which name files."""
     results = getattr(search, "cv_results_", {})
     errors = ["failed" if error else error for error in results.get("error", ())]
     return {"storage": None, "study_": None, "cv_results_": results | {"error": errors}}
 
 
-def _of_random_search(search: Estimator) -> dict[str, Any]:
-    """SciPy's distributions run code as they load, so the candidates drawn stand for them."""
+def _without_distributions(search: Estimator) -> dict[str, Any]:
+    """Replace SciPy's distributions, which run code as they load, by the candidates drawn."""
     drawn = getattr(search, "cv_results_", {}).get("params")
-    grids = [{name: [value] for name, value in own.items()} for own in drawn or ()]
+    grids = [{name: [value] for name, value in params.items()} for params in drawn or ()]
     return {"param_distributions": grids} if grids else {}
 
 
-_CHANGES: dict[Any, Callable[[Estimator], dict[str, Any]]] = {
+# For each class, a function from an estimator to the attributes that its saved copy has instead.
+_REPLACED_ATTRIBUTES: dict[Any, Callable[[Estimator], dict[str, Any]]] = {
     Pipeline: lambda _: {"memory": None},
-    OptunaSearch: _of_search,
-    RandomizedSearchCV: _of_random_search,
-    # The same neighbours, without an index whose pointers could not be checked.
+    OptunaSearch: _without_storage,
+    RandomizedSearchCV: _without_distributions,
+    # Brute force finds the same neighbours, and a tree's pointers could not be checked on loading.
     (KNeighborsClassifier, KNeighborsRegressor): lambda _: {"_tree": None, "_fit_method": "brute"},
 }
 
 
-def portable(model: Estimator) -> Estimator:
-    """Pickle only copies here: its bytes never leave this function."""
+def portable_copy(model: Estimator) -> Estimator:
+    """Copy a model for saving. Pickle only makes the copy: its bytes never leave this function."""
     buffer = io.BytesIO()
     try:
-        _Copier(buffer).dump(model)
+        _PortablePickler(buffer).dump(model)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise ValueError(
             f"The model cannot be saved: {error}. A model file holds no code, so each function "

@@ -1,4 +1,4 @@
-"""skfc's own list: the types that a model file may name, beyond those that skops trusts."""
+"""The types that a model file may name, beyond those that skops trusts, and a check of trees."""
 
 import importlib
 import inspect
@@ -11,17 +11,18 @@ from sklearn.base import BaseEstimator
 
 from .._compat import current_path
 from .._inputs import Base, Layout
+from .._types import Array
 from ..connectivity import Method, Welch
 from ..dynamics import Contest
 from ..models import Familiar, FoldsByLabels
 from ..segmentation import Scan
 
 # Importing these defines all of skfc's estimators.
-_PACKAGES = ("skfc.models", "skfc.search")
-# skfc's own holders of numbers, which fitted estimators contain.
+_ESTIMATOR_PACKAGES = ("skfc.models", "skfc.search")
+# The classes, other than estimators, that skfc's fitted estimators hold. They hold numbers only.
 _STATE_CLASSES = (Contest, Familiar, FoldsByLabels, Layout, Method, Scan, Welch)
 # Plain holders of numbers, and functions of numbers. None of them touches a file or runs a name.
-_LISTED = {
+_NAMES_BY_MODULE = {
     "builtins": "dict slice complex object",
     "imblearn.pipeline": "Pipeline",
     "numpy": "dtype abs mean median nan_to_num ravel real std var",
@@ -38,8 +39,8 @@ _LISTED = {
     "sklearn.utils._bunch": "Bunch",
     "sklearn.utils._metadata_requests": "MetadataRequest MethodMetadataRequest",
 }
-# All public classes of these, and their functions that score.
-_WHOLE = (
+# Modules of which all public classes and scoring functions are trusted.
+_WHOLE_MODULES = (
     "optuna.distributions",
     "sklearn.gaussian_process.kernels",
     "sklearn.metrics._classification",
@@ -49,60 +50,80 @@ _WHOLE = (
 )
 
 
-def name_of(kind: Any) -> str:
-    """Today's full name of a class or function, given as itself or by a name from any release."""
-    return current_path(kind) if isinstance(kind, str) else f"{kind.__module__}.{kind.__name__}"
+def full_name(type_or_name: Any) -> str:
+    """Today's dotted path of a class or function, given as itself or by any release's path."""
+    if isinstance(type_or_name, str):
+        return current_path(type_or_name)
+    return f"{type_or_name.__module__}.{type_or_name.__name__}"
 
 
-def is_listed(name: str) -> bool:
-    """Nothing is imported by a name that a file gives."""
-    return name_of(name) in _listed()
+def is_trusted(name: str) -> bool:
+    """Whether a model file may name this type. The name is compared, and never imported."""
+    return full_name(name) in _trusted_names()
 
 
 @cache
-def _listed() -> frozenset[str]:
+def _trusted_names() -> frozenset[str]:
     from imblearn.utils.testing import all_estimators
 
-    for package in _PACKAGES:
+    for package in _ESTIMATOR_PACKAGES:
         importlib.import_module(package)
-    kinds = [kind for kind in _subclasses(Base) if kind.__module__.startswith("skfc.")]
-    kinds += _STATE_CLASSES
-    kinds += [kind for _, kind in all_estimators() if kind.__module__.startswith("imblearn.")]
-    for module in _WHOLE:
-        for name, own in vars(importlib.import_module(module)).items():
-            is_score = name.endswith(("_score", "_error", "_loss", "corrcoef"))
-            is_wanted = inspect.isclass(own) or is_score
-            if is_wanted and getattr(own, "__module__", "") == module and name[0] != "_":
-                kinds.append(own)
-    named = {f"{module}.{own}" for module, names in _LISTED.items() for own in names.split()}
-    return frozenset({*named, *map(name_of, kinds)})
+    trusted: list[Any] = [cls for cls in _subclasses(Base) if cls.__module__.startswith("skfc.")]
+    trusted += _STATE_CLASSES
+    trusted += [cls for _, cls in all_estimators() if cls.__module__.startswith("imblearn.")]
+    for module in _WHOLE_MODULES:
+        trusted += _public_classes_and_scores(module)
+    for module, names in _NAMES_BY_MODULE.items():
+        trusted += [f"{module}.{name}" for name in names.split()]
+    return frozenset(map(full_name, trusted))
 
 
-def _subclasses(kind: type) -> list[type]:
-    children: list[type] = kind.__subclasses__()
-    return [own for child in children for own in (child, *_subclasses(child))]
+def _public_classes_and_scores(module: str) -> Iterator[Any]:
+    for name, member in vars(importlib.import_module(module)).items():
+        is_score = name.endswith(("_score", "_error", "_loss", "corrcoef"))
+        is_defined_here = getattr(member, "__module__", "") == module
+        if (inspect.isclass(member) or is_score) and is_defined_here and not name.startswith("_"):
+            yield member
+
+
+def _subclasses(cls: type) -> Iterator[type]:
+    child: type
+    for child in cls.__subclasses__():
+        yield child
+        yield from _subclasses(child)
 
 
 def check_trees(model: Any) -> None:
-    """scikit-learn follows a tree's indices unchecked, which is why skops does not trust trees."""
-    for part in _parts(model, set()):
+    """Refuse a model in which a decision tree has an index that is out of bounds.
+
+    scikit-learn follows these indices unchecked, which is why skops does not trust trees.
+    """
+    for part in _reachable_objects(model, set()):
         if not isinstance(part, BaseEstimator):
             continue
         state = vars(part)
-        trees = [tree.nodes for own in state.get("_predictors", ()) for tree in own]
-        indices = [(t["left"], t["right"], t["feature_idx"], t["is_leaf"] == 0) for t in trees]
-        if hasattr(tree := state.get("tree_"), "children_left"):
-            left = tree.children_left
-            indices.append((left, tree.children_right, tree.feature, left != -1))
-        for left, right, features, is_fork in indices:
-            at, n_nodes = np.flatnonzero(is_fork), len(left)
-            onward = all(((at < own[at]) & (own[at] < n_nodes)).all() for own in (left, right))
-            known = (features[at] >= 0) & (features[at] < state.get("n_features_in_", 0))
-            if not (n_nodes and onward and known.all()):
+        for left, right, features, is_split in _tree_arrays(state):
+            n_nodes, splits = len(left), np.flatnonzero(is_split)
+            children = np.array([left[splits], right[splits]])
+            # A child comes after its parent, so that no path can loop.
+            has_valid_children = ((splits < children) & (children < n_nodes)).all()
+            used = features[splits]
+            has_valid_features = ((used >= 0) & (used < state.get("n_features_in_", 0))).all()
+            if not (n_nodes and has_valid_children and has_valid_features):
                 raise ValueError("a decision tree in it points outside itself")
 
 
-def _parts(part: Any, seen: set[int]) -> Iterator[Any]:
+def _tree_arrays(state: dict[str, Any]) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """For each tree of an estimator: its nodes' two children, feature, and whether they split."""
+    for predictors in state.get("_predictors", ()):  # of histogram gradient boosting
+        for nodes in (predictor.nodes for predictor in predictors):
+            yield nodes["left"], nodes["right"], nodes["feature_idx"], nodes["is_leaf"] == 0
+    tree: Any = state.get("tree_")
+    if hasattr(tree, "children_left"):
+        yield tree.children_left, tree.children_right, tree.feature, tree.children_left != -1
+
+
+def _reachable_objects(part: Any, seen: set[int]) -> Iterator[Any]:
     if id(part) in seen or isinstance(part, type):
         return
     seen.add(id(part))
@@ -115,4 +136,4 @@ def _parts(part: Any, seen: set[int]) -> Iterator[Any]:
     elif isinstance(part, np.ndarray) and part.dtype == object:
         children = part.flat
     for child in children:
-        yield from _parts(child, seen)
+        yield from _reachable_objects(child, seen)

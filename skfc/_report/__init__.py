@@ -1,11 +1,8 @@
-"""The results of an evaluation as files: one HTML page, and tables."""
+"""The files that the command line writes with --out: an HTML report, and tables in CSV and JSON."""
 
-from ._result_files import (
-    AUDIT_FILES,
-    RESULT_FILES,
-    check_writable,
-    replace_files,
-    write_audit,
-    write_results,
-)
-from ._tables import audit_summary, records, summary, to_csv
+from ._result_files import AUDIT_FILES, RESULT_FILES, write_audit, write_results
+from ._tables import audit_summary, evaluation_summary, to_csv, to_records
+
+from .._atomic import replace_files  # TEMP
+
+summary = evaluation_summary  # TEMP

@@ -1,10 +1,11 @@
-"""The page's section on what cleaning did, by class."""
+"""The report's section on what cleaning did to each class and each recording."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
@@ -14,14 +15,17 @@ from ..models import equal_windows
 from ..signals import Cleaner, Cleaning, cleaning_table
 
 
-def cleaner_in(models: Iterable[Estimator]) -> Cleaner | None:
-    """The first that any of the models holds."""
+def find_cleaner(models: Iterable[Estimator]) -> Cleaner | None:
+    """The first Cleaner inside any of the models."""
     parts = (part for model in models for part in model.get_params().values())
     return next((part for part in parts if isinstance(part, Cleaner)), None)
 
 
-def windows_after(cleaner: Cleaner | None, length: float) -> Cut:
-    """Windows of the study's own channels, so under the recordings' own reference."""
+def cleaned_windows(cleaner: Cleaner | None, length: float) -> Cut:
+    """The step that cleans a recording and cuts it into windows, for the figure of networks.
+
+    It does not re-reference, since the figure shows the study's channels as they were recorded.
+    """
     windows = equal_windows(length, None)
     if cleaner is None:
         return Cut(windows)
@@ -32,18 +36,23 @@ def windows_after(cleaner: Cleaner | None, length: float) -> Cut:
 def cleaning_section(
     records: Sequence[Cleaning], names: Sequence[str], groups: Column
 ) -> dict[str, Any]:
+    """The variables of cleaning.html, from one record, name and class for each recording."""
     table = cleaning_table(records).assign(name=list(names), group=np.asarray(groups))
-    classes = [
-        {
-            "name": group,
-            "size": len(own),
-            "mains": sorted(Counter(own[["mains", "second_mains"]].stack().dropna()).items()),
-            "with_bad": int((own["n_bad_channels"] > 0).sum()),
-            "channels": Counter(own["bad_channels"].explode().dropna()).most_common(3),
-            "n_not_done": int((own["not_done"] != "").sum()),
-        }
-        | own[["n_bad_channels", "share_marked", "share_damped"]].mean().to_dict()
-        for group, own in table.groupby("group")
-    ]
-    rows = table.fillna({"mains": 0, "second_mains": 0}).to_dict("records")
-    return {"classes": classes, "recordings": rows}
+    classes = [_class_summary(name, rows) for name, rows in table.groupby("group")]
+    recordings = table.fillna({"mains": 0, "second_mains": 0}).to_dict("records")
+    return {"classes": classes, "recordings": recordings}
+
+
+def _class_summary(name: Any, rows: pd.DataFrame) -> dict[str, Any]:
+    line_frequencies = Counter(rows[["mains", "second_mains"]].stack().dropna())
+    bad_channels = Counter(rows["bad_channels"].explode().dropna())
+    means = rows[["n_bad_channels", "share_marked", "share_damped"]].mean()
+    return {
+        "name": name,
+        "size": len(rows),
+        "mains": sorted(line_frequencies.items()),
+        "with_bad": int((rows["n_bad_channels"] > 0).sum()),
+        "channels": bad_channels.most_common(3),
+        "n_not_done": int((rows["not_done"] != "").sum()),
+        **means.to_dict(),
+    }

@@ -1,4 +1,4 @@
-"""The HTML page."""
+"""The HTML reports, filled in from the Jinja templates in this folder."""
 
 import platform
 from collections import Counter
@@ -17,30 +17,33 @@ from ..evaluation import TITLES, Comparison, Evaluation, shown
 from ..io import Study
 from . import _figures
 from ._audit_figures import flag_figure
-from ._cleaning import cleaner_in, cleaning_section, windows_after
+from ._cleaning import cleaned_windows, cleaning_section, find_cleaner
 from ._tables import covariate_records
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "numba", "imbalanced-learn", "optuna")
-_N_LEADING = 8
+_N_TOP_FEATURES = 8  # the rows shown of an explanation's table
+_NETWORK_WINDOW_SECONDS = 4.0
 
 
-def versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in _LIBRARIES}
     return {"skfc": __version__, "Python": platform.python_version()} | libraries
 
 
-def _page(template: str, title: str, study: Study, audit: Findings | None, **parts: Any) -> str:
+def _render(
+    template: str, title: str, study: Study, audit: Findings | None, **sections: Any
+) -> str:
+    """Fill a template with the study and its audit, which every report has, and `sections`."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    checks = []
-    if audit:
-        checks = [
-            row | {"figure": flag_figure(audit, row["check"], study) if row["flagged"] else None}
-            for row in audit.table.to_dict("records")
-        ]
+    checks = audit.table.to_dict("records") if audit else []
+    for row in checks:
+        row["figure"] = (
+            flag_figure(audit, row["check"], study) if audit and row["flagged"] else None
+        )
     labels = np.asarray(study.labels)
     return environment.get_template(template).render(
         title=title,
@@ -48,21 +51,22 @@ def _page(template: str, title: str, study: Study, audit: Findings | None, **par
         n_subjects=len(set(study.subjects)),
         class_sizes=[] if is_numeric(labels) else sorted(Counter(labels.tolist()).items()),
         checks=checks,
-        copies=audit.pairs if audit else [],
+        duplicates=audit.pairs if audit else [],
         matches=audit.matches if audit else [],
         caution=audit.caution if audit else "",
         coverage=audit.coverage if audit else [],
         faults=audit.faults if audit else {},
-        versions=versions(),
-        **parts,
+        versions=library_versions(),
+        **sections,
     )
 
 
 def render_audit(title: str, study: Study, audit: Findings) -> str:
-    return _page("study.html", title, study, audit)
+    """The report of `skfc audit`."""
+    return _render("study.html", title, study, audit)
 
 
-def render(
+def render_evaluation(
     title: str,
     study: Study,
     models: dict[str, Any],
@@ -72,13 +76,16 @@ def render(
     audit: Findings | None = None,
     unit: str = "subject",
 ) -> str:
-    cleaner = cleaner_in(models.values())
-    steps: list[Any] = [windows_after(cleaner, 4.0), ConnectivityEstimator("plv", bands="auto")]
+    """The report of `skfc evaluate`. `store` still holds the features that were scored."""
+    cleaner = find_cleaner(models.values())
+    windows = cleaned_windows(cleaner, _NETWORK_WINDOW_SECONDS)
+    steps: list[Any] = [windows, ConnectivityEstimator("plv", bands="auto")]
     fitted, networks = store.means(steps)
     is_regression = not len(next(iter(results.values())).classes)
-    groups = _figures.halves(study.labels) if is_regression else study.labels
+    groups = _figures.median_split(study.labels) if is_regression else study.labels
     image, band = _figures.networks_figure(networks, list(fitted.bands_), study.channels, groups)
-    return _page(
+    notes = [note for result in results.values() for note in result.notes]
+    return _render(
         "page.html",
         title,
         study,
@@ -89,11 +96,11 @@ def render(
         shown=shown,
         is_regression=is_regression,
         covariates=covariate_records(results),
-        score_notes=list(dict.fromkeys(note for own in results.values() for note in own.notes)),
+        score_notes=list(dict.fromkeys(notes)),
         scores=results.scores.reset_index().to_dict("records"),
         differences=results.differences.reset_index().to_dict("records"),
         pipelines=[
-            _section(name, models[name], results[name], store, unit)
+            _pipeline_section(name, models[name], results[name], store, unit)
             for name in results
             if name in models
         ],
@@ -103,16 +110,18 @@ def render(
     )
 
 
-def _section(
+def _pipeline_section(
     name: str, model: Any, result: Evaluation, store: FeatureStore, unit: str
 ) -> dict[str, Any]:
-    found = explain_evaluated(model, store, result)
+    """What the report shows of one pipeline: its predictions, and what it relies on."""
+    explanation = explain_evaluated(model, store, result)
+    has_pattern = explanation.relies_on != "nothing"
     return {
         "name": name,
         "steps": model.__repr__(N_CHAR_MAX=5000),
         "choices": Counter(map(str, result.best_params)).most_common(),
         "predictions": _figures.predictions_figure(result),
-        "verdict": found.verdict.replace("the subjects", f"the {unit}s"),
-        "pattern": None if found.relies_on == "nothing" else _figures.explanation_figure(found),
-        "leading": found.table.head(_N_LEADING).to_dict("records"),
+        "verdict": explanation.verdict.replace("the subjects", f"the {unit}s"),
+        "pattern": _figures.explanation_figure(explanation) if has_pattern else None,
+        "top_features": explanation.table.head(_N_TOP_FEATURES).to_dict("records"),
     }

@@ -71,7 +71,7 @@ def describe(file, **changes):
 
 MODELS = {name: small(name) for name in RECIPES} | {
     "neighbours": on_links(SelectKBest(k=3), KNeighborsClassifier(3)),
-    "own": make_pipeline(
+    "cleaned": make_pipeline(
         skfc.Cleaner(reference="average"),
         skfc.Windower(5),
         make_union(
@@ -98,7 +98,7 @@ def test_round_trip(name, few, tmp_path):
     assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
     assert loaded.about_["channels"] == few.recordings[0].ch_names
     assert loaded.about_["classes"] == list(model.classes_)
-    assert (loaded.about_["cleaning"] is not None) == (name == "own")
+    assert (loaded.about_["cleaning"] is not None) == (name == "cleaned")
 
 
 def test_a_search_keeps_its_score_but_no_path_or_subject(few, tmp_path):
