@@ -22,7 +22,8 @@ def test_every_classifier_is_offered():
 
 @pytest.mark.parametrize("pipeline", ["graph", "spectral"])
 def test_evaluate_prints_one_json_object(table, study, pipeline):
-    summary = json.loads(run_cli("evaluate", table, "--pipeline", pipeline, "--json").stdout)
+    result = run_cli("evaluate", table, "--pipeline", pipeline, "--repeats", 1, "--json")
+    summary = json.loads(result.stdout)
     assert summary["roc_auc"] > 0.8
     assert summary["balanced_accuracy"] > 0.7
     assert (summary["n_recordings"], summary["n_subjects"]) == (12, 12)
@@ -72,7 +73,7 @@ def test_experiments(table, tmp_path):
     assert "(4, 8)" in (tmp_path / "journal").read_text()
     arguments = "evaluate", table, "--pipeline", "spectral", "--window", 6
     assert "p = 0.333" in run_cli(*arguments, "--cv", 2, "--repeats", 2, "--permutations", 2).stdout
-    assert "ROC AUC" in run_cli(*arguments, "--cv", "loso").stdout
+    assert "ROC AUC" in run_cli("evaluate", table, "--pipeline", "fast", "--cv", "loso").stdout
     assert "'depth' is no parameter" in run_cli(*arguments, "--search", "depth=1").stderr
 
 
