@@ -12,9 +12,9 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from skfc import audit, evaluate, make_classifier, read_study
-from skfc._audit._confounds import confounds
-from skfc._audit._controls import controls
-from skfc._audit._measure import measure
+from skfc._audit._association._verdicts import confounds
+from skfc._audit._measurements import measure
+from skfc._audit._negative_controls._acquisition import controls
 from skfc.datasets import simulate_study
 
 from .timing import Row, at_most, duration, print_table, seconds, shared_data

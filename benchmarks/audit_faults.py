@@ -13,10 +13,10 @@ import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
 from skfc import read_study
-from skfc._audit._confounds import confounds
-from skfc._audit._control import Control, category, number
-from skfc._audit._controls import controls
-from skfc._audit._measure import Measured, measure, read
+from skfc._audit._association._verdicts import confounds
+from skfc._audit._measurements import Measured, measure, read
+from skfc._audit._negative_controls._acquisition import controls
+from skfc._audit._negative_controls._base import Control, category, number
 from skfc._audit._spectra import measure_spectra
 from skfc.io import Study, electrode_positions
 

@@ -12,7 +12,7 @@ from scipy import signal as sp
 from threadpoolctl import threadpool_limits
 
 from skfc import read_study
-from skfc._audit._copies import Copy, Sketch, find_copies, sketch
+from skfc._audit._duplicates._search import Copy, Sketch, find_copies, sketch
 from skfc._types import Array
 
 from .timing import Row, print_table, shared_data

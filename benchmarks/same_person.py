@@ -11,8 +11,8 @@ import mne
 import numpy as np
 
 from skfc import read_study
-from skfc._audit._measure import Measured, measure
-from skfc._audit._same_person import same_person
+from skfc._audit._measurements import Measured, measure
+from skfc._audit._subject_identity import same_person
 from skfc.datasets import simulate_study
 
 from .audit import STUDIES

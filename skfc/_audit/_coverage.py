@@ -3,7 +3,7 @@
 import pandas as pd
 
 from .._checks import listed
-from ._row import message
+from ._table import message
 
 _MOST_NAMED = 30
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ._control import Contrast, Control, Mark, number
-from ._measure import Measured, spectra_obstacle, too_short
+from ._measurements import Measured, spectra_obstacle, too_short
+from ._negative_controls._base import Contrast, Control, Mark, number
 from ._spectra import SLOW, SLOW_SECONDS
 
 _OCTAVES = 2  # from a frequency that a filter would cut to one that it would nearly pass

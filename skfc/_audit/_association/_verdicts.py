@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Array
-from ._association import Design, is_numeric, p_value, surprise
-from ._control import Control, Mark, View
+from ..._types import Array
+from .._negative_controls._base import Control, Mark, View
+from .._table import Obstacle, Row, message
 from ._effects import contrast_of, effect_of, separates, shown
-from ._row import Obstacle, Row, message
+from ._permutations import Design, is_numeric, p_value, surprise
 
 # Under the usual 5%, yet within reach of six paired subjects (1/32) or of four and four (1/35).
 ALPHA = 0.035

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ._row import Obstacle
+from ..._types import Array
+from .._table import Obstacle
 
 CHECK_ALIKE = "Check that the score holds among recordings that are alike in this"
 

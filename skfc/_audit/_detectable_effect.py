@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import stats
 
 from .._types import Array
-from ._association import is_numeric
-from ._row import Row, message
+from ._association._permutations import is_numeric
+from ._table import Row, message
 
 _CHECK = "smallest detectable effect"
 _FEW = 12  # subjects

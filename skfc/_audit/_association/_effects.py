@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from .._checks import listed
-from .._types import Array
-from ._association import is_numeric
-from ._control import Contrast, View
+from ..._checks import listed
+from ..._types import Array
+from .._negative_controls._base import Contrast, View
+from ._permutations import is_numeric
 
 
 def effect_of(view: View, labels: Array, explained: Array) -> tuple[float, str, float]:

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import signal as sp
 
 from skfc import read_study
-from skfc._audit._copies import find_copies, sketch
-from skfc._audit._copy_sketch import CYCLES, HOPS, spectra
+from skfc._audit._duplicates._search import find_copies, sketch
+from skfc._audit._duplicates._sketch import CYCLES, HOPS, spectra
 
 SFREQ = 128
 TIMES = np.arange(30 * SFREQ) / SFREQ

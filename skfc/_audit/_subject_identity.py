@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from .._checks import listed
 from .._types import Array
-from ._copies import Copy
-from ._measure import Measured, spectra_obstacle
-from ._row import MOST_PAIRS, Obstacle, Row, message
+from ._duplicates._search import Copy
+from ._measurements import Measured, spectra_obstacle
+from ._table import MOST_PAIRS, Obstacle, Row, message
 
 _CHECK = "same person"
 _LEAST_CHANNELS, _LEAST_SUBJECTS = 8, 8

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io import Origin, Study, origin_of
+from ...io import Origin, Study, origin_of
+from .._high_pass import high_pass
+from .._measurements import LOW_SAMPLING_RATE, Measured, too_short
+from .._setup import MAINS
+from .._table import Obstacle
+from ._base import Control, category, in_time, number
 from ._columns import of_columns
-from ._control import Control, category, in_time, number
 from ._electrodes import of_electrodes
-from ._high_pass import high_pass
-from ._measure import LOW_SAMPLING_RATE, Measured, too_short
-from ._row import Obstacle
-from ._setup import MAINS
 
 _LEAST_PEAK = 1.5  # dB; less is the spectrum's own roughness
 _NOTCH = -6.0  # dB

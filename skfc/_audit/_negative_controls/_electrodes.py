@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Array
-from ._control import Contrast, Control, Mark, View, mean_of, number
-from ._measure import Measured, spectra_obstacle, too_short
-from ._row import Obstacle
+from ..._types import Array
+from .._measurements import Measured, spectra_obstacle, too_short
+from .._table import Obstacle
+from ._base import Contrast, Control, Mark, View, mean_of, number
 
 _LEAST_CHANNELS = 4  # to tell which one is odd
 _N_NEIGHBOURS = 5

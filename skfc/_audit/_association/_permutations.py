@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.stats import rankdata
 
-from .._types import Array
+from ..._types import Array
 
 N_PERMUTATIONS = 1999
 _MOST_LEVELS = 200

@@ -7,10 +7,10 @@ import numpy as np
 from .._checks import listed
 from .._types import Array
 from ..io import Study
-from ._association import is_numeric
-from ._copies import Copy, find_copies
-from ._measure import UNMATCHED, Measured, read, too_short
-from ._row import MOST_PAIRS, Row, message
+from ._association._permutations import is_numeric
+from ._duplicates._search import Copy, find_copies
+from ._measurements import UNMATCHED, Measured, read, too_short
+from ._table import MOST_PAIRS, Row, message
 
 _SLACK = 0.5  # s, in a copy's lag
 

@@ -10,17 +10,17 @@ import pandas as pd
 from .._inputs import as_numbers
 from .._parallel import parallel_map
 from ..io import Study
-from ._association import is_numeric
-from ._confounds import confounds
-from ._control import View
-from ._controls import controls
-from ._copies import Copy
+from ._association._permutations import is_numeric
+from ._association._verdicts import confounds
 from ._coverage import caution, coverage
-from ._measure import measure
-from ._power import power
-from ._remarks import faults, remarks
-from ._repeats import copies_in, copies_row, described
-from ._same_person import Match, same_person
+from ._detectable_effect import power
+from ._duplicates._search import Copy
+from ._leakage import copies_in, copies_row, described
+from ._measurements import measure
+from ._negative_controls._acquisition import controls
+from ._negative_controls._base import View
+from ._signal_quality import faults, remarks
+from ._subject_identity import Match, same_person
 
 
 @dataclass(frozen=True)

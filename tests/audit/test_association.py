@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from skfc._audit._confounds import confounds
-from skfc._audit._control import Control, category, number
-from skfc._audit._power import power
+from skfc._audit._association._verdicts import confounds
+from skfc._audit._detectable_effect import power
+from skfc._audit._negative_controls._base import Control, category, number
 
 
 def rows_of(views, labels, subjects):

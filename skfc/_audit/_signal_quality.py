@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listed
-from ._measure import Measured, too_few_channels
-from ._row import Obstacle, Row, message
+from ._measurements import Measured, too_few_channels
+from ._table import Obstacle, Row, message
 
 _ADVICE = {
     "flat": ("They carry no signal", "Leave them out or interpolate them"),

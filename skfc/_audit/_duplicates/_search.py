@@ -14,9 +14,9 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.ndimage import uniform_filter1d
 
-from .._types import Array, Span
-from ._copy_check import delay, is_artificial
-from ._copy_sketch import HOPS, STEP, Sketch, hop_of, sketch
+from ..._types import Array, Span
+from ._sketch import HOPS, STEP, Sketch, hop_of, sketch
+from ._waveforms import delay, is_artificial
 
 __all__ = ["Copy", "Sketch", "find_copies", "sketch"]
 

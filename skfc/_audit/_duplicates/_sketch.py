@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, Span
+from ..._types import Array, Span
 
 HOPS = 8  # frames that start within one window of half a second
 CYCLES = np.arange(4, 11)  # in a window: 8 to 20 Hz, which common filters leave alone

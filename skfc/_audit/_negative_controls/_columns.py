@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._inputs import as_numbers, column_numbers, merged_names
-from .._types import Array
-from ..io import Study
-from ._control import Control, View, category, in_time, number
-from ._row import Obstacle
+from ..._inputs import as_numbers, column_numbers, merged_names
+from ..._types import Array
+from ...io import Study
+from .._table import Obstacle
+from ._base import Control, View, category, in_time, number
 
 _IDENTIFIER = re.compile(
     r"(.*[\W_])?(id|index|no|nr|number|code|row|subject|participant|patient)|unnamed.*|#|", re.I

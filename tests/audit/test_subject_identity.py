@@ -5,7 +5,7 @@ import pytest
 
 from skfc import read_study
 from skfc._audit import findings
-from skfc._audit._same_person import _alike
+from skfc._audit._subject_identity import _alike
 from skfc._report import write_audit
 from tests.audit.helpers import audited, scalp, study_of
 

@@ -11,10 +11,10 @@ from .._numeric import true_runs
 from .._types import Array, Signals, Span
 from ..io import before_resampling
 from ..signals import Inspection, inspect_signal
-from ._copies import Sketch, sketch
-from ._row import Obstacle
+from ._duplicates._search import Sketch, sketch
 from ._setup import Setup, measure_setup
 from ._spectra import LEAST_SFREQ, Spectra, measure_spectra
+from ._table import Obstacle
 
 LOW_SAMPLING_RATE = Obstacle(
     "sampling rate too low",

@@ -5,8 +5,8 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.signal.windows import tukey
 
-from .._types import Array
-from ._copy_sketch import CYCLES, HOPS, spectra
+from ..._types import Array
+from ._sketch import CYCLES, HOPS, spectra
 
 _COHERENT = 0.85
 _LINES = 0.15  # a spectrum's median over its local mean: 0.69 or more for noise, 0 for lines

@@ -1,0 +1,1 @@
+"""Test whether negative controls predict the label."""

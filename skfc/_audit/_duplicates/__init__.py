@@ -1,0 +1,1 @@
+"""Find recordings, or long stretches of them, that occur twice."""
