@@ -12,7 +12,6 @@ from .._parallel import parallel_map
 from ..io import Study
 from ._association._permutations import is_numeric
 from ._association._verdicts import confounds
-from ._coverage import caution, coverage
 from ._detectable_effect import power
 from ._duplicates._search import Copy
 from ._leakage import copies_in, copies_row, described
@@ -21,6 +20,7 @@ from ._negative_controls._acquisition import controls
 from ._negative_controls._base import View
 from ._signal_quality import faults, remarks
 from ._subject_identity import Match, same_person
+from ._table import caution, coverage
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from .._types import Array, Signals, Span
 from ..io import before_resampling
 from ..signals import Inspection, inspect_signal
 from ._duplicates._search import Sketch, sketch
-from ._setup import Setup, measure_setup
-from ._spectra import LEAST_SFREQ, Spectra, measure_spectra
+from ._spectra import LEAST_SFREQ, Setup, Spectra, measure_setup, measure_spectra
 from ._table import Obstacle
 
 LOW_SAMPLING_RATE = Obstacle(

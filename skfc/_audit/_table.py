@@ -3,6 +3,10 @@
 from math import nan
 from typing import Literal, NamedTuple
 
+import pandas as pd
+
+from .._checks import listed
+
 MOST_PAIRS = 2  # that a message names
 
 Kind = Literal["copies", "confound", "quality", "power"]
@@ -45,3 +49,28 @@ class Obstacle(NamedTuple):
 def message(seen: str, why: str, advice: str) -> str:
     """Three short sentences: what was seen, why it matters, and what to do."""
     return f"{seen}. {why}. {advice}."
+
+
+_MOST_NAMED = 30
+
+
+def coverage(table: pd.DataFrame) -> list[str]:
+    """A line for the checks that were made, and one for each reason why others were not."""
+    made = table.check[table.checked & table.kind.isin(["copies", "confound"])]
+    lines = [f"Checked: {listed(made, _MOST_NAMED) or 'nothing'}."]
+    for reason, checks in table.check[~table.checked].groupby(table.reason, sort=False):
+        lines.append(f"Not checked ({reason}): {listed(checks, _MOST_NAMED)}.")
+    return lines
+
+
+def caution(table: pd.DataFrame, is_numeric: bool, unit: str) -> str:
+    """Names the controls that match the label wholly and yet have no flag; "" if there are none."""
+    checks = table.check[table.separates & ~table.flagged]
+    if checks.empty:
+        return ""
+    link = "The target is ordered exactly" if is_numeric else "The classes are separated wholly"
+    return message(
+        f"{link} by: {listed(checks, _MOST_NAMED)}",
+        f"The {unit}s are too few to rule out chance, but a model can score on this alone",
+        "Treat it as a confound unless you know otherwise",
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from skfc import audit, read_study
-from skfc._audit._setup import measure_setup
+from skfc._audit._spectra import measure_setup
 from skfc.datasets import simulate_study
 from skfc.io import Study
 from tests.audit.helpers import audited, flags
