@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 from skfc import RecordingClassifier, evaluate, make_classifier, read_study
 from skfc.models._classifiers import RECIPES
 
-from . import rival
+from . import baseline
 from .timing import print_table, shared_data
 
 STUDIES = ("schizophrenia", "arithmetic", "neonatal", "depression", "epilepsy", "stress")
@@ -48,7 +48,7 @@ def row(name: str, scores: np.ndarray) -> list[str]:
 
 def pipeline(name: str) -> RecordingClassifier:
     if name == "rival":
-        return RecordingClassifier(FunctionTransformer(rival.band_covariances), rival.classifier())
+        return RecordingClassifier(FunctionTransformer(baseline.band_covariances), baseline.classifier())
     return make_classifier(name)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from skfc import evaluate, make_classifier, read_study
 
-from . import rival
+from . import baseline
 from .timing import Row, at_most, duration, megabytes, seconds, shared_data, speed_up
 
 JOBS = (("fast", 0, 10), ("fast", 1000, 5), ("default", 0, 3))
@@ -30,7 +30,7 @@ def score_files(
 
 def beside_the_rival(study: str) -> Iterator[Row]:
     folder = shared_data() / study
-    theirs = seconds(partial(rival.score_files, folder), 1, warm_up=False)
+    theirs = seconds(partial(baseline.score_files, folder), 1, warm_up=False)
     for name, n_permutations, goal in JOBS:
         ours = seconds(partial(score_files, folder, name, n_permutations), 2, warm_up=False)
         job = f"`{name}` on {study}" + ", 1,000 permutations" * bool(n_permutations)
