@@ -1,5 +1,37 @@
-"""The audit: reasons why a study's score may be too good to be true."""
+"""The audit: reasons why a study's score may be too good to be true.
 
-from ._association._permutations import is_numeric
-from ._checklist import Findings, audit, findings, with_numbers_read
-from ._table import MOST_PAIRS
+Each recording is read once and summarised. Every check then works on those summaries, and adds
+rows to one table.
+
+======================  ========================================================================
+``_checklist``          ``CHECKS``, the list of all checks, and ``audit``, which runs them
+``_table``              a row of the table, and the summary of what was checked
+``_measurements``       what a check is given: the study, and a summary of each recording
+``_spectra``            the spectra, correlations and noise levels in that summary
+``_leakage``            the checks "copies" and "same person"
+``_duplicates``         how duplicate recordings are found
+``_subject_identity``   how one person is recognised under two subject names
+``_negative_controls``  properties of files, signals and the table that should predict nothing
+``_association``        the permutation test of the negative controls against the label
+``_signal_quality``     remarks on bad channels and unusual recordings
+``_detectable_effect``  the smallest effect that a study of this size can show
+======================  ========================================================================
+
+To add a check, write a generator that takes a ``MeasuredStudy``, and add it to ``CHECKS``.
+
+- If it asks whether some property of the recordings predicts the label, it yields a ``Control``.
+  The test, the correction, the message and the figure then come for free. Copy
+  ``position_controls`` in ``_negative_controls/_columns.py``.
+- Otherwise it yields a finished ``Row``. Copy ``check_detectable_effect``. If the row can be
+  flagged, give it ``evidence``, which ``flag_figure`` in ``skfc._report`` must know how to draw.
+
+If the check needs something new from the signal, measure that in ``measure_recording``.
+"""
+
+from ._association import is_numeric
+from ._checklist import Findings, audit, coerce_labels, run_checks
+from ._leakage import MAX_NAMED_PAIRS
+
+findings = run_checks  # TEMP
+with_numbers_read = coerce_labels  # TEMP
+MOST_PAIRS = MAX_NAMED_PAIRS  # TEMP

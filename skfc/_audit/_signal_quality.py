@@ -1,4 +1,4 @@
-"""Remarks on the quality of the signals. None is a flag."""
+"""Remarks on the quality of the signals. They are never flagged."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listed
-from ._measurements import Measured, too_few_channels
-from ._table import Obstacle, Row, message
+from ._measurements import MeasuredStudy, Measurements, too_few_channels
+from ._table import Obstacle, Row, format_detail
 
-_ADVICE = {
+# For each fault that an `Inspection` records: why it matters, and what to do.
+_CHANNEL_FAULTS = {
     "flat": ("They carry no signal", "Leave them out or interpolate them"),
     "clipped": ("The amplifier was at its limit, which distorts phases", "Look at them"),
     "noisy": ("Their links show the noise and not the brain", "Leave them out or interpolate them"),
@@ -18,70 +19,108 @@ _ADVICE = {
         "Leave one of each out",
     ),
 }
-_FAR = 5.0  # robust standard deviations
-_LEAST_SPREAD = 2.0  # dB, so that a very uniform study has no outliers of no size
-_LEAST_RECORDINGS = 6
+_OUTLIER_STDS = 5.0  # robust standard deviations from the median recording
+_MIN_STD = 2.0  # dB, so that a tiny difference is no outlier even in a very uniform study
+_MIN_RECORDINGS = 6  # to tell what is usual
 
 
-def remarks(measured: Sequence[Measured], names: Sequence[str]) -> Iterator[Row]:
-    is_alone = all(len(recording.ch_names) == 1 for recording in measured)
-    for fault, words in _ADVICE.items():
-        found = {
-            name: channels
-            for name, recording in zip(names, measured, strict=True)
-            if (channels := _channels(recording, fault))
-        }
-        if is_alone and fault in ("noisy", "bridged"):
-            yield too_few_channels(2).row(f"{fault} channels", "quality")
-        else:
-            yield _remark(f"{fault} channels", found, len(names), *words)
-    found = _unusual(measured, names)
-    if found or len(names) >= _LEAST_RECORDINGS:
-        words = "A few such can sway a small study", "Look at them"
-        yield _remark("unusual recordings", found, len(names), *words)
+def check_signal_quality(measured: MeasuredStudy) -> Iterator[Row]:
+    """Yield a row for each fault that a channel can have, and one for unusual recordings."""
+    recordings, names = measured.recordings, _short_names(measured.names)
+    is_single_channel = all(len(recording.ch_names) == 1 for recording in recordings)
+    for fault, (consequence, advice) in _CHANNEL_FAULTS.items():
+        check = f"{fault} channels"
+        if is_single_channel and fault in ("noisy", "bridged"):
+            yield too_few_channels(2).to_row(check, "quality")
+            continue
+        cases = {}
+        for name, recording in zip(names, recordings, strict=True):
+            if channels := _faulty_channels(recording, fault):
+                cases[name] = channels
+        yield _remark_row(check, cases, len(names), check.capitalize(), consequence, advice)
+
+    check = "unusual recordings"
+    cases = _unusual_recordings(recordings, names)
+    if cases or len(names) >= _MIN_RECORDINGS:
+        title, consequence = "Signals unlike the rest", "A few such can sway a small study"
+        yield _remark_row(check, cases, len(names), title, consequence, "Look at them")
     else:
-        seen = f"It needs {_LEAST_RECORDINGS} recordings or more"
-        yield Obstacle("too few recordings", seen).row("unusual recordings", "quality")
+        observation = f"It needs {_MIN_RECORDINGS} recordings or more"
+        yield Obstacle("too few recordings", observation).to_row(check, "quality")
 
 
-def faults(measured: Sequence[Measured], names: Sequence[str]) -> dict[str, str]:
-    """All that the remarks say of each recording, uncut."""
-    unusual, texts = _unusual(measured, names), {}
-    for name, own in zip(names, measured, strict=True):
-        parts = [
-            f"{fault}: {', '.join(found)}" for fault in _ADVICE if (found := _channels(own, fault))
-        ]
-        texts[name] = "; ".join(parts + unusual.get(name, []))
-    return {name: text for name, text in texts.items() if text}
+def quality_notes(measured: MeasuredStudy) -> dict[str, str]:
+    """Return all remarks on each recording that has any, by its name. The rows give only a few."""
+    unusual = _unusual_recordings(measured.recordings, measured.names)
+    notes = {}
+    for name, recording in zip(measured.names, measured.recordings, strict=True):
+        remarks = []
+        for fault in _CHANNEL_FAULTS:
+            if channels := _faulty_channels(recording, fault):
+                remarks.append(f"{fault}: {', '.join(channels)}")
+        notes[name] = "; ".join(remarks + unusual.get(name, []))
+    return {name: note for name, note in notes.items() if note}
 
 
-def _remark(check: str, found: dict[str, list[str]], total: int, why: str, advice: str) -> Row:
-    worst = sorted(found, key=lambda name: -len(found[name]))
-    cases = listed((f"{name} ({listed(found[name], 3)})" for name in worst), 2)
-    what = "Signals unlike the rest" if check == "unusual recordings" else check.capitalize()
-    seen = f"{what} are in {len(found)} of {total} recordings: {cases}"
-    detail = message(seen, why, advice) if found else "None was found."
-    return Row(check, False, detail, "quality", len(found), "recordings", involved="; ".join(worst))
+def _short_names(names: list[str]) -> list[str]:
+    """Drop the folders from the recordings' names, unless two names would then be equal."""
+    short_names = [name.rpartition("/")[2] for name in names]
+    return short_names if len(set(short_names)) == len(short_names) else names
 
 
-def _channels(measured: Measured, fault: str) -> list[str]:
-    names = measured.ch_names
+def _remark_row(
+    check: str,
+    cases: dict[str, list[str]],
+    n_recordings: int,
+    title: str,
+    consequence: str,
+    advice: str,
+) -> Row:
+    """Return a row that counts the recordings in `cases`, and quotes the two worst.
+
+    `cases` lists what was found in each recording. `title` says in the plural what that is.
+    """
+    worst_first = sorted(cases, key=lambda name: -len(cases[name]))
+    if cases:
+        examples = listed((f"{name} ({listed(cases[name], 3)})" for name in worst_first), 2)
+        observation = f"{title} are in {len(cases)} of {n_recordings} recordings: {examples}"
+        detail = format_detail(observation, consequence, advice)
+    else:
+        detail = "None was found."
+    involved = "; ".join(worst_first)
+    return Row(check, False, detail, "quality", len(cases), "recordings", involved=involved)
+
+
+def _faulty_channels(recording: Measurements, fault: str) -> list[str]:
+    """Name the channels, or the pairs of channels, that have one of `_CHANNEL_FAULTS`."""
+    names = recording.ch_names
     if fault == "bridged":
-        return [f"{names[i]} with {names[j]}" for i, j in measured.inspection.bridged]
-    return [names[index] for index in np.flatnonzero(getattr(measured.inspection, fault))]
+        return [f"{names[i]} with {names[j]}" for i, j in recording.inspection.bridged]
+    return [names[index] for index in np.flatnonzero(getattr(recording.inspection, fault))]
 
 
-def _unusual(measured: Sequence[Measured], names: Sequence[str]) -> dict[str, list[str]]:
-    setups = pd.DataFrame([own.setup for own in measured])
-    found: dict[str, list[str]] = {}
-    for what, levels in ("amplitude", 20 * np.log10(setups.amplitude)), ("noise", setups.floor):
-        if levels.count() >= _LEAST_RECORDINGS:
-            gaps = (levels - levels.median()).dropna()
-            spread = max(1.4826 * gaps.abs().median(), _LEAST_SPREAD)
-            for row, gap in gaps[gaps.abs() > _FAR * spread].items():
-                size = f"{10 ** (gap / 20):.2g}" if gap < 20 else f"{10 ** (gap / 20):.0f}"
-                found.setdefault(names[row], []).append(f"{size} times the usual {what}")
-    for name, own in zip(names, measured, strict=True):
-        if own.bad_share > 0.5:
-            found.setdefault(name, []).append(f"{own.bad_share:.0%} bad or flat")
-    return found
+def _unusual_recordings(
+    recordings: Sequence[Measurements], names: Sequence[str]
+) -> dict[str, list[str]]:
+    """Describe the recordings that are outliers in amplitude or noise, or that are mostly bad."""
+    noise = pd.DataFrame([recording.noise for recording in recordings])
+    levels_by_quantity = {"amplitude": 20 * np.log10(noise.amplitude), "noise": noise.floor}
+    cases: dict[str, list[str]] = {}
+    for quantity, levels in levels_by_quantity.items():
+        for row, decibels in _outliers(levels).items():
+            ratio = 10 ** (decibels / 20)
+            factor = f"{ratio:.2g}" if decibels < 20 else f"{ratio:.0f}"
+            cases.setdefault(names[row], []).append(f"{factor} times the usual {quantity}")
+    for name, recording in zip(names, recordings, strict=True):
+        if recording.bad_fraction > 0.5:
+            cases.setdefault(name, []).append(f"{recording.bad_fraction:.0%} bad or flat")
+    return cases
+
+
+def _outliers(levels: pd.Series) -> dict[int, float]:
+    """Return by row how far each outlier lies from the median level, in dB."""
+    if levels.count() < _MIN_RECORDINGS:
+        return {}
+    deviations = (levels - levels.median()).dropna()
+    robust_std = max(1.4826 * deviations.abs().median(), _MIN_STD)
+    return dict(deviations[deviations.abs() > _OUTLIER_STDS * robust_std].items())

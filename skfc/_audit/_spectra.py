@@ -1,4 +1,9 @@
-"""The channels' spectra and correlations, which filters, electrodes and the head shape."""
+"""Spectral summaries of one recording, from a few windows that are spread over its good spans.
+
+`measure_noise` describes the traces of the equipment, such as mains and the noise floor.
+`measure_spectra` describes each channel's power and the correlations between channels. Those
+depend on the filters, on the electrodes and on the person's head.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -12,162 +17,141 @@ from scipy.signal.windows import hann, tukey
 
 from .._types import Array, Span
 
-SLOW = (0.25, 0.5, 1.0, 2.0, 4.0)  # Hz, in octaves
-SLOW_SECONDS = 4
-LEAST_SFREQ = 64  # Hz, which keeps 30 Hz below the Nyquist frequency
-_EDGES = (2, 4, 8, 13, 20, 30, 41)  # Hz
-_MOST_WINDOWS, _MOST_SLOW_WINDOWS = 48, 12
-_MOST_COVARIED = 32  # channels, so that thousands of dense recordings fit into memory
+MAINS_FREQS = (50, 60)  # Hz
+_HIGHEST_MODEL_FREQ = 45.0  # Hz; the ready-made models use nothing above it
+_MAX_NOISE_WINDOWS = 16
+_MIN_NOISE_SAMPLES = 16  # in a window
+# The reference is the average if the sum of the channels has less than this fraction of the
+# variance that a sum of unrelated channels would have.
+_MAX_SUM_VARIANCE = 0.25
+
+SLOW_FREQS = (0.25, 0.5, 1.0, 2.0, 4.0)  # Hz, an octave apart
+SLOW_WINDOW_SECONDS = 4
+MIN_SFREQ = 64  # Hz, which keeps 30 Hz below the Nyquist frequency
+_BAND_EDGES = (2, 4, 8, 13, 20, 30, 41)  # Hz
+_MAX_BAND_WINDOWS = 48
+_MAX_SLOW_WINDOWS = 12
+_MAX_COVARIANCE_CHANNELS = 32  # so that thousands of high-density recordings fit into memory
+
+
+class NoiseProfile(NamedTuple):
+    """The traces of the equipment in one recording.
+
+    A number is NaN if the sampling rate is too low or the recording too short to measure it.
+
+    Attributes
+    ----------
+    mains_peaks : tuple of float
+        The power at each of `MAINS_FREQS`, in dB above the neighbouring frequencies.
+    floor : float
+        The power in the top quarter of the spectrum, in dB relative to 1 µV²/Hz.
+    high_frequency_power : float
+        Likewise from 45 Hz up to that quarter, which is where low-pass filters show.
+    common_noise : float
+        The correlation between the channels in the top quarter of the spectrum.
+    reference : {"the average", "a flat channel", "another"} or None
+        What the reference seems to be.
+    offset : float
+        The channels' mean distance from zero, in µV.
+    amplitude : float
+        The standard deviation of the median channel, in µV.
+    """
+
+    mains_peaks: tuple[float, ...] = (np.nan,) * len(MAINS_FREQS)
+    floor: float = np.nan
+    high_frequency_power: float = np.nan
+    common_noise: float = np.nan
+    reference: str | None = None
+    offset: float = np.nan
+    amplitude: float = np.nan
 
 
 class Spectra(NamedTuple):
-    """Levels are in dB. A flat channel has NaN, as does all that a recording is too short for."""
+    """The power of each channel of one recording, and the correlations between the channels.
 
-    slow: Array  # (n_channels, len(SLOW))
-    levels: Array  # (n_channels, 5 bands from 2 to 30 Hz)
-    correlations: Array  # (2, n_channels, n_channels), at 4 to 13 Hz and at 13 to 30 Hz
-    covariances: Array  # (5 bands from 4 to 40 Hz, n, n) of up to 32 channels, summed over windows
+    Levels and correlations are NaN for a flat channel, and where the recording is too short.
 
+    Attributes
+    ----------
+    slow_levels : ndarray of shape (n_channels, 5)
+        The power in dB at each of `SLOW_FREQS`.
+    levels : ndarray of shape (n_channels, 5)
+        The power in dB in five bands from 2 to 30 Hz.
+    correlations : ndarray of shape (2, n_channels, n_channels)
+        The correlations at 4 to 13 Hz, and at 13 to 30 Hz.
+    covariances : ndarray of shape (5, n_kept, n_kept)
+        The covariances of up to 32 channels in five bands from 4 to 40 Hz, summed over windows.
+    """
 
-def window_starts(spans: Sequence[Span], size: int, most: int) -> list[int]:
-    """Of windows that are spread over the spans. There may be none."""
-    starts = [at for start, stop in spans for at in range(start, stop - size + 1, size)]
-    return [starts[int(k)] for k in np.linspace(0, len(starts) - 1, min(len(starts), most))]
-
-
-def _waves(size: int, cycles: Sequence[float]) -> Array:
-    """Cosines and sines in turn, (size, 2 * len(cycles))."""
-    phases = 2 * np.pi * np.outer(np.arange(size) / size, cycles)
-    return np.stack([np.cos(phases), np.sin(phases)], axis=2).reshape(size, -1)
-
-
-@cache
-def _slow_basis(size: int) -> Array:
-    """Blind to offset and drift."""
-    return detrend(hann(size, sym=False)[:, None] * _waves(size, SLOW_SECONDS * np.array(SLOW)), 0)
+    slow_levels: Array
+    levels: Array
+    correlations: Array
+    covariances: Array
 
 
-@cache
-def _basis(size: int) -> Array:
-    """Takes the signal's slopes, whose spectrum is so flat that a light taper is enough."""
-    waves = _waves(size, range(_EDGES[0], min(_EDGES[-1], size // 2)))[:-1]
-    return np.diff(tukey(size + 1, 0.4)[1:-1, None] * waves, axis=0, prepend=0, append=0)
-
-
-def _transform(signal: Array, starts: Sequence[int], basis: Array) -> tuple[Array, Array]:
-    """Complex spectra (n_channels, n_windows, n_frequencies) in no unit, and their mean levels."""
-    windows = np.empty((len(signal), len(starts), len(basis)), np.float32)
-    for k, start in enumerate(starts):  # offsets go before the precision does
-        np.subtract(
-            signal[:, start : start + len(basis)], signal[:, start, None], out=windows[:, k]
-        )
-    parts = windows.reshape(-1, len(basis)) @ basis.astype(np.float32)
-    scale = np.abs(parts).max() or 1
-    parts /= scale
-    spectra = parts.view(np.complex64).reshape(*windows.shape[:2], -1)
-    # A mean of logarithms, which one artefact hardly sways. Flat windows do not count.
-    power = _power(spectra)
-    live = (power[..., :1] > 1e-24).astype(np.float32).transpose(0, 2, 1)
-    with np.errstate(invalid="ignore"):
-        levels = (live @ np.log10(power + 1e-30))[:, 0] / live.sum(axis=2)
-    return spectra, 10 * levels + 20 * np.log10(scale)
-
-
-def _power(spectra: Array) -> Array:
-    return np.asarray(spectra.real**2 + spectra.imag**2)
-
-
-def measure_spectra(signal: Array, spans: Sequence[Span], sfreq: float) -> Spectra:
-    """From up to 48 seconds, spread over the spans."""
-    n_channels, n_bands = len(signal), len(_EDGES) - 1
-    slow = np.full((n_channels, len(SLOW)), np.nan, np.float32)
-    levels = np.full((n_channels, n_bands), np.nan, np.float32)
-    products = np.zeros((n_bands, n_channels, n_channels), np.float32)
-    if sfreq >= LEAST_SFREQ:
-        size = round(SLOW_SECONDS * sfreq)
-        if starts := window_starts(spans, size, _MOST_SLOW_WINDOWS):
-            slow = _transform(signal, starts, _slow_basis(size))[1]
-        if starts := window_starts(spans, round(sfreq), _MOST_WINDOWS):
-            levels, products = _by_band(*_transform(signal, starts, _basis(round(sfreq))))
-    halves = np.stack([products[1:3].sum(axis=0), products[3:5].sum(axis=0)])
-    sizes = np.sqrt(np.einsum("bii->bi", halves))
-    with np.errstate(invalid="ignore"):
-        correlations = halves / sizes[:, :, None] / sizes[:, None]
-    kept = np.linspace(0, n_channels - 1, min(n_channels, _MOST_COVARIED)).astype(int)
-    covariances = products[1:, kept[:, None], kept]
-    return Spectra(slow, levels[:, :-1], correlations.astype(np.float16), covariances)
-
-
-def _by_band(spectra: Array, levels: Array) -> tuple[Array, Array]:
-    """Each band's levels, (n_channels, n_bands), and the channels' products in it."""
-    bands = [slice(low - _EDGES[0], high - _EDGES[0]) for low, high in pairwise(_EDGES)]
-    # All windows and frequencies weigh the same, whatever the reference.
-    sizes = np.sqrt(_power(spectra - spectra.mean(axis=0)).mean(axis=0))
-    spectra = spectra * (1 / np.where(sizes > 1e-12, sizes, np.inf))
-    products = []
-    for band in bands:
-        rows = np.ascontiguousarray(spectra[..., band]).reshape(len(spectra), -1).view(np.float32)
-        products.append(rows @ rows.T)
-    return np.column_stack([levels[:, band].mean(axis=1) for band in bands]), np.array(products)
-
-
-MAINS = (50, 60)
-_HIGHEST_USED = 45.0  # Hz, by the ready-made models
-_MOST_SETUP_WINDOWS, _LEAST_WINDOW = 16, 16
-_AVERAGED = 0.25  # of the variance that the sum of unrelated channels has
-
-
-class Setup(NamedTuple):
-    """NaN where the rate or the length does not allow a measure."""
-
-    mains: tuple[float, ...] = (np.nan,) * len(MAINS)  # dB above the neighbouring frequencies
-    floor: float = np.nan  # dB re 1 µV²/Hz, in the top quarter of the spectrum
-    fast: float = np.nan  # likewise from 45 Hz up to there, where low-pass filters show
-    common_noise: float = np.nan  # a correlation between channels, in the floor
-    reference: str | None = None
-    offset: float = np.nan  # µV
-    amplitude: float = np.nan  # µV
-
-
-def measure_setup(signal: Array, spans: Sequence[Span], sfreq: float) -> Setup:
-    """From up to 16 windows of a second, spread over the spans."""
-    size = min(round(sfreq), max((stop - start for start, stop in spans), default=0))
-    if size < _LEAST_WINDOW:
-        return Setup()
-    starts = window_starts(spans, size, _MOST_SETUP_WINDOWS)
-    windows = 1e6 * np.stack([signal[:, start : start + size] for start in starts], axis=1)
+def measure_noise(signal: Array, spans: Sequence[Span], sfreq: float) -> NoiseProfile:
+    """Measure the traces of the equipment in up to 16 windows of one second."""
+    longest_span = max((stop - start for start, stop in spans), default=0)
+    n_samples = min(round(sfreq), longest_span)
+    if n_samples < _MIN_NOISE_SAMPLES:
+        return NoiseProfile()
+    starts = _window_starts(spans, n_samples, _MAX_NOISE_WINDOWS)
+    # In µV, with the shape (n_channels, n_windows, n_samples).
+    windows = 1e6 * np.stack([signal[:, start : start + n_samples] for start in starts], axis=1)
     means = windows.mean(axis=2, keepdims=True)
     windows -= means
     variances = np.einsum("cwt,cwt->c", windows, windows) / windows[0].size
-    live = variances > 1e-12 * variances.max()
-    if not live.any():
-        return Setup()
-    windows = windows if live.all() else windows[live]
-    is_averaged = windows.sum(axis=0).var() < _AVERAGED * variances.sum()
+    is_live = variances > 1e-12 * variances.max()
+    if not is_live.any():
+        return NoiseProfile()
+    if not is_live.all():
+        windows = windows[is_live]
 
-    taper, freqs = np.hanning(size + 1)[:-1], fft.rfftfreq(size, 1 / sfreq)
-    scale = np.sqrt(variances.max())  # so that any unit fits into float32
-    spectra = fft.rfft((windows * (taper / scale)).astype(np.float32))
-    power = spectra.real**2 + spectra.imag**2 + 1e-30
-    # A mean of logarithms, which neither an artefact nor the number of windows sways.
-    levels = 10 * np.log10(power).mean(axis=(0, 1), dtype=float)
-    levels += 10 * np.log10(2 * scale**2 / (sfreq * taper @ taper) * np.exp(np.euler_gamma))
-    high = (freqs > _HIGHEST_USED) & (freqs <= 0.48 * sfreq)
-    high &= np.abs(freqs[:, None] - MAINS).min(axis=1) > 2.5
-    top, below = high & (freqs > 0.375 * sfreq), high & (freqs <= 0.375 * sfreq)
-    return Setup(
-        mains=tuple(_prominence(levels, round(mains * size / sfreq)) for mains in MAINS),
-        floor=float(np.median(levels[top])) if top.any() else np.nan,
-        fast=float(levels[below].mean()) if below.any() else np.nan,
-        common_noise=_common(spectra[..., top]),
-        reference="the average" if is_averaged else "another" if live.all() else "a flat channel",
+    if windows.sum(axis=0).var() < _MAX_SUM_VARIANCE * variances.sum():
+        reference = "the average"
+    else:
+        reference = "another" if is_live.all() else "a flat channel"
+
+    spectra, levels = _noise_spectrum(windows, sfreq, scale=np.sqrt(variances.max()))
+    freqs = fft.rfftfreq(n_samples, 1 / sfreq)
+    is_noise = (freqs > _HIGHEST_MODEL_FREQ) & (freqs <= 0.48 * sfreq)
+    is_noise &= np.abs(freqs[:, None] - MAINS_FREQS).min(axis=1) > 2.5
+    in_top_quarter = is_noise & (freqs > 0.375 * sfreq)
+    below_top_quarter = is_noise & (freqs <= 0.375 * sfreq)
+    mains_bins = [round(freq * n_samples / sfreq) for freq in MAINS_FREQS]
+    return NoiseProfile(
+        mains_peaks=tuple(_peak_prominence(levels, mains_bin) for mains_bin in mains_bins),
+        floor=float(np.median(levels[in_top_quarter])) if in_top_quarter.any() else np.nan,
+        high_frequency_power=(
+            float(levels[below_top_quarter].mean()) if below_top_quarter.any() else np.nan
+        ),
+        common_noise=_common_correlation(spectra[..., in_top_quarter]),
+        reference=reference,
         offset=float(np.abs(means.mean(axis=1)).mean()),
         amplitude=float(np.sqrt(np.median(variances))),
     )
 
 
-def _prominence(levels: Array, peak: int) -> float:
-    """Against both sides alike, so that a slope is no peak."""
+def _noise_spectrum(windows: Array, sfreq: float, scale: float) -> tuple[Array, Array]:
+    """Return the windows' complex spectra, and their mean power density in dB, (n_freqs,).
+
+    The complex spectra are divided by `scale`, so that a signal in any unit fits into float32.
+    """
+    taper = np.hanning(windows.shape[-1] + 1)[:-1]
+    spectra = fft.rfft((windows * (taper / scale)).astype(np.float32))
+    power = _power(spectra) + 1e-30
+    # Neither an artefact nor the number of windows sways a mean of logarithms. For noise it is too
+    # low by Euler's constant, which the conversion to a density adds back.
+    levels = 10 * np.log10(power).mean(axis=(0, 1), dtype=float)
+    levels += 10 * np.log10(2 * scale**2 / (sfreq * taper @ taper) * np.exp(np.euler_gamma))
+    return spectra, levels
+
+
+def _peak_prominence(levels: Array, peak: int) -> float:
+    """Return how far bin `peak` lies above the bins that are two to four away, in dB.
+
+    Both sides count alike, so that a slope is not taken for a peak.
+    """
     reach = min(4, len(levels) - 2 - peak, peak - 1)
     if reach < 2:
         return np.nan
@@ -175,11 +159,125 @@ def _prominence(levels: Array, peak: int) -> float:
     return float(levels[peak] - (levels[peak - steps] + levels[peak + steps]).mean() / 2)
 
 
-def _common(spectra: Array) -> float:
-    """The correlation that three in four pairs of channels reach: a reference is in them all."""
-    if len(spectra) < 2 or not spectra.size:
+def _common_correlation(spectra: Array) -> float:
+    """Return the correlation that three in four pairs of channels reach.
+
+    Noise at the reference electrode is in every channel, and so raises it.
+    """
+    n_channels = len(spectra)
+    if n_channels < 2 or not spectra.size:
         return np.nan
-    rows = np.hstack([part.reshape(len(spectra), -1) for part in (spectra.real, spectra.imag)])
+    rows = np.hstack([part.reshape(n_channels, -1) for part in (spectra.real, spectra.imag)])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30
-    pairs = np.sort((rows @ rows.T)[np.tri(len(rows), k=-1, dtype=bool)])
-    return float(pairs[len(pairs) // 4])
+    correlations = np.sort((rows @ rows.T)[np.tri(n_channels, k=-1, dtype=bool)])
+    return float(correlations[len(correlations) // 4])
+
+
+def measure_spectra(signal: Array, spans: Sequence[Span], sfreq: float) -> Spectra:
+    """Measure the channels' power and correlations in up to 48 seconds."""
+    n_channels, n_bands = len(signal), len(_BAND_EDGES) - 1
+    slow_levels = np.full((n_channels, len(SLOW_FREQS)), np.nan, np.float32)
+    levels = np.full((n_channels, n_bands), np.nan, np.float32)
+    covariances = np.zeros((n_bands, n_channels, n_channels), np.float32)
+    if sfreq >= MIN_SFREQ:
+        n_samples = round(SLOW_WINDOW_SECONDS * sfreq)
+        if starts := _window_starts(spans, n_samples, _MAX_SLOW_WINDOWS):
+            _, slow_levels = _project_windows(signal, starts, _slow_basis(n_samples))
+        n_samples = round(sfreq)
+        if starts := _window_starts(spans, n_samples, _MAX_BAND_WINDOWS):
+            spectra, freq_levels = _project_windows(signal, starts, _band_basis(n_samples))
+            levels, covariances = _pool_into_bands(spectra, freq_levels)
+
+    # The two broad bands are 4 to 13 Hz and 13 to 30 Hz.
+    broad = np.stack([covariances[1:3].sum(axis=0), covariances[3:5].sum(axis=0)])
+    stds = np.sqrt(np.einsum("bii->bi", broad))
+    with np.errstate(invalid="ignore"):
+        correlations = broad / stds[:, :, None] / stds[:, None]
+    kept = np.linspace(0, n_channels - 1, min(n_channels, _MAX_COVARIANCE_CHANNELS)).astype(int)
+    return Spectra(
+        slow_levels=slow_levels,
+        levels=levels[:, :-1],
+        correlations=correlations.astype(np.float16),
+        covariances=covariances[1:, kept[:, None], kept],
+    )
+
+
+def _fourier_basis(n_samples: int, cycles: Sequence[float]) -> Array:
+    """Return a cosine and a sine for each number of cycles, (n_samples, 2 * len(cycles))."""
+    phases = 2 * np.pi * np.outer(np.arange(n_samples) / n_samples, cycles)
+    return np.stack([np.cos(phases), np.sin(phases)], axis=2).reshape(n_samples, -1)
+
+
+@cache
+def _slow_basis(n_samples: int) -> Array:
+    """Return tapered waves at `SLOW_FREQS`, detrended so that they ignore offset and drift."""
+    waves = _fourier_basis(n_samples, SLOW_WINDOW_SECONDS * np.array(SLOW_FREQS))
+    return detrend(hann(n_samples, sym=False)[:, None] * waves, 0)
+
+
+@cache
+def _band_basis(n_samples: int) -> Array:
+    """Return waves 1 Hz apart that give the spectrum of a signal's first difference.
+
+    That spectrum is so flat that a light taper is enough.
+    """
+    freqs = range(_BAND_EDGES[0], min(_BAND_EDGES[-1], n_samples // 2))
+    waves = _fourier_basis(n_samples, freqs)[:-1]
+    taper = tukey(n_samples + 1, 0.4)[1:-1, None]
+    return np.diff(taper * waves, axis=0, prepend=0, append=0)
+
+
+def _project_windows(signal: Array, starts: Sequence[int], basis: Array) -> tuple[Array, Array]:
+    """Project windows of a signal onto a basis of cosines and sines.
+
+    Returns the complex spectra in an arbitrary unit, (n_channels, n_windows, n_freqs), and their
+    mean power in dB, (n_channels, n_freqs).
+    """
+    n_samples = len(basis)
+    windows = np.empty((len(signal), len(starts), n_samples), np.float32)
+    for index, start in enumerate(starts):
+        # The offset is removed before the values are rounded to float32.
+        window = signal[:, start : start + n_samples]
+        np.subtract(window, signal[:, start, None], out=windows[:, index])
+    coefficients = windows.reshape(-1, n_samples) @ basis.astype(np.float32)
+    scale = np.abs(coefficients).max() or 1
+    coefficients /= scale
+    spectra = coefficients.view(np.complex64).reshape(*windows.shape[:2], -1)
+
+    # One artefact hardly sways a mean of logarithms. Flat windows get the weight 0.
+    power = _power(spectra)
+    weights = (power[..., :1] > 1e-24).astype(np.float32).transpose(0, 2, 1)
+    with np.errstate(invalid="ignore"):
+        log_power = (weights @ np.log10(power + 1e-30))[:, 0] / weights.sum(axis=2)
+    return spectra, 10 * log_power + 20 * np.log10(scale)
+
+
+def _pool_into_bands(spectra: Array, levels: Array) -> tuple[Array, Array]:
+    """Pool the results of `_project_windows` over the frequencies of each band.
+
+    Returns levels, (n_channels, n_bands), and covariances, (n_bands, n_channels, n_channels).
+    """
+    lowest = _BAND_EDGES[0]
+    bands = [slice(low - lowest, high - lowest) for low, high in pairwise(_BAND_EDGES)]
+    # Give all windows and frequencies the same weight, whatever the reference is.
+    amplitudes = np.sqrt(_power(spectra - spectra.mean(axis=0)).mean(axis=0))
+    spectra = spectra * (1 / np.where(amplitudes > 1e-12, amplitudes, np.inf))
+    covariances = []
+    for band in bands:
+        rows = np.ascontiguousarray(spectra[..., band]).reshape(len(spectra), -1).view(np.float32)
+        covariances.append(rows @ rows.T)
+    band_levels = np.column_stack([levels[:, band].mean(axis=1) for band in bands])
+    return band_levels, np.array(covariances)
+
+
+def _window_starts(spans: Sequence[Span], n_samples: int, max_windows: int) -> list[int]:
+    """Return the first samples of windows that are spread over the spans. There may be none."""
+    starts: list[int] = []
+    for start, stop in spans:
+        starts.extend(range(start, stop - n_samples + 1, n_samples))
+    chosen = np.linspace(0, len(starts) - 1, min(len(starts), max_windows))
+    return [starts[int(index)] for index in chosen]
+
+
+def _power(spectra: Array) -> Array:
+    return np.asarray(spectra.real**2 + spectra.imag**2)

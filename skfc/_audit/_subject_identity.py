@@ -1,116 +1,118 @@
-"""One person under two subject names, recognised by the pattern of the channels' correlations."""
+"""Recognise one person under two subject names, by the correlations between their channels.
 
-from collections.abc import Sequence
+Each subject gets a fingerprint. Two subjects match if their fingerprints have something in common
+that no other subject has, and are also close to each other.
+"""
+
+from collections.abc import Mapping
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from .._checks import listed
 from .._types import Array
-from ._duplicates._search import Copy
-from ._measurements import Measured, spectra_obstacle
-from ._table import MOST_PAIRS, Obstacle, Row, message
 
-_CHECK = "same person"
-_LEAST_CHANNELS, _LEAST_SUBJECTS = 8, 8
+MIN_CHANNELS = 8
+MIN_SUBJECTS = 8
+
 _SHRINKAGE = 0.03  # of a correlation matrix, which the average reference leaves singular
-_RIDGE = 0.5
-_LEAST_LIKENESS = 5.0  # robust standard deviations
-_CHANCE = 0.002  # that any pair of a large study reaches its higher limit, if all were normal
-_NEARER = 0.8  # of the squared distance to either subject's eighth nearest
-_CROWD = 8
-_LEAST_PEERS = 12
+_RIDGE = 0.5  # penalty of the regression that partials out the other subjects
+_MIN_PEERS = 12  # the most similar subjects, among whom a subject's usual likeness is measured
+
+_MIN_LIKENESS = 5.0  # robust standard deviations
+# In a large study the limit rises, until normally distributed likenesses would give any false
+# match with this probability.
+_FALSE_ALARM_RATE = 0.002
+# A pair's squared distance must be below this fraction of that from either subject to its
+# eighth nearest neighbour.
+_MAX_DISTANCE_RATIO = 0.8
+_NEIGHBOUR_RANK = 8
 
 
-class Match(NamedTuple):
+class SubjectMatch(NamedTuple):
+    """The names of two subjects who may be one person."""
+
     first: str
     second: str
-    likeness: float
+    likeness: float  # robust standard deviations
 
 
-def same_person(
-    measured: Sequence[Measured], subjects: Array, copies: Sequence[Copy]
-) -> tuple[Row, list[Match]]:
-    """The likeliest pair comes first. Subjects that share a duplicate are reported as that."""
-    if obstacle := spectra_obstacle(measured, _LEAST_CHANNELS):
-        return obstacle.row(_CHECK, "copies"), []
-    totals: dict[str, Array] = {}
-    for subject, recording in zip(map(str, subjects), measured, strict=True):
-        if recording.spectra.covariances.any():
-            totals[subject] = totals.get(subject, 0) + recording.spectra.covariances
-    if len(totals) < _LEAST_SUBJECTS:
-        seen = f"It needs {_LEAST_SUBJECTS} subjects or more to tell how alike strangers are"
-        return Obstacle("too few subjects", seen).row(_CHECK, "copies"), []
-    names = list(totals)
-    known = {frozenset(str(subjects[row]) for row in copy[:2]) for copy in copies}
-    matches = [
-        Match(names[first], names[second], likeness)
-        for first, second, likeness in _alike(np.array([*map(_fingerprint, totals.values())]))
-        if frozenset((names[first], names[second])) not in known
+def match_subjects(covariances: Mapping[str, Array]) -> list[SubjectMatch]:
+    """Find the pairs of subjects who may be one person, with the likeliest pair first.
+
+    `covariances` holds an array (n_bands, n_channels, n_channels) for each subject's name.
+    """
+    names = list(covariances)
+    fingerprints = np.array([_fingerprint(covariances[name]) for name in names])
+    return [
+        SubjectMatch(names[first], names[second], likeness)
+        for first, second, likeness in _matching_pairs(fingerprints)
     ]
-    return _row(matches), matches
 
 
 def _fingerprint(covariances: Array) -> Array:
-    """Each band's correlations against the average reference, in the tangent space."""
+    """Return each band's correlations against the average reference, in the tangent space.
+
+    That is the upper triangles of their matrix logarithms, joined into one vector.
+    """
     centred = covariances - covariances.mean(axis=1, keepdims=True, dtype=float)
     centred -= centred.mean(axis=2, keepdims=True)
-    sizes = np.sqrt(np.maximum(np.einsum("bii->bi", centred), 1e-12))
-    strengths, axes = np.linalg.eigh(centred / sizes[:, :, None] / sizes[:, None])
-    logs = np.log((1 - _SHRINKAGE) * np.maximum(strengths, 0) + _SHRINKAGE)
+    stds = np.sqrt(np.maximum(np.einsum("bii->bi", centred), 1e-12))
+    correlations = centred / stds[:, :, None] / stds[:, None]
+    eigenvalues, eigenvectors = np.linalg.eigh(correlations)
+    log_eigenvalues = np.log((1 - _SHRINKAGE) * np.maximum(eigenvalues, 0) + _SHRINKAGE)
+    logarithms = (eigenvectors * log_eigenvalues[:, None]) @ eigenvectors.transpose(0, 2, 1)
     rows, columns = np.triu_indices(covariances.shape[1], 1)
-    return ((axes * logs[:, None]) @ axes.transpose(0, 2, 1))[:, rows, columns].ravel()
+    return logarithms[:, rows, columns].ravel()
 
 
-def _alike(fingerprints: Array) -> list[tuple[int, int, float]]:
-    """Pairs that share what no other subject has, and that are also close to each other."""
-    scores = (fingerprints - fingerprints.mean(axis=0)) / (fingerprints.std(axis=0) + 1e-9)
-    likeness = _likeness(scores)
-    products = scores @ scores.T
-    distances = np.diag(products)[:, None] + np.diag(products) - 2 * products
-    crowd = np.sort(distances)[:, min(_CROWD, len(scores) // 2 + 1)]
-    is_near = distances < _NEARER * np.minimum(crowd[:, None], crowd)
-    least = max(_LEAST_LIKENESS, -ndtri(_CHANCE / comb(len(scores), 2)))
-    pairs = np.argwhere(np.triu(is_near & (likeness >= least), 1))
-    found = [(int(first), int(second), float(likeness[first, second])) for first, second in pairs]
-    return sorted(found, key=lambda pair: -pair[2])
+def _matching_pairs(fingerprints: Array) -> list[tuple[int, int, float]]:
+    """Return the indices and the likeness of each pair that matches, the likeliest first."""
+    n_subjects = len(fingerprints)
+    z_scores = (fingerprints - fingerprints.mean(axis=0)) / (fingerprints.std(axis=0) + 1e-9)
+    likeness = _likeness(z_scores)
+    min_likeness = max(_MIN_LIKENESS, -ndtri(_FALSE_ALARM_RATE / comb(n_subjects, 2)))
+
+    gram = z_scores @ z_scores.T
+    squared_distances = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram
+    rank = min(_NEIGHBOUR_RANK, n_subjects // 2 + 1)
+    to_neighbour = np.sort(squared_distances)[:, rank]
+    limits = _MAX_DISTANCE_RATIO * np.minimum(to_neighbour[:, None], to_neighbour)
+
+    is_match = (squared_distances < limits) & (likeness >= min_likeness)
+    pairs = [
+        (int(first), int(second), float(likeness[first, second]))
+        for first, second in np.argwhere(np.triu(is_match, 1))
+    ]
+    return sorted(pairs, key=lambda pair: -pair[2])
 
 
-def _likeness(scores: Array) -> Array:
-    """Two subjects' partial correlation given all others, in robust standard deviations.
+def _likeness(z_scores: Array) -> Array:
+    """Return the partial correlation of every two subjects, in robust standard deviations.
 
-    What a site, a device or a state gives to many subjects is explained by the others.
+    All other subjects are partialled out. They explain whatever a site, a device or a state gives
+    to many people. The result has the shape (n_subjects, n_subjects).
     """
-    n_subjects, n_features = scores.shape
-    rows = scores.clip(-1, 1)  # or one bad channel in common would make a match
+    n_subjects, n_features = z_scores.shape
+    rows = z_scores.clip(-1, 1)  # otherwise one bad channel in common would make a match
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9
     similarity = rows @ rows.T
     ridge = _RIDGE * max(1, n_subjects / n_features)
-    # Adding 1 undoes the dependence that centring gave the subjects.
+    # Adding 1 undoes the dependence between the subjects that centring brought about.
     precision = np.linalg.inv(similarity + 1 + ridge * np.eye(n_subjects))
-    sizes = np.sqrt(np.diag(precision))
-    partial = -precision / sizes[:, None] / sizes
+    scales = np.sqrt(np.diag(precision))
+    partial = -precision / scales[:, None] / scales
     is_pair = ~np.eye(n_subjects, dtype=bool)
     partial -= np.median(partial[is_pair])
-    spreads = 1.4826 * np.median(np.abs(partial[is_pair]).reshape(n_subjects, -1), axis=1)
-    # Subjects of one site may vary more among themselves. A subject's best match is left out.
-    peers = np.argsort(-similarity)[:, 1 : 1 + max(_LEAST_PEERS, n_subjects // 3)]
-    squares = np.sort(np.take_along_axis(partial, peers, axis=1) ** 2)[:, :-1]
-    spreads = np.maximum(spreads, np.sqrt(squares.mean(axis=1))).clip(max(np.median(spreads), 1e-6))
-    return np.asarray(partial / np.maximum(spreads[:, None], spreads))
 
-
-def _row(matches: Sequence[Match]) -> Row:
-    if not matches:
-        return Row(
-            _CHECK, False, "No two subjects were found to be unusually alike.", "copies", 0, "pairs"
-        )
-    pairs = [f"{match.first} with {match.second}" for match in matches]
-    detail = message(
-        f"Some subjects' EEG is as alike as one person's: {listed(pairs, MOST_PAIRS)}",
-        "A model that is trained and tested on one person can score by recognising them",
-        "Check your records, since a shared set-up can look alike, and give each person one name",
-    )
-    return Row(_CHECK, True, detail, "copies", len(pairs), "pairs", involved="; ".join(pairs))
+    # Each subject's standard deviation, from the median absolute deviation.
+    robust_stds = 1.4826 * np.median(np.abs(partial[is_pair]).reshape(n_subjects, -1), axis=1)
+    # The subjects of one site may vary more among themselves, so it is also measured among the
+    # most similar subjects. The largest value is left out, since that may be the true match.
+    n_peers = max(_MIN_PEERS, n_subjects // 3)
+    peers = np.argsort(-similarity)[:, 1 : 1 + n_peers]
+    peer_squares = np.sort(np.take_along_axis(partial, peers, axis=1) ** 2)[:, :-1]
+    peer_stds = np.sqrt(peer_squares.mean(axis=1))
+    stds = np.maximum(robust_stds, peer_stds).clip(max(np.median(robust_stds), 1e-6))
+    return np.asarray(partial / np.maximum(stds[:, None], stds))

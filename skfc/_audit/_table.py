@@ -1,18 +1,25 @@
-"""A row of the audit's table."""
+"""The audit's table: its rows, and the summaries that the commands and the report print."""
 
+from collections.abc import Sequence
 from math import nan
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from .._checks import listed
 
-MOST_PAIRS = 2  # that a message names
-
 Kind = Literal["copies", "confound", "quality", "power"]
+
+_MAX_NAMED_CHECKS = 30
 
 
 class Row(NamedTuple):
+    """The result of one check. The docstring of `audit` explains the fields that are columns.
+
+    `evidence` is not a column. It holds what the report draws if the row is flagged: the variable
+    that a negative control was judged by, or the pairs of recordings or subjects that were found.
+    """
+
     check: str
     flagged: bool
     detail: str
@@ -22,55 +29,57 @@ class Row(NamedTuple):
     p_value: float = nan
     p_corrected: float = nan
     checked: bool = True
-    reason: str = ""  # why it was not checked
-    separates: bool = False  # the classes, wholly
-    involved: str = (
-        ""  # all the electrodes, recordings or pairs, of which `detail` may name only some
-    )
+    reason: str = ""
+    separates: bool = False
+    involved: str = ""
+    evidence: Any = None
 
 
 class Obstacle(NamedTuple):
-    """Why a check could not be made."""
+    """The reason why a check could not be made."""
 
-    reason: str  # a few words, under which such checks are listed together
-    seen: str
+    reason: str  # a few words, under which all checks with this obstacle are listed
+    observation: str
     advice: str = "Check this from your records of the study"
-    why: str = "A fault of this kind would go unnoticed"
+    consequence: str = "A fault of this kind would go unnoticed"
 
     @property
     def detail(self) -> str:
-        return message(self.seen, self.why, self.advice)
+        return format_detail(self.observation, self.consequence, self.advice)
 
-    def row(self, check: str, kind: Kind) -> Row:
+    def to_row(self, check: str, kind: Kind) -> Row:
+        """Return the row of a check that this obstacle prevented."""
         row = Row(check, False, self.detail, kind, checked=False, reason=self.reason)
         return row._replace(p_value=1.0, p_corrected=1.0) if kind == "confound" else row
 
 
-def message(seen: str, why: str, advice: str) -> str:
-    """Three short sentences: what was seen, why it matters, and what to do."""
-    return f"{seen}. {why}. {advice}."
+def format_detail(observation: str, consequence: str, advice: str) -> str:
+    """Join three short sentences: what was seen, why it matters, and what to do."""
+    return f"{observation}. {consequence}. {advice}."
 
 
-_MOST_NAMED = 30
+def to_table(rows: Sequence[Row]) -> pd.DataFrame:
+    """Return the table that `audit` gives its caller."""
+    return pd.DataFrame(rows).drop(columns="evidence")
 
 
-def coverage(table: pd.DataFrame) -> list[str]:
-    """A line for the checks that were made, and one for each reason why others were not."""
-    made = table.check[table.checked & table.kind.isin(["copies", "confound"])]
-    lines = [f"Checked: {listed(made, _MOST_NAMED) or 'nothing'}."]
+def describe_coverage(table: pd.DataFrame) -> list[str]:
+    """Return a line for the checks that were made, and one for each reason why others were not."""
+    checked = table.check[table.checked & table.kind.isin(["copies", "confound"])]
+    lines = [f"Checked: {listed(checked, _MAX_NAMED_CHECKS) or 'nothing'}."]
     for reason, checks in table.check[~table.checked].groupby(table.reason, sort=False):
-        lines.append(f"Not checked ({reason}): {listed(checks, _MOST_NAMED)}.")
+        lines.append(f"Not checked ({reason}): {listed(checks, _MAX_NAMED_CHECKS)}.")
     return lines
 
 
-def caution(table: pd.DataFrame, is_numeric: bool, unit: str) -> str:
-    """Names the controls that match the label wholly and yet have no flag; "" if there are none."""
+def describe_separation(table: pd.DataFrame, is_regression: bool, unit: str) -> str:
+    """Name the controls that match the label exactly but have no flag, or return "" if none do."""
     checks = table.check[table.separates & ~table.flagged]
     if checks.empty:
         return ""
-    link = "The target is ordered exactly" if is_numeric else "The classes are separated wholly"
-    return message(
-        f"{link} by: {listed(checks, _MOST_NAMED)}",
+    link = "The target is ordered exactly" if is_regression else "The classes are separated wholly"
+    return format_detail(
+        f"{link} by: {listed(checks, _MAX_NAMED_CHECKS)}",
         f"The {unit}s are too few to rule out chance, but a model can score on this alone",
         "Treat it as a confound unless you know otherwise",
     )

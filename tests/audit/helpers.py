@@ -13,7 +13,7 @@ SFREQ = 100
 
 
 def audited(study):
-    """The table by check. Every audit in these tests must keep to the form of a message."""
+    """Return the audit's table by check, and assert that each detail has the promised form."""
     table = audit(study).set_index("check")
     has_news = table.flagged | table.separates | ~table.checked | (table.kind == "power")
     has_news |= (table.kind == "quality") & (table.effect > 0)
@@ -27,12 +27,13 @@ def audited(study):
 
 
 def flags(study):
+    """Return the detail of each flagged check."""
     return audited(study).query("flagged").detail
 
 
 @cache
 def scalp(person, session=0, seconds=20, places=None):
-    """1/f sources that spread over the scalp. A person keeps their places and rhythms."""
+    """Simulate 1/f sources under the scalp. A person has the same sources in every session."""
     places = PLACES if places is None else np.array(places)
     traits, rng = np.random.default_rng(person), np.random.default_rng([person, session, 1])
     sources = np.repeat(PLACES, 4, axis=0) + traits.normal(0, 0.02, (4 * len(PLACES), 3))
@@ -46,6 +47,7 @@ def scalp(person, session=0, seconds=20, places=None):
 
 
 def study_of(signals, labels=None, subjects=None, sfreq=SFREQ):
+    """Build a study. By default the labels alternate, and each signal is a subject."""
     raws = [make_raw(signal, sfreq, NAMES[: len(signal)]) for signal in signals]
     files = [f"r{row}" for row in range(len(raws))]
     labels = np.resize(["a", "b"], len(raws)) if labels is None else np.asarray(labels)

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 from skfc import audit, read_study
-from skfc._audit._spectra import measure_setup
+from skfc._audit._spectra import measure_noise
 from skfc.datasets import simulate_study
 from skfc.io import Study
 from tests.audit.helpers import audited, flags
@@ -17,14 +18,14 @@ from tests.helpers import make_raw, run_cli, save_study
 
 
 def planted(change, n_subjects=14):
-    """A study without an effect, in which `change` has been at one class's recordings."""
+    """A study without an effect, in which `change` was applied to one class's recordings."""
     study = simulate_study(n_subjects, duration=10, coupling={"a": 0.3, "b": 0.3})
     for row in np.flatnonzero(study.labels == "b"):
         study.recordings[row] = change(study.recordings[row], np.random.default_rng(row))
     return study
 
 
-def of_signal(change):
+def on_signal(change):
     return lambda raw, rng: make_raw(change(raw.get_data(), raw.times, rng), 128, raw.ch_names)
 
 
@@ -36,14 +37,14 @@ def bad_span(raw, rng):
 @pytest.mark.parametrize(
     ("check", "change"),
     [
-        ("mains at 50 Hz", of_signal(lambda x, t, rng: x + 5e-6 * np.sin(100 * np.pi * t))),
-        ("mains at 60 Hz", of_signal(lambda x, t, rng: x + 5e-6 * np.sin(120 * np.pi * t))),
-        ("noise floor", of_signal(lambda x, t, rng: x + rng.normal(0, 3e-6, x.shape))),
-        ("offset", of_signal(lambda x, t, rng: x + rng.normal(0, 1e-4, (len(x), 1)))),
-        ("reference", of_signal(lambda x, t, rng: x - x.mean(axis=0))),
-        ("reference", of_signal(lambda x, t, rng: x - x[7])),
-        ("reference", of_signal(lambda x, t, rng: x - rng.normal(0, 3e-6, len(t)))),
-        ("bad channels", of_signal(lambda x, t, rng: x * (np.arange(len(x)) > 1)[:, None])),
+        ("mains at 50 Hz", on_signal(lambda x, t, rng: x + 5e-6 * np.sin(100 * np.pi * t))),
+        ("mains at 60 Hz", on_signal(lambda x, t, rng: x + 5e-6 * np.sin(120 * np.pi * t))),
+        ("noise floor", on_signal(lambda x, t, rng: x + rng.normal(0, 3e-6, x.shape))),
+        ("offset", on_signal(lambda x, t, rng: x + rng.normal(0, 1e-4, (len(x), 1)))),
+        ("reference", on_signal(lambda x, t, rng: x - x.mean(axis=0))),
+        ("reference", on_signal(lambda x, t, rng: x - x[7])),
+        ("reference", on_signal(lambda x, t, rng: x - rng.normal(0, 3e-6, len(t)))),
+        ("bad channels", on_signal(lambda x, t, rng: x * (np.arange(len(x)) > 1)[:, None])),
         ("bad spans", bad_span),
         ("length", lambda raw, rng: raw.crop(0, 7)),
     ],
@@ -113,21 +114,22 @@ def test_the_labels_column_is_skipped_by_name_and_not_by_values(header, label, n
     study = simulate_study(10, duration=2)
     table = save_study(tmp_path, study.recordings, np.arange(10) % 2, study.subjects)
     rows = pd.read_csv(table)
-    twins = ["device", "session_id"] if header == "session" else ["device"]
-    rows = rows.assign(**dict.fromkeys(twins, rows.label))
+    lookalikes = ["device", "session_id"] if header == "session" else ["device"]
+    rows = rows.assign(**dict.fromkeys(lookalikes, rows.label))
     rows.rename(columns={"label": header}).to_csv(table, index=False)
     found = audited(read_study(table, label=label, numeric=numeric))
     assert found.flagged.filter(like="column").to_dict() == {"column device": True}
 
 
-def test_copies_are_named_and_overlapping_parts_are_no_news(tmp_path):
+def test_duplicates_are_named_but_overlapping_excerpts_are_not(tmp_path):
     study = simulate_study(6, duration=30)
     table = save_study(tmp_path, study.recordings, study.labels, study.subjects)
     rows = pd.read_csv(table)
     pd.concat([rows.assign(tmin=0, tmax=24), rows.assign(tmin=6, tmax=30)]).to_csv(
         table, index=False
     )
-    assert "copies" not in flags(read_study(table))
+    row = audited(read_study(table)).loc["copies"]
+    assert (row.checked, row.flagged) == (True, False)
     first = study.recordings[0]
     study.recordings[3] = make_raw(2 * first.get_data()[:, 300:], 128, first.ch_names)
     detail = flags(study)["copies"]
@@ -162,8 +164,8 @@ def test_a_study_pickled_without_origins(study):
 
 
 def test_the_floor_of_white_noise_is_its_density(rng):
-    setup = measure_setup(rng.normal(0, 1e-5, (16, 5000)), [(0, 5000)], 250)
-    assert setup.floor == pytest.approx(10 * np.log10(100 / 125), abs=0.3)
+    noise = measure_noise(rng.normal(0, 1e-5, (16, 5000)), [(0, 5000)], 250)
+    assert noise.floor == pytest.approx(10 * np.log10(100 / 125), abs=0.3)
 
 
 @pytest.mark.parametrize(
@@ -171,13 +173,17 @@ def test_the_floor_of_white_noise_is_its_density(rng):
     [("depression", "noise floor"), ("epilepsy", "column day"), ("arithmetic", "length")],
 )
 def test_real_traps(data, name, check):
-    found = flags(read_study(data / name))
-    assert check in found
-    assert not {"copies", "same person"} & set(found.index)
+    table = audited(read_study(data / name))
+    assert table.flagged[check]
+    leakage = table.loc[["copies", "same person"]]
+    assert leakage.checked.all()
+    assert not leakage.flagged.any()
 
 
 def test_closing_the_eyes_is_no_confound(data):
-    assert flags(read_study(data / "eyes")).empty
+    table = audited(read_study(data / "eyes"))
+    assert table.checked[["noise floor", "high-pass filter", "electrode gain"]].all()
+    assert not table.flagged.any()
 
 
 def test_the_slowing_in_dementia_is_no_fault_of_the_set_up(data):
@@ -197,12 +203,13 @@ def test_commands(tmp_path, monkeypatch):
     command = "evaluate", table, "--pipeline", "fast"
     plain = run_cli(*command, "--no-audit").stdout
     full = run_cli(*command).stdout
+    assert "AUC" in plain
     assert full.startswith(plain)
     assert "- length:" in full.removeprefix(plain)
-    monkeypatch.setattr("skfc._cli._audit.findings", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("skfc._audit._checklist.CHECKS", [lambda measured: 1 / 0])
     failed = run_cli(*command)
     assert (failed.exit_code, failed.stdout) == (0, plain)
-    assert "The audit failed" in failed.stderr
+    assert "The audit failed, so nothing was checked: division by zero" in failed.stderr
 
 
 def test_ages_read_as_text_are_a_numeric_target(rng):
@@ -210,7 +217,15 @@ def test_ages_read_as_text_are_a_numeric_target(rng):
     raws = [make_raw(rng.normal(0, 1e-5, (3, int(10 * age)))) for age in ages]
     names = [f"s{k}" for k in range(24)]
     texts = np.array([f"{age:g}".replace(".", ",") for age in ages])
-    assert (
-        "length"
-        in audit(Study(raws, texts, np.array(names), names)).query("flagged").check.tolist()
-    )
+    row = audited(Study(raws, texts, np.array(names), names)).loc["length"]
+    assert (row.flagged, row.measure) == (True, "rank correlation")
+
+
+def test_the_docstring_names_every_column_and_check():
+    study = simulate_study(4, duration=2)
+    study.table["tmin"], study.table["NAME"] = 0.0, 1
+    table = audit(study)
+    words = " ".join(audit.__doc__.split())
+    assert [check for check in table.check if f'"{check}"' not in words] == []
+    returns = words.partition("Returns")[2].partition("See Also")[0]
+    assert [name for name in table if not re.search(rf" {name}( :|,)", returns)] == []

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from skfc import evaluate, make_regressor
-from skfc._audit import findings
+from skfc._audit import run_checks
 from skfc._cache import FeatureStore
 from skfc._report import write_results
 from skfc.datasets import simulate_study
@@ -20,7 +20,7 @@ def test_a_regression_with_covariates(tmp_path, rng):
     models, store = {"default": make_regressor()}, FeatureStore(study.recordings, 0, 1, False)
     covariates = study.table[["weight"]]
     results = evaluate(models, store, study.labels, groups=study.subjects, covariates=covariates)
-    report = write_results(tmp_path, "t", study, models, results, {}, store, findings(study))
+    report = write_results(tmp_path, "t", study, models, results, {}, store, run_checks(study))
     page = report.read_text("utf-8")
     assert page.index("Audit: 3 warnings") < page.index("<h2>Scores")
     assert page.count('alt="Figure of the check') == 3

@@ -11,10 +11,12 @@ N_SUBJECTS = 24
 IS_C3 = (np.array(NAMES) == "C3")[:, None]
 
 
-def found(change, labels=None):
-    """The flagged checks of the set-up, if every other person's signal is changed."""
+def flagged_faults(change, labels=None):
+    """Return the flagged checks of the set-up, after every other person's signal is changed."""
     signals = [change(scalp(k), k) if k % 2 else scalp(k) for k in range(N_SUBJECTS)]
-    return audited(study_of(signals, labels)).loc[CHECKS].query("flagged")
+    rows = audited(study_of(signals, labels)).loc[CHECKS]
+    assert rows.checked.all()
+    return rows.query("flagged")
 
 
 def high_pass(cut_off, order, apply):
@@ -40,7 +42,7 @@ def moved(x, k):
     ],
 )
 def test_a_fault_is_named_with_its_electrode(change, check, electrodes, words):
-    rows = found(change)
+    rows = flagged_faults(change)
     assert rows.involved.to_dict() == {check: electrodes}
     assert words in rows.detail[check]
 
@@ -60,7 +62,10 @@ def test_a_filter_on_top_of_one_that_some_recordings_of_both_classes_have():
     ],
 )
 def test_three_classes_and_a_numeric_target(labels, words):
-    assert words in found(lambda x, k: np.where(IS_C3, 2 * x, x), labels).detail["electrode gain"]
+    assert (
+        words
+        in flagged_faults(lambda x, k: np.where(IS_C3, 2 * x, x), labels).detail["electrode gain"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +81,7 @@ def test_added_activity_is_no_fault_of_the_set_up(band, size, reach):
         source = sosfilt(sos, np.random.default_rng(k).normal(size=x.shape[1]))
         return x + size * weights * source / source.std() * sosfilt(sos, x).std()
 
-    assert found(change).empty
+    assert flagged_faults(change).empty
 
 
 @pytest.mark.parametrize(("n_rows", "rows_each"), [(8, 1), (12, 2)])

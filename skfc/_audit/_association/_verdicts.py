@@ -1,156 +1,228 @@
-"""Testing the controls against the label."""
+"""Test all negative controls against the label, and word a verdict on each."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._types import Array
-from .._negative_controls._base import Control, Mark, View
-from .._table import Obstacle, Row, message
-from ._effects import contrast_of, effect_of, separates, shown
-from ._permutations import Design, is_numeric, p_value, surprise
+from .._negative_controls import Control, Fault, Variable
+from .._table import Obstacle, Row, format_detail
+from ._effects import describe_association, effect_size, separates, strongest_contrast
+from ._permutations import PermutationTest, is_numeric, p_value, standardise
 
-# Under the usual 5%, yet within reach of six paired subjects (1/32) or of four and four (1/35).
+# This is under the usual 5%, yet six paired subjects can reach it (1/32), and so can four subjects
+# in each of two classes (1/35).
 ALPHA = 0.035
-_NO_SCORE = -10.0  # of a view whose difference is too small to count
-_ONE_VIEW = 1.645  # the 95th percentile of one view's scores
-_MOST_TRIED = 4  # views of one control in which its mark is looked for
+_NO_SCORE = -10.0  # the score of a variable whose difference is too small to count
+_NORMAL_95TH_PERCENTILE = 1.645
+_MAX_FAULT_SEARCHES = 4  # the best variables of a control, in which its fault is looked for
 
 
-def confounds(
+def judge_controls(
     controls: Sequence[Control], labels: Array, subjects: Array, unit: str = "subject"
-) -> tuple[list[Row], dict[str, View]]:
-    """A row for each control, and the view of it that tells most."""
-    design = Design(labels, subjects)
-    tests = {
-        index: _Test(views, design)
-        for index, control in enumerate(controls)
-        if (views := [view for view in control.views if view.values.nunique() > 1])
-    }
-    # The largest score of all controls corrects for their number (Westfall and Young).
-    largest = np.max([test.best for test in tests.values()], axis=0) if tests else np.empty(0)
-    too_few = _too_few(labels, unit) if design.least_p() > ALPHA else None
-    rows, evidence = [], {}
+) -> list[Row]:
+    """Return a row for each control. Its evidence is the variable that the verdict rests on.
+
+    The p-values are corrected by comparing each score with the largest score that any control has
+    under each permutation. This is the single-step method of Westfall and Young.
+    """
+    test = PermutationTest(labels, subjects)
+    scored = {}
     for index, control in enumerate(controls):
-        if index not in tests:
-            rows.append(_without_variation(control))
+        varying = [variable for variable in control.variables if variable.values.nunique() > 1]
+        if varying:
+            scored[index] = _ScoredVariables(varying, test)
+    max_scores = np.empty(0)
+    if scored:
+        max_scores = np.max([variables.best_scores for variables in scored.values()], axis=0)
+    too_small = _too_small_obstacle(labels, unit) if test.min_p_value() > ALPHA else None
+
+    rows = []
+    for index, control in enumerate(controls):
+        if index not in scored:
+            rows.append(_constant_control_row(control))
             continue
-        row, evidence[control.check] = _judged(
-            control, tests[index], largest, labels, subjects, unit
-        )
-        is_silent = not (row.flagged or row.separates)
-        if is_silent and control.obstacle and _is_one_sided(control, labels):
-            row = control.obstacle.row(control.check, "confound")
-        elif too_few:
-            detail = row.detail if row.separates else too_few.detail
-            row = row._replace(detail=detail, checked=False, reason=too_few.reason)
+        row = _verdict_row(control, scored[index], max_scores, labels, subjects, unit)
+        found_nothing = not (row.flagged or row.separates)
+        if found_nothing and control.obstacle and _has_values_in_one_class(control, labels):
+            row = control.obstacle.to_row(control.check, "confound")
+        elif too_small:
+            detail = row.detail if row.separates else too_small.detail
+            row = row._replace(detail=detail, checked=False, reason=too_small.reason)
         rows.append(row)
-    return rows, evidence
+    return rows
 
 
-class _Test:
-    """A control's scores by relabelling and view. The first relabelling is the study as it is."""
+class _ScoredVariables:
+    """The test statistics of one control's variables. The first labelling is the true one.
 
-    def __init__(self, views: Sequence[View], design: Design) -> None:
-        self.views = views
-        self.explained = np.zeros((design.n_relabellings, len(views)))
+    Attributes
+    ----------
+    explained : ndarray of shape (n_labellings, n_variables)
+        The fraction of the label's variance that each variable explains.
+    scores : ndarray of shape (n_labellings, n_variables)
+        The standardised statistic, or `_NO_SCORE` where the difference is too small to count.
+    best_scores : ndarray of shape (n_labellings,)
+        The highest score of any variable, which is the score of the control.
+    """
+
+    def __init__(self, variables: Sequence[Variable], test: PermutationTest) -> None:
+        self.variables = variables
+        self.explained = np.zeros((test.n_labellings, len(variables)))
         self.scores = np.full(self.explained.shape, _NO_SCORE)
-        least = np.array([_least_share(view, design) for view in views])
-        if len(reachable := np.flatnonzero(least <= 1)):
-            blocks = [
-                block for index in reachable.tolist() for block in _blocks(views[index], design)
-            ]
-            explained = design.explained(blocks)
-            scores = surprise(explained).reshape(len(explained), -1, 2).max(axis=2)
-            self.explained[:, reachable] = explained[:, ::2]
-            is_large = explained[:, ::2] >= least[reachable]
-            self.scores[:, reachable] = np.where(is_large, scores, _NO_SCORE)
-        if views[0].mark:  # a search over all electrodes must weigh no more than one view
-            self.scores -= max(np.quantile(self.scores.max(axis=1), 0.95) - _ONE_VIEW, 0)
-        self.best = self.scores.max(axis=1)
 
-    def choose(self, labels: Array) -> tuple[int, Mark | None]:
-        """The view with the highest score, or the highest that shows the control's mark."""
-        order = np.argsort(-self.scores[0].round(2), kind="stable")
-        for index in order[:_MOST_TRIED]:
-            view = self.views[index]
-            if view.mark and self.scores[0, index] > _NO_SCORE:
-                contrast = contrast_of(view.values, labels)
-                if contrast and (mark := view.mark(contrast)):
-                    return index, mark
-        return order[0], None
+        min_explained = np.array([_min_explained(variable, test) for variable in variables])
+        testable = np.flatnonzero(min_explained <= 1)
+        if len(testable):
+            encodings: list[Array] = []
+            for index in testable.tolist():
+                encodings += _encode_twice(variables[index], test)
+            explained = test.explained_variance(encodings)
+            # Of a variable's two encodings, the better gives its score and the first its size.
+            scores = standardise(explained).reshape(test.n_labellings, -1, 2).max(axis=2)
+            self.explained[:, testable] = explained[:, ::2]
+            is_large_enough = explained[:, ::2] >= min_explained[testable]
+            self.scores[:, testable] = np.where(is_large_enough, scores, _NO_SCORE)
 
+        if variables[0].find_fault:
+            # In the correction, a search over all electrodes must weigh no more than one variable.
+            excess = np.quantile(self.scores.max(axis=1), 0.95) - _NORMAL_95TH_PERCENTILE
+            self.scores -= max(excess, 0)
+        self.best_scores = self.scores.max(axis=1)
 
-def _least_share(view: View, design: Design) -> float:
-    return design.share_of(view.values.to_numpy(), view.least_difference) if view.mark else 0.0
-
-
-def _blocks(view: View, design: Design) -> tuple[Array, Array]:
-    if view.is_category:
-        return (design.levels(view.values),) * 2
-    # The values show a wide gap among few subjects; their ranks withstand outliers.
-    return design.numbers(view.values.to_numpy()), design.numbers(view.values.rank().to_numpy())
+    def choose(self, labels: Array) -> tuple[int, Fault | None]:
+        """Return the index of the best variable that shows a fault, or else of the best of all."""
+        best_first = np.argsort(-self.scores[0].round(2), kind="stable")
+        for index in best_first[:_MAX_FAULT_SEARCHES]:
+            variable = self.variables[index]
+            if variable.find_fault and self.scores[0, index] > _NO_SCORE:
+                contrast = strongest_contrast(variable.values, labels)
+                if contrast and (fault := variable.find_fault(contrast)):
+                    return index, fault
+        return best_first[0], None
 
 
-def _without_variation(control: Control) -> Row:
-    """A control that is known, and the same throughout, has been checked."""
-    is_known = any((view.values.dropna() != "unknown").any() for view in control.views)
+def _min_explained(variable: Variable, test: PermutationTest) -> float:
+    """Return the fraction of the label's variance that a variable must explain to count."""
+    if variable.find_fault is None:
+        return 0.0
+    return test.explained_by_difference(variable.values.to_numpy(), variable.min_difference)
+
+
+def _encode_twice(variable: Variable, test: PermutationTest) -> list[Array]:
+    """Encode numbers as values and as ranks. Categories get the same encoding twice.
+
+    The values show a wide gap among few subjects, and the ranks withstand outliers.
+    """
+    if variable.is_categorical:
+        encoding = test.encode_categories(variable.values)
+        return [encoding, encoding]
+    values, ranks = variable.values.to_numpy(), variable.values.rank().to_numpy()
+    return [test.encode_numbers(values), test.encode_numbers(ranks)]
+
+
+def _verdict_row(
+    control: Control,
+    scored: _ScoredVariables,
+    max_scores: Array,
+    labels: Array,
+    subjects: Array,
+    unit: str,
+) -> Row:
+    """Decide whether one control is flagged, and say why or why not."""
+    index, fault = scored.choose(labels)
+    score = scored.scores[0, index]
+    p_alone, p_corrected = p_value(scored.best_scores, score), p_value(max_scores, score)
+    is_significant = p_corrected <= ALPHA
+    lacks_fault = scored.variables[index].find_fault is not None and fault is None
+
+    # A variable that separates the classes is reported even if it is not significant.
+    separating = None
+    if not lacks_fault:
+        candidates = [index] if fault else range(len(scored.variables))
+        found = (k for k in candidates if separates(scored.variables[k], labels, subjects))
+        separating = next(found, None)
+    is_separating = separating is not None
+    if separating is not None and not is_significant:
+        index = separating
+
+    variable = scored.variables[index]
+    effect = effect_size(variable, labels, scored.explained[:, index])
+    flagged = is_significant and not lacks_fault and effect.strength >= variable.min_effect
+
+    statistics = f"({effect.measure} {effect.value:.2f}, corrected p = {p_corrected:.2g})"
+    outcome = "target" if is_numeric(labels) else "class"
+    involved = ""
+    if flagged or is_separating:
+        if fault:
+            observation, involved = fault.observation, "; ".join(fault.electrodes)
+        else:
+            observation = describe_association(variable, labels, control.check)
+        if flagged:
+            consequence, advice = control.consequence, control.advice
+        else:
+            consequence = _separation_consequence(labels, unit)
+            advice = "Treat it as a confound unless you know otherwise"
+        detail = format_detail(f"{observation} {statistics}", consequence, advice)
+    elif score <= _NO_SCORE:
+        detail = (
+            f"No difference that goes with the {outcome} is large enough to suggest this fault."
+        )
+    elif not is_significant:
+        detail = f"It is not shown to predict the {outcome} {statistics}."
+    elif lacks_fault:
+        detail = (
+            f"Something goes with the {outcome}, but it lacks the mark of this fault {statistics}."
+        )
+    else:
+        detail = f"It goes with the {outcome}, but too weakly to mean much {statistics}."
+
+    return Row(
+        check=control.check,
+        flagged=flagged,
+        detail=detail,
+        kind="confound",
+        effect=effect.value,
+        measure=effect.measure,
+        p_value=p_alone,
+        p_corrected=p_corrected,
+        separates=is_separating,
+        involved=involved,
+        evidence=variable,
+    )
+
+
+def _separation_consequence(labels: Array, unit: str) -> str:
+    link = "orders the target exactly" if is_numeric(labels) else "separates the classes wholly"
+    return f"It {link}, but the {unit}s are too few to rule out chance"
+
+
+def _constant_control_row(control: Control) -> Row:
+    """Return the row of a control that does not vary. It counts as checked if it is known."""
+    is_known = any((variable.values.dropna() != "unknown").any() for variable in control.variables)
     if control.obstacle and not is_known:
-        return control.obstacle.row(control.check, "confound")
+        return control.obstacle.to_row(control.check, "confound")
     detail = "It is the same in all recordings."
     return Row(control.check, False, detail, "confound", p_value=1.0, p_corrected=1.0)
 
 
-def _is_one_sided(control: Control, labels: Array) -> bool:
-    """Whether only one class has values, as when the other's recordings are too short."""
-    numbers = [view.values for view in control.views if not view.is_category]
-    if control.views[0].is_category or len(np.unique(labels)) == 1:
+def _has_values_in_one_class(control: Control, labels: Array) -> bool:
+    """Return whether only one of several classes has numbers, as when the others are too short."""
+    if control.variables[0].is_categorical or len(np.unique(labels)) == 1:
         return False
-    return all(len(np.unique(labels[values.notna()])) < 2 for values in numbers)
+    return all(
+        len(np.unique(labels[variable.values.notna()])) < 2
+        for variable in control.variables
+        if not variable.is_categorical
+    )
 
 
-def _too_few(labels: Array, unit: str) -> Obstacle:
+def _too_small_obstacle(labels: Array, unit: str) -> Obstacle:
+    """Return the reason why no control at all can be flagged in this study."""
     if len(np.unique(labels)) == 1:
         return Obstacle("one label only", "All recordings have one label", "Add the other classes")
     return Obstacle(
         f"too few {unit}s",
         f"The study has too few {unit}s for any flag",
-        why="Even a control that matched the label exactly could be chance",
+        consequence="Even a control that matched the label exactly could be chance",
     )
-
-
-def _judged(
-    control: Control, test: _Test, largest: Array, labels: Array, subjects: Array, unit: str
-) -> tuple[Row, View]:
-    index, mark = test.choose(labels)
-    view, score = test.views[index], test.scores[0, index]
-    p, corrected = p_value(test.best, score), p_value(largest, score)
-    candidates = [index] if mark else [] if view.mark else range(len(test.views))
-    whole = [k for k in candidates if separates(test.views[k], labels, subjects)]
-    if whole and corrected > ALPHA:
-        index, view = whole[0], test.views[whole[0]]
-    effect, measure, strength = effect_of(view, labels, test.explained[:, index])
-    is_fault = bool(mark or not view.mark)
-    flagged = is_fault and corrected <= ALPHA and strength >= view.least_effect
-    is_whole = bool(whole)
-    size = f"({measure} {effect:.2f}, corrected p = {corrected:.2g})"
-    what = "target" if is_numeric(labels) else "class"
-    if flagged or is_whole:
-        seen = f"{mark.seen if mark else shown(view, labels, control.check)} {size}"
-    if flagged:
-        detail = message(seen, control.why, control.advice)
-    elif is_whole:
-        link = "orders the target exactly" if what == "target" else "separates the classes wholly"
-        why = f"It {link}, but the {unit}s are too few to rule out chance"
-        detail = message(seen, why, "Treat it as a confound unless you know otherwise")
-    elif score <= _NO_SCORE:
-        detail = f"No difference that goes with the {what} is large enough to suggest this fault."
-    elif corrected > ALPHA:
-        detail = f"It is not shown to predict the {what} {size}."
-    elif is_fault:
-        detail = f"It goes with the {what}, but too weakly to mean much {size}."
-    else:
-        detail = f"Something goes with the {what}, but it lacks the mark of this fault {size}."
-    electrodes = "; ".join(mark.electrodes) if mark and (flagged or is_whole) else ""
-    row = Row(control.check, flagged, detail, "confound", effect, measure, p, corrected)
-    return row._replace(separates=is_whole, involved=electrodes), view

@@ -1,4 +1,8 @@
-"""Whether two stretches of signal are one, judged by their waveforms."""
+"""Decide from their waveforms whether two stretches of signal are duplicates.
+
+A stretch is an array (n_channels, n_times). `hop` is the number of samples between two frames of
+its sketch, which fixes the bands that are compared.
+"""
 
 import numpy as np
 from scipy import fft
@@ -6,106 +10,145 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal.windows import tukey
 
 from ..._types import Array
-from ._sketch import CYCLES, HOPS, spectra
+from ._sketch import BAND_CYCLES, HOPS_PER_WINDOW, N_BANDS, short_time_spectra
 
-_COHERENT = 0.85
-_LINES = 0.15  # a spectrum's median over its local mean: 0.69 or more for noise, 0 for lines
-_PERIODIC = 0.75
-_LEAKAGE = 3e-5  # of a channel's amplitude: less within the band comes from outside it
-_ONE_SOURCE = 0.9995  # share of the variance
-
-
-def _band(stretch: Array, window: int, taper: float, n_fft: int) -> tuple[Array, slice]:
-    """The spectra of 8 to 20 Hz at unit length, of channels that have any; and where they lie."""
-    band = slice(CYCLES[0] * n_fft // window, CYCLES[-1] * n_fft // window + 1)
-    waves = fft.rfft(stretch * tukey(stretch.shape[1], taper), n_fft)
-    sizes = np.linalg.norm(waves[:, band], axis=1)
-    is_live = sizes > _LEAKAGE * np.linalg.norm(waves, axis=1)
-    return waves[is_live, band] / sizes[is_live, None], band
+_MIN_COHERENCE = 0.85  # of the median channel with its best partner
+# A spectrum consists of lines if its median is below this fraction of its local mean. For noise
+# that fraction is 0.69 or more, and for pure lines it is 0.
+_LINE_SPECTRUM_RATIO = 0.15
+_MAX_AUTOCORRELATION = 0.75  # a stretch with more is periodic
+_MAX_FIRST_COMPONENT = 0.9995  # fraction of the variance; with more, all channels hold one wave
+# If less than this fraction of a channel's amplitude is in the bands, it has leaked in.
+_LEAKAGE = 3e-5
 
 
-def _likeness_to_itself(stretch: Array, window: int) -> float:
-    """The highest correlation with itself at another time, which shows even two periods."""
-    n_times = stretch.shape[1]
-    n_fft = fft.next_fast_len(2 * n_times, real=True)
-    waves, band = _band(np.diff(stretch), window, window / n_times / 2, n_fft)
-    lags = np.arange(window // 2, min(n_times - 3 * window // 2, 2 * n_times // 3))
-    if not (len(lags) and len(waves)):
-        return 0.0
-    smooth = uniform_filter1d((np.abs(waves) ** 2).sum(axis=0), 2 * n_fft // window)
-    white = np.zeros((len(waves), band.stop), complex)  # or a strong alpha rhythm would count
-    white[:, band] = waves / np.sqrt(np.maximum(smooth, 1e-9 * smooth.max()))
-    products = fft.irfft((np.abs(white) ** 2).sum(axis=0), n_fft)[lags]
-    energy = np.cumsum((fft.irfft(white, n_fft)[:, :n_times] ** 2).sum(axis=0))
-    overlaps = energy[n_times - lags] * (energy[-1] - energy[lags])
-    return float((products / np.sqrt(np.maximum(overlaps, 0.05 * energy[-1] ** 2))).max())
+def waveform_delay(first: Array, second: Array, hop: int) -> float | None:
+    """Return the samples by which `second` lags, or None unless it holds most channels of `first`.
+
+    The stretches must agree at most moments, which shared pulses do not bring about. They must
+    also agree at most frequencies, which shared rhythms do not bring about.
+    """
+    coherency = _partner_coherency(_spectra_by_frame(first, hop), _spectra_by_frame(second, hop))
+    if coherency is None:
+        return None
+    if _partner_coherency(_spectra_by_bin(first, hop), _spectra_by_bin(second, hop)) is None:
+        return None
+    # A delay turns the phase by the same angle from each band to the next.
+    phase_step = np.angle((coherency[1:] * coherency[:-1].conj()).sum())
+    return float(phase_step / (2 * np.pi) * HOPS_PER_WINDOW * hop)
 
 
-def is_artificial(stretch: Array, hop: int) -> bool:
-    """Whether a generator could have made it twice: it is periodic, or one wave on all channels."""
-    window, n_times = HOPS * hop, stretch.shape[1]
-    stretch = stretch[np.isfinite(stretch).all(axis=1)].astype(float)
-    stretch -= stretch[:, :1].copy()
-    waves, _ = _band(stretch - stretch.mean(axis=1, keepdims=True), window, 1, n_times)
-    if not len(waves):
-        return True
-    power = (np.abs(waves) ** 2).sum(axis=0)
-    if np.mean(power > _LINES * uniform_filter1d(power, 2 * n_times // window + 1)) < 0.5:
-        return True
-    shares = np.linalg.eigvalsh((waves @ waves.conj().T).real) / len(waves)
-    if len(waves) > 1 and shares[-1] > _ONE_SOURCE:
-        return True
-    return _likeness_to_itself(stretch, window) > _PERIODIC
+def _spectra_by_frame(stretch: Array, hop: int) -> Array:
+    """Return the complex spectrum of every other frame, (n_bands, n_channels, n_frames)."""
+    n_channels, n_times = stretch.shape
+    parts = short_time_spectra(stretch, [(0, n_times)], hop)
+    spectra = (parts[:, 0] + 1j * parts[:, 1]).transpose(1, 2, 3, 0)
+    n_whole_frames = n_times // hop - HOPS_PER_WINDOW + 1
+    return spectra.reshape(N_BANDS, n_channels, -1)[..., :n_whole_frames:2]
 
 
-def _frames(stretch: Array, hop: int) -> Array:
-    """Complex spectra, (n_bands, n_channels, n_frames)."""
-    n_times = stretch.shape[1]
-    parts = spectra(stretch, [(0, n_times)], hop)
-    waves = (parts[:, 0] + 1j * parts[:, 1]).transpose(1, 2, 3, 0)
-    return waves.reshape(len(CYCLES), len(stretch), -1)[..., : n_times // hop - HOPS + 1 : 2]
+def _spectra_by_bin(stretch: Array, hop: int) -> Array:
+    """Return the spectrum of the whole stretch, cut into bands, (n_bands, n_channels, n_bins)."""
+    n_times, window_length = stretch.shape[1], HOPS_PER_WINDOW * hop
+    is_finite = np.isfinite(stretch).all(axis=1, keepdims=True)
+    stretch = np.where(is_finite, stretch, 0).astype(float)
+    spectra = fft.rfft((stretch - stretch.mean(axis=1, keepdims=True)) * tukey(n_times, 1))
+    first_bins = ((BAND_CYCLES - 0.5) * n_times / window_length).astype(int)
+    bins = first_bins[:, None] + np.arange(n_times // window_length)
+    return np.asarray(spectra[:, bins].transpose(1, 0, 2))
 
 
-def _unit(waves: Array, axis: int) -> Array:
-    sizes = np.linalg.norm(waves, axis=axis, keepdims=True)
-    return waves * np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-6 * sizes.max())
+def _partner_coherency(first: Array, second: Array) -> Array | None:
+    """Return the coherency of each channel of `first` with its best partner in `second`.
 
-
-def _bins(stretch: Array, hop: int) -> Array:
-    """The spectrum of the whole stretch, cut into bands: (n_bands, n_channels, n_bins)."""
-    n_times, window = stretch.shape[1], HOPS * hop
-    stretch = np.where(np.isfinite(stretch).all(axis=1, keepdims=True), stretch, 0).astype(float)
-    waves = fft.rfft((stretch - stretch.mean(axis=1, keepdims=True)) * tukey(n_times, 1))
-    starts = ((CYCLES - 0.5) * n_times / window).astype(int)
-    return np.asarray(waves[:, starts[:, None] + np.arange(n_times // window)].transpose(1, 0, 2))
-
-
-def _levelled(waves: Array) -> Array:
-    """All channels count alike, and so do all places on the last axis."""
-    return _unit(_unit(_unit(waves, 2), 1), 2)
-
-
-def _coherency(ours: Array, theirs: Array) -> Array | None:
-    """By band and channel, with each channel's best partner; None unless most have a close one."""
-    for _ in range(2):
-        coherency = _levelled(ours) @ _levelled(theirs).conj().transpose(0, 2, 1)
+    Both are spectra (n_bands, n_channels, n), and the result is (n_bands, n_live_channels). It is
+    None unless most channels have a close partner, as recorded or against the average reference.
+    """
+    for is_average_reference in (False, True):
+        if is_average_reference:
+            first = first - first.mean(axis=1, keepdims=True)
+            second = second - second.mean(axis=1, keepdims=True)
+        coherency = _equalise(first) @ _equalise(second).conj().transpose(0, 2, 1)
         coherence = np.abs(coherency).mean(axis=0)
-        live = np.flatnonzero(coherence.any(axis=1))
-        partners = coherence[live].argmax(axis=1)
-        if len(live) and np.median(coherence[live, partners]) > _COHERENT:
-            return np.asarray(coherency[:, live, partners])
-        ours, theirs = (waves - waves.mean(axis=1, keepdims=True) for waves in (ours, theirs))
+        channels = np.flatnonzero(coherence.any(axis=1))
+        partners = coherence[channels].argmax(axis=1)
+        if len(channels) and np.median(coherence[channels, partners]) > _MIN_COHERENCE:
+            return np.asarray(coherency[:, channels, partners])
     return None
 
 
-def delay(first: Array, second: Array, hop: int) -> float | None:
-    """Time points by which `second` is late, or None unless most channels of `first` are in it.
+def _equalise(spectra: Array) -> Array:
+    """Scale spectra so that all channels count alike, and so do all frames or frequency bins."""
+    for axis in (2, 1, 2):
+        norms = np.linalg.norm(spectra, axis=axis, keepdims=True)
+        is_live = norms > 1e-6 * norms.max()
+        spectra = spectra * np.divide(1, norms, out=np.zeros_like(norms), where=is_live)
+    return spectra
 
-    They must agree at most moments, which shared pulses do not bring about, and at most
-    frequencies, which shared rhythms do not.
+
+def is_artificial(stretch: Array, hop: int) -> bool:
+    """Return whether a signal generator could have made this stretch twice.
+
+    That is so if it is flat, has a line spectrum, is one wave on all channels, or is periodic.
     """
-    paired = _coherency(_frames(first, hop), _frames(second, hop))
-    if paired is None or _coherency(_bins(first, hop), _bins(second, hop)) is None:
-        return None
-    turn = np.angle((paired[1:] * paired[:-1].conj()).sum())  # from band to band
-    return float(turn / (2 * np.pi) * HOPS * hop)
+    window_length, n_times = HOPS_PER_WINDOW * hop, stretch.shape[1]
+    stretch = stretch[np.isfinite(stretch).all(axis=1)].astype(float)
+    stretch -= stretch[:, :1].copy()
+    centred = stretch - stretch.mean(axis=1, keepdims=True)
+    spectra, _ = _unit_spectra(centred, window_length, taper_fraction=1, n_fft=n_times)
+    n_live = len(spectra)
+    if n_live == 0:
+        return True
+
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    local_mean = uniform_filter1d(power, 2 * n_times // window_length + 1)
+    if np.mean(power > _LINE_SPECTRUM_RATIO * local_mean) < 0.5:
+        return True
+
+    variance_fractions = np.linalg.eigvalsh((spectra @ spectra.conj().T).real) / n_live
+    if n_live > 1 and variance_fractions[-1] > _MAX_FIRST_COMPONENT:
+        return True
+    return _peak_autocorrelation(stretch, window_length) > _MAX_AUTOCORRELATION
+
+
+def _unit_spectra(
+    stretch: Array, window_length: int, taper_fraction: float, n_fft: int
+) -> tuple[Array, slice]:
+    """Return each channel's spectrum at 8 to 20 Hz, scaled to unit norm, and the slice of its bins.
+
+    The channels that have no signal at those frequencies are left out.
+    """
+    first_bin = BAND_CYCLES[0] * n_fft // window_length
+    last_bin = BAND_CYCLES[-1] * n_fft // window_length
+    bins = slice(first_bin, last_bin + 1)
+    spectra = fft.rfft(stretch * tukey(stretch.shape[1], taper_fraction), n_fft)
+    norms = np.linalg.norm(spectra[:, bins], axis=1)
+    is_live = norms > _LEAKAGE * np.linalg.norm(spectra, axis=1)
+    return spectra[is_live, bins] / norms[is_live, None], bins
+
+
+def _peak_autocorrelation(stretch: Array, window_length: int) -> float:
+    """Return the highest correlation of a stretch with a shifted version of itself.
+
+    It is normalised by the parts that overlap, so that even two periods show a repetition.
+    """
+    n_times = stretch.shape[1]
+    n_fft = fft.next_fast_len(2 * n_times, real=True)
+    taper_fraction = window_length / n_times / 2
+    spectra, bins = _unit_spectra(np.diff(stretch), window_length, taper_fraction, n_fft)
+    max_lag = min(n_times - 3 * window_length // 2, 2 * n_times // 3)
+    lags = np.arange(window_length // 2, max_lag)
+    if len(lags) == 0 or len(spectra) == 0:
+        return 0.0
+
+    # Whiten the spectra, or a strong alpha rhythm would count as periodic.
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    smooth_power = uniform_filter1d(power, 2 * n_fft // window_length)
+    whitened = np.zeros((len(spectra), bins.stop), complex)
+    whitened[:, bins] = spectra / np.sqrt(np.maximum(smooth_power, 1e-9 * smooth_power.max()))
+
+    autocovariance = fft.irfft((np.abs(whitened) ** 2).sum(axis=0), n_fft)[lags]
+    energy = np.cumsum((fft.irfft(whitened, n_fft)[:, :n_times] ** 2).sum(axis=0))
+    head_energy, tail_energy = energy[n_times - lags], energy[-1] - energy[lags]
+    norms = np.sqrt(np.maximum(head_energy * tail_energy, 0.05 * energy[-1] ** 2))
+    return float((autocovariance / norms).max())

@@ -1,7 +1,11 @@
-"""The controls for one electrode's gain, polarity and place.
+"""Negative controls for the gain, the polarity and the place of single electrodes.
 
-Each has views of every electrode, made without the labels. Neighbours are the channels that
-correlate most, so no positions are needed.
+Each control has variables for every electrode, which are made without the labels. Brain activity
+can change them too, so each has a function that tells a fault by the shape of the difference.
+
+An electrode's neighbours are the channels that correlate most with it, so no positions are needed.
+Throughout, `levels` is the power in dB, (n_recordings, n_channels, n_bands). `correlations` holds
+an array (2, n_channels, n_channels) for each recording, for low and for high frequencies.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,48 +14,53 @@ from functools import partial
 import numpy as np
 
 from ..._types import Array
-from .._measurements import Measured, spectra_obstacle, too_short
+from .._measurements import MeasuredStudy, spectra_obstacle, too_short
 from .._table import Obstacle
-from ._base import Contrast, Control, Mark, View, mean_of, number
+from ._base import Contrast, Control, Fault, Variable, nanmean, numeric_variable
 
-_LEAST_CHANNELS = 4  # to tell which one is odd
+_MIN_CHANNELS = 4  # to tell which channel is the odd one
 _N_NEIGHBOURS = 5
-_RELATED = 0.25  # closeness to the nearest channel; with less, no channel has neighbours
+_MIN_CLOSENESS = 0.25  # of the median channel to its nearest; with less, there are no neighbours
 
-_LEAST_GAIN, _LEAST_COMMON_GAIN = 1.5, 4.0  # dB; heads differ more in their overall amplitude
-_FLATNESS = 0.4  # of the gain, by which a band may deviate
-_ALIKE = 0.25  # likewise for a neighbour that has the same gain
-_LEAST_INVERTED = 0.15  # a correlation, on either side of zero
-_N_COMPONENTS = 2
-_LEAST_SHIFT = 0.3  # the length of the change in an electrode's Fisher-transformed correlations
-_LOCAL = 2.5  # times the change between the other electrodes
-_BROADBAND = 0.7  # a correlation between the changes at low and at high frequencies
-_RESHAPED = 2.0  # dB between bands: a rhythm or a muscle changes the spectrum, a shift hardly
-_UNDONE = 0.5  # of the squared change, that swapping two electrodes back must remove
+_MIN_GAIN = 1.5  # dB
+_MIN_COMMON_GAIN = 4.0  # dB; it is higher because heads differ in their overall amplitude
+_BAND_TOLERANCE = 0.4  # the fraction of a gain by which a band may deviate from it
+_NEIGHBOUR_TOLERANCE = 0.25  # likewise, for a neighbour to count as having the same gain
+
+_MIN_INVERTED_CORRELATION = 0.15  # on either side of zero
+
+_N_COMPONENTS = 2  # principal components of the change in an electrode's closeness to the others
+_MIN_SHIFT = 0.3  # the Euclidean length of that change
+_MIN_LOCALITY = 2.5  # its ratio to the change among the other electrodes
+_MIN_BAND_AGREEMENT = 0.7  # the correlation between that change at low and at high frequencies
+# In dB between bands. A rhythm or a muscle reshapes the spectrum, and a moved electrode hardly.
+_MAX_SPECTRAL_CHANGE = 2.0
+_MIN_UNDONE_FRACTION = 0.5  # of the squared change, that swapping two electrodes back must remove
 
 _UNRELATED = Obstacle("channels unrelated", "The channels hardly correlate with each other")
-_WITHOUT = "check that the score holds without it (--channels)"
 
 
-def of_electrodes(measured: Sequence[Measured]) -> Iterator[Control]:
-    gains: list[View] = []
-    polarities: list[View] = []
-    places: list[View] = []
-    if (obstacle := spectra_obstacle(measured, _LEAST_CHANNELS)) is None:
-        names = measured[0].ch_names
-        correlations = [recording.spectra.correlations for recording in measured]
-        usual = np.nan_to_num(mean_of(map(_closeness, correlations)).mean(axis=0))
-        # Each channel comes last among its neighbours, behind even a flat one.
-        order = np.argsort(np.eye(len(names)) - usual, axis=1, kind="stable")
-        neighbours = order[:, : min(_N_NEIGHBOURS, len(names) - 1)]
-        levels = np.array([recording.spectra.levels for recording in measured])
-        gains = list(_gains(levels, neighbours, names))
-        if np.median(usual.max(axis=1)) > _RELATED:
-            polarities = list(_polarities(correlations, neighbours, names))
-            places = list(_places(correlations, levels, usual, names))
+def electrode_controls(measured: MeasuredStudy) -> Iterator[Control]:
+    """Yield the controls "electrode gain", "electrode polarity" and "electrode place"."""
+    recordings = measured.recordings
+    gains: list[Variable] = []
+    polarities: list[Variable] = []
+    places: list[Variable] = []
+    obstacle = spectra_obstacle(recordings, _MIN_CHANNELS)
+    if obstacle is None:
+        names = recordings[0].ch_names
+        levels = np.array([recording.spectra.levels for recording in recordings])
+        correlations = [recording.spectra.correlations for recording in recordings]
+        usual_closeness = np.nan_to_num(nanmean(map(_closeness, correlations)).mean(axis=0))
+        neighbours = _nearest_neighbours(usual_closeness)
+        gains = list(_gain_variables(levels, neighbours, names))
+        if np.median(usual_closeness.max(axis=1)) > _MIN_CLOSENESS:
+            polarities = list(_polarity_variables(correlations, neighbours, names))
+            places = list(_place_variables(correlations, levels, usual_closeness, names))
         else:
             obstacle = _UNRELATED
     obstacle = obstacle or too_short(1)
+
     yield Control(
         "electrode gain",
         gains,
@@ -63,7 +72,7 @@ def of_electrodes(measured: Sequence[Measured]) -> Iterator[Control]:
         "electrode polarity",
         polarities,
         "Its inputs may be reversed in one class, which turns the phase of all its links",
-        f"Look at that channel's wiring, and {_WITHOUT}",
+        "Look at that channel's wiring, and check that the score holds without it (--channels)",
         obstacle,
     )
     yield Control(
@@ -75,169 +84,229 @@ def of_electrodes(measured: Sequence[Measured]) -> Iterator[Control]:
     )
 
 
-def _median(values: Array) -> Array:
-    """Over the last axis, NaN aside."""
-    ordered, counts = np.sort(values), np.isfinite(values).sum(axis=-1, keepdims=True)
-    middle = np.concatenate([np.maximum(counts - 1, 0) // 2, counts // 2], axis=-1)
-    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
-
-
-def _gains(levels: Array, neighbours: Array, names: Sequence[str]) -> Iterator[View]:
-    levels = levels - mean_of(levels)
-    for channel, name in enumerate(names):
-        gains = levels[:, channel] - _median(levels[:, neighbours[channel]].transpose(0, 2, 1))
-        yield number(
-            f"Gain of {name} against its neighbours",
-            _median(gains),
-            "dB",
-            least_difference=_LEAST_GAIN,
-            mark=partial(_one_factor, levels, channel, neighbours[channel], names),
-        )
-    yield number(
-        "Gain of all channels",
-        _median(_median(levels)),
-        "dB",
-        least_difference=_LEAST_COMMON_GAIN,
-        mark=partial(_common_factor, levels),
-    )
-
-
-def _one_factor(
-    levels: Array, channel: int, neighbours: Array, names: Sequence[str], contrast: Contrast
-) -> Mark | None:
-    """The classes differ alike in every band. A neighbour has that same factor, or none.
-
-    Activity of the brain would fade from one electrode to the next.
-    """
-    change = np.subtract(*contrast.means(levels))
-    change -= _median(change[neighbours].T)
-    gain, beside = np.median(change[channel]), np.abs(np.median(change[neighbours], axis=1))
-    is_flat = np.abs(change[channel] - gain).max() <= _FLATNESS * gain
-    is_alike = np.abs(change[neighbours] - gain).max(axis=1) <= _ALIKE * gain
-    if not is_flat or ((beside > gain / 2) & ~is_alike).any():
-        return None
-    electrodes = tuple(names[k] for k in sorted([channel, *neighbours[is_alike]]))
-    factor = f"{10 ** (gain / 20):.1f} times as large in {contrast.high} as in {contrast.low}"
-    others = f" (and {', '.join(electrodes[1:])})" if electrodes[1:] else ""
-    return Mark(f"Against its neighbours, {electrodes[0]}{others} is {factor}", electrodes)
-
-
-def _common_factor(levels: Array, contrast: Contrast) -> Mark | None:
-    """The classes differ alike in every band and at every electrode."""
-    change = np.subtract(*contrast.means(levels))
-    gain = np.nanmedian(change)
-    if not np.nanmax(np.abs(change - gain)) <= _FLATNESS * gain:
-        return None
-    factor = f"{10 ** (gain / 20):.1f} times as large in {contrast.high} as in {contrast.low}"
-    return Mark(f"All channels are {factor}")
-
-
-def _polarities(
-    correlations: Sequence[Array], neighbours: Array, names: Sequence[str]
-) -> Iterator[View]:
-    channels = np.arange(len(names))[:, None]
-    near = np.array([pairs[:, channels, neighbours] for pairs in correlations], float).mean(axis=1)
-    for channel, name in enumerate(names):
-        # A neighbour may be opposed in all recordings, as in a bipolar montage.
-        known = np.nan_to_num(near[:, channel])
-        signs = np.sign(np.linalg.eigh(known.T @ known)[1][:, -1])
-        values = _median(near[:, channel] * signs * (np.sign(signs.sum()) or 1))
-        yield number(
-            f"Correlation of {name} with its neighbours",
-            values,
-            least_difference=2 * _LEAST_INVERTED,
-            mark=partial(_inverted, values, name),
-        )
-
-
-def _inverted(values: Array, name: str, contrast: Contrast) -> Mark | None:
-    """The correlation keeps about its size, and changes its sign."""
-    high, low = contrast.means(values)
-    if not min(high, -low) > max(_LEAST_INVERTED, max(high, -low) / 2):
-        return None
-    sizes = f"{high:.2f} in {contrast.high} and {low:.2f} in {contrast.low}"
-    return Mark(f"The correlation of {name} with its neighbours is {sizes}", (name,))
-
-
 def _closeness(correlations: Array) -> Array:
-    """Fisher's transform of their size, which neither gain nor polarity changes; 0 with itself."""
+    """Return Fisher's transform of the absolute correlations, with zeros on the diagonal.
+
+    Neither the gain nor the polarity of a channel changes it.
+    """
     closeness = np.arctanh(np.minimum(np.abs(correlations.astype(np.float32)), 0.99))
     return np.asarray(closeness * (1 - np.eye(closeness.shape[-1], dtype=np.float32)))
 
 
-def _centred(pairs: Array) -> Array:
-    """Less what each channel has with all others, which its noise and the reference move."""
-    n_channels = pairs.shape[-1]
-    sums = pairs.sum(axis=-1, keepdims=True)
-    overall = sums.sum(axis=-2, keepdims=True) / (n_channels - 1)
-    centred = pairs - (sums + sums.swapaxes(-1, -2) - overall) / (n_channels - 2)
-    return np.asarray(centred * (1 - np.eye(n_channels, dtype=np.float32)))
+def _nearest_neighbours(closeness: Array) -> Array:
+    """Return the indices of the channels that are closest to each, (n_channels, n_neighbours)."""
+    n_channels = len(closeness)
+    # The identity sorts each channel itself last, behind even a flat channel.
+    order = np.argsort(np.eye(n_channels) - closeness, axis=1, kind="stable")
+    return order[:, : min(_N_NEIGHBOURS, n_channels - 1)]
 
 
-def _departure(correlations: Array, usual: Array) -> Array:
-    """How the channels' closeness departs from the usual pattern, at whatever strength that is."""
-    closeness = _closeness(correlations)
-    pattern, centred = _centred(usual), _centred(np.where(np.isnan(closeness), usual, closeness))
-    strengths = (centred * pattern).sum(axis=(1, 2)) / max((pattern**2).sum(), 1e-12)
-    return np.asarray(centred - strengths[:, None, None] * pattern)
+def _nanmedian(values: Array) -> Array:
+    """Return the median over the last axis, ignoring NaN. If all are NaN, it does not warn."""
+    counts = np.isfinite(values).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([np.maximum(counts - 1, 0) // 2, counts // 2], axis=-1)
+    return np.take_along_axis(np.sort(values), middle, axis=-1).mean(axis=-1)
 
 
-def _places(
-    correlations: Sequence[Array], levels: Array, usual: Array, names: Sequence[str]
-) -> Iterator[View]:
-    departures = np.empty((len(names), len(correlations), len(names)), np.float16)
-    for row, pairs in enumerate(correlations):
-        departures[:, row] = _departure(pairs, usual).mean(axis=0)
+# Gain
+
+
+def _gain_variables(levels: Array, neighbours: Array, names: Sequence[str]) -> Iterator[Variable]:
+    """Yield each channel's power relative to its neighbours, and then that of all channels."""
+    levels = levels - nanmean(levels)
     for channel, name in enumerate(names):
-        rows = departures[channel].astype(np.float32)
-        # If many recordings have the electrode elsewhere, that is a main way in which they vary.
-        for direction in np.linalg.eigh(rows.T @ rows)[1].T[: -_N_COMPONENTS - 1 : -1]:
-            yield number(
+        neighbour_levels = _nanmedian(levels[:, neighbours[channel]].transpose(0, 2, 1))
+        yield numeric_variable(
+            f"Gain of {name} against its neighbours",
+            _nanmedian(levels[:, channel] - neighbour_levels),
+            "dB",
+            min_difference=_MIN_GAIN,
+            find_fault=partial(_find_channel_gain, levels, channel, neighbours[channel], names),
+        )
+    yield numeric_variable(
+        "Gain of all channels",
+        _nanmedian(_nanmedian(levels)),
+        "dB",
+        min_difference=_MIN_COMMON_GAIN,
+        find_fault=partial(_find_common_gain, levels),
+    )
+
+
+def _find_channel_gain(
+    levels: Array, channel: int, neighbours: Array, names: Sequence[str], contrast: Contrast
+) -> Fault | None:
+    """Find that the groups differ at one channel by the same factor in every band.
+
+    Each neighbour must have either that same factor or none. Brain activity would instead fade
+    from one electrode to the next.
+    """
+    change = np.subtract(*contrast.means(levels))
+    change -= _nanmedian(change[neighbours].T)
+    gain = np.median(change[channel])
+    is_same_in_all_bands = np.abs(change[channel] - gain).max() <= _BAND_TOLERANCE * gain
+    is_affected = np.abs(np.median(change[neighbours], axis=1)) > gain / 2
+    has_same_gain = np.abs(change[neighbours] - gain).max(axis=1) <= _NEIGHBOUR_TOLERANCE * gain
+    if not is_same_in_all_bands or (is_affected & ~has_same_gain).any():
+        return None
+    electrodes = tuple(names[index] for index in sorted([channel, *neighbours[has_same_gain]]))
+    first, *others = electrodes
+    named = f"{first} (and {', '.join(others)})" if others else first
+    return Fault(f"Against its neighbours, {named} is {_describe_gain(gain, contrast)}", electrodes)
+
+
+def _find_common_gain(levels: Array, contrast: Contrast) -> Fault | None:
+    """Find that the groups differ by the same factor in every band and at every channel."""
+    change = np.subtract(*contrast.means(levels))
+    gain = np.nanmedian(change)
+    is_uniform = np.nanmax(np.abs(change - gain)) <= _BAND_TOLERANCE * gain
+    return Fault(f"All channels are {_describe_gain(gain, contrast)}") if is_uniform else None
+
+
+def _describe_gain(decibels: float, contrast: Contrast) -> str:
+    return f"{10 ** (decibels / 20):.1f} times as large in {contrast.high} as in {contrast.low}"
+
+
+# Polarity
+
+
+def _polarity_variables(
+    correlations: Sequence[Array], neighbours: Array, names: Sequence[str]
+) -> Iterator[Variable]:
+    """Yield each channel's median correlation with its neighbours."""
+    channels = np.arange(len(names))[:, None]
+    by_band = np.array([matrices[:, channels, neighbours] for matrices in correlations], float)
+    with_neighbours = by_band.mean(axis=1)  # (n_recordings, n_channels, n_neighbours)
+    for channel, name in enumerate(names):
+        # A neighbour may have the opposite sign in all recordings, as in a bipolar montage. The
+        # first principal component tells which neighbours to flip. The majority keep their sign.
+        filled = np.nan_to_num(with_neighbours[:, channel])
+        _, eigenvectors = np.linalg.eigh(filled.T @ filled)
+        signs = np.sign(eigenvectors[:, -1])
+        majority_sign = np.sign(signs.sum()) or 1
+        values = _nanmedian(with_neighbours[:, channel] * signs * majority_sign)
+        yield numeric_variable(
+            f"Correlation of {name} with its neighbours",
+            values,
+            min_difference=2 * _MIN_INVERTED_CORRELATION,
+            find_fault=partial(_find_inversion, values, name),
+        )
+
+
+def _find_inversion(values: Array, name: str, contrast: Contrast) -> Fault | None:
+    """Find that a correlation changes its sign between the groups, and keeps about its size."""
+    high, low = contrast.means(values)
+    smaller, larger = min(high, -low), max(high, -low)
+    if not smaller > max(_MIN_INVERTED_CORRELATION, larger / 2):
+        return None
+    by_group = f"{high:.2f} in {contrast.high} and {low:.2f} in {contrast.low}"
+    return Fault(f"The correlation of {name} with its neighbours is {by_group}", (name,))
+
+
+# Place
+
+
+def _place_variables(
+    correlations: Sequence[Array], levels: Array, usual_closeness: Array, names: Sequence[str]
+) -> Iterator[Variable]:
+    """Yield the main ways in which each channel's closeness to the others varies in the study."""
+    n_channels, n_recordings = len(names), len(correlations)
+    residuals = np.empty((n_channels, n_recordings, n_channels), np.float16)
+    for row, matrices in enumerate(correlations):
+        residuals[:, row] = _residual_closeness(matrices, usual_closeness).mean(axis=0)
+    for channel, name in enumerate(names):
+        profiles = residuals[channel].astype(np.float32)
+        is_measured = np.isfinite(levels[:, channel, 0])
+        # If many recordings have the electrode elsewhere, that is a principal component.
+        _, eigenvectors = np.linalg.eigh(profiles.T @ profiles)
+        strongest_first = eigenvectors.T[::-1]
+        for component in strongest_first[:_N_COMPONENTS]:
+            yield numeric_variable(
                 f"Change in how {name} correlates with the other channels",
-                np.where(np.isfinite(levels[:, channel, 0]), rows @ direction, np.nan),
-                least_difference=_LEAST_SHIFT,
-                mark=partial(_displaced, correlations, levels, channel, names),
+                np.where(is_measured, profiles @ component, np.nan),
+                min_difference=_MIN_SHIFT,
+                find_fault=partial(_find_displacement, correlations, levels, channel, names),
             )
 
 
-def _displaced(
+def _double_centre(closeness: Array) -> Array:
+    """Remove each channel's closeness to all others, which its noise and the reference change."""
+    n_channels = closeness.shape[-1]
+    row_sums = closeness.sum(axis=-1, keepdims=True)
+    overall = row_sums.sum(axis=-2, keepdims=True) / (n_channels - 1)
+    centred = closeness - (row_sums + row_sums.swapaxes(-1, -2) - overall) / (n_channels - 2)
+    return np.asarray(centred * (1 - np.eye(n_channels, dtype=np.float32)))
+
+
+def _residual_closeness(correlations: Array, usual_closeness: Array) -> Array:
+    """Return what remains of one recording's closeness once the usual pattern is regressed out."""
+    closeness = _closeness(correlations)
+    centred = _double_centre(np.where(np.isnan(closeness), usual_closeness, closeness))
+    pattern = _double_centre(usual_closeness)
+    slopes = (centred * pattern).sum(axis=(1, 2)) / max((pattern**2).sum(), 1e-12)
+    return np.asarray(centred - slopes[:, None, None] * pattern)
+
+
+def _mean_closeness(correlations: Sequence[Array], is_chosen: Array) -> Array:
+    """Return the centred mean closeness of the chosen recordings, (2, n_channels, n_channels)."""
+    return _double_centre(np.nan_to_num(nanmean(map(_closeness, correlations), is_chosen)))
+
+
+def _find_displacement(
     correlations: Sequence[Array],
     levels: Array,
     channel: int,
     names: Sequence[str],
     contrast: Contrast,
-) -> Mark | None:
-    """Swapping two electrodes undoes the change, or it is at one electrode and in all bands."""
-    sides = (contrast.is_high, ~contrast.is_high)
-    high, low = (
-        _centred(np.nan_to_num(mean_of(map(_closeness, correlations), side))) for side in sides
-    )
-    change, groups = high - low, f"{contrast.high} and {contrast.low}"
-    partner, undone = _best_swap(high.mean(axis=0), low.mean(axis=0), channel)
-    if undone > _UNDONE:
-        first, second = (names[k] for k in sorted((channel, partner)))
-        seen = f"{first} and {second} correlate with the other channels as if swapped between"
-        return Mark(f"{seen} {groups}", (first, second))
-    sizes = np.linalg.norm(change.mean(axis=0), axis=1)
-    others = np.delete(np.delete(change.mean(axis=0), channel, 0), channel, 1)
-    is_local = sizes[channel] > _LOCAL * np.sqrt((others**2).sum(axis=1).mean())
-    slow, fast = change[:, channel]
-    is_broadband = slow @ fast > _BROADBAND * (slow @ slow + fast @ fast) / 2
-    power = np.subtract(*contrast.means(levels))
-    is_same_spectrum = np.ptp(power[channel] - _median(power.T)) < _RESHAPED
-    if not (sizes.argmax() == channel and is_local and is_broadband and is_same_spectrum):
+) -> Fault | None:
+    """Find that in one group a channel was swapped with another, or its electrode was moved."""
+    high = _mean_closeness(correlations, contrast.is_high)
+    low = _mean_closeness(correlations, ~contrast.is_high)
+    groups = f"{contrast.high} and {contrast.low}"
+
+    partner, undone_fraction = _best_swap(high.mean(axis=0), low.mean(axis=0), channel)
+    if undone_fraction > _MIN_UNDONE_FRACTION:
+        first, second = (names[index] for index in sorted((channel, partner)))
+        return Fault(
+            f"{first} and {second} correlate with the other channels "
+            f"as if swapped between {groups}",
+            (first, second),
+        )
+
+    level_change = np.subtract(*contrast.means(levels))
+    if not _looks_moved(high - low, level_change, channel):
         return None
     name = names[channel]
-    return Mark(
+    return Fault(
         f"At low and high frequencies, {name} resembles different channels in {groups}", (name,)
     )
 
 
 def _best_swap(high: Array, low: Array, channel: int) -> tuple[int, float]:
-    """The partner that fits best, and the fraction of both rows' change that the swap undoes."""
-    everyone = np.arange(len(high))
-    counted = (everyone != channel) & (everyone[:, None] != everyone)  # by partner and column
-    before = (((high[channel] - low[channel]) ** 2 + (high - low) ** 2) * counted).sum(axis=1)
-    after = (((high[channel] - low) ** 2 + (high - low[channel]) ** 2) * counted).sum(axis=1)
+    """Find the channel whose swap with `channel` makes two matrices of closeness most alike.
+
+    Returns that partner, and the fraction of the two rows' squared change that the swap undoes.
+    """
+    indices = np.arange(len(high))
+    # For each partner, the columns of the two swapped channels are left out.
+    is_counted = (indices != channel) & (indices[:, None] != indices)
+    unswapped = (high[channel] - low[channel]) ** 2 + (high - low) ** 2
+    swapped = (high[channel] - low) ** 2 + (high - low[channel]) ** 2
+    before, after = (unswapped * is_counted).sum(axis=1), (swapped * is_counted).sum(axis=1)
     partner = int((before - after).argmax())
-    return partner, float(1 - after[partner] / before[partner]) if before[partner] else 0.0
+    undone_fraction = float(1 - after[partner] / before[partner]) if before[partner] else 0.0
+    return partner, undone_fraction
+
+
+def _looks_moved(closeness_change: Array, level_change: Array, channel: int) -> bool:
+    """Return whether only this channel's closeness changes, in both bands, but not its spectrum."""
+    mean_change = closeness_change.mean(axis=0)
+    shifts = np.linalg.norm(mean_change, axis=1)
+    among_others = np.delete(np.delete(mean_change, channel, 0), channel, 1)
+    usual_shift = np.sqrt((among_others**2).sum(axis=1).mean())
+    is_local = shifts.argmax() == channel and shifts[channel] > _MIN_LOCALITY * usual_shift
+
+    slow, fast = closeness_change[:, channel]
+    is_broadband = slow @ fast > _MIN_BAND_AGREEMENT * (slow @ slow + fast @ fast) / 2
+
+    spectral_change = np.ptp(level_change[channel] - _nanmedian(level_change.T))
+    return bool(is_local and is_broadband and spectral_change < _MAX_SPECTRAL_CHANGE)
