@@ -1,4 +1,7 @@
-"""`python -m benchmarks [GROUP ...]` prints a Markdown table."""
+"""Print the benchmarks of speed and memory as a Markdown table.
+
+Usage: python -m benchmarks [GROUP ...]
+"""
 
 import importlib
 import sys

@@ -1,7 +1,9 @@
-"""The tables of docs/classifiers.md.
+"""Score the ready-made classifiers on real studies, for the tables of docs/classifiers.md.
 
-`python -m benchmarks.accuracy [PIPELINE ...]` scores pipelines, and `... choose` picks the
-default's settings with each study left out in turn.
+Usage: python -m benchmarks.accuracy [PIPELINE ... | choose]
+
+A pipeline is the name of a recipe, or "baseline". With "choose", the settings of the default recipe
+are picked with each study left out in turn.
 """
 
 import sys
@@ -17,7 +19,7 @@ from . import baseline
 from .timing import print_table, shared_data
 
 STUDIES = ("schizophrenia", "arithmetic", "neonatal", "depression", "epilepsy", "stress")
-COMPARED = ("rival", "default", "fast")  # on five draws of the folds; the others on one
+COMPARED = ("baseline", "default", "fast")  # these get five repeats, and the others one
 BANDS, SHRINKAGE = (
     "estimator__connectivity__bands",
     "estimator__vote__tangent__tangentfeatures__shrinkage",
@@ -47,13 +49,18 @@ def row(name: str, scores: np.ndarray) -> list[str]:
 
 
 def pipeline(name: str) -> RecordingClassifier:
-    if name == "rival":
-        return RecordingClassifier(FunctionTransformer(baseline.band_covariances), baseline.classifier())
+    if name == "baseline":
+        return RecordingClassifier(
+            FunctionTransformer(baseline.band_covariances), baseline.classifier()
+        )
     return make_classifier(name)
 
 
 def choose() -> list[list[str]]:
-    table = np.array([aucs(make_classifier().set_params(**own)) for own in CANDIDATES.values()])
+    """Score each candidate, and then in each study the one that is best on the other studies."""
+    table = np.array(
+        [aucs(make_classifier().set_params(**params)) for params in CANDIDATES.values()]
+    )
     chosen = (table.sum(axis=1, keepdims=True) - table).argmax(axis=0)
     held_out = row("the best on the other five", table[chosen, range(len(STUDIES))])
     return [*map(row, CANDIDATES, table), held_out]
@@ -61,10 +68,10 @@ def choose() -> list[list[str]]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    names = sys.argv[1:] or ["rival", *RECIPES]
+    names = sys.argv[1:] or ["baseline", *RECIPES]
     rows = (
         choose()
         if names == ["choose"]
-        else (row(own, aucs(pipeline(own), 5 if own in COMPARED else 1)) for own in names)
+        else (row(name, aucs(pipeline(name), 5 if name in COMPARED else 1)) for name in names)
     )
     print_table(["pipeline", *STUDIES, "mean"], rows)

@@ -1,6 +1,7 @@
-"""The audit. `python -m benchmarks.audit`: flags on real studies, with true and shuffled labels.
+"""Benchmark the audit on real studies.
 
-`python -m benchmarks audit`: its speed.
+`python -m benchmarks.audit` lists the flags, with the true labels and with shuffled ones.
+`python -m benchmarks audit` measures the speed.
 """
 
 import warnings
@@ -12,10 +13,13 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from skfc import audit, evaluate, make_classifier, read_study
-from skfc._audit._association._verdicts import confounds
-from skfc._audit._measurements import measure
-from skfc._audit._negative_controls._acquisition import controls
+from skfc._audit._association import judge_controls
+from skfc._audit._checklist import CHECKS
+from skfc._audit._leakage import check_leakage
+from skfc._audit._measurements import MeasuredStudy, Measurements, measure_recording
+from skfc._audit._negative_controls import Control
 from skfc.datasets import simulate_study
+from skfc.io import Study
 
 from .timing import Row, at_most, duration, print_table, seconds, shared_data
 
@@ -24,27 +28,37 @@ STUDIES += ("schizophrenia", "seizures", "stress")
 N_DRAWS = 200
 
 
+def negative_controls(study: Study, recordings: list[Measurements]) -> list[Control]:
+    """Return the audit's controls untested, and without the costly search for duplicates."""
+    measured = MeasuredStudy(study, recordings)
+    checks = [check for check in CHECKS if check is not check_leakage]
+    return [result for check in checks for result in check(measured) if isinstance(result, Control)]
+
+
 def shuffled(labels: np.ndarray, subjects: np.ndarray, seed: int) -> np.ndarray:
-    """Subjects swap labels; where each has every class, the classes swap within each."""
+    """Permute the labels between subjects, or within each subject if the design is paired."""
     rng = np.random.default_rng(seed)
     classes, codes = np.unique(labels, return_inverse=True)
-    _, firsts, owners = np.unique(subjects, return_index=True, return_inverse=True)
-    if (codes == codes[firsts][owners]).all():
-        return rng.permutation(labels[firsts])[owners]
-    return np.array([rng.permutation(classes) for _ in firsts])[owners, codes]
+    _, first_rows, row_subjects = np.unique(subjects, return_index=True, return_inverse=True)
+    if (codes == codes[first_rows][row_subjects]).all():
+        return rng.permutation(labels[first_rows])[row_subjects]
+    return np.array([rng.permutation(classes) for _ in first_rows])[row_subjects, codes]
 
 
 def flags(name: str) -> Row:
+    """List the flags of one study, and how often shuffled labels raise any."""
     study = read_study(shared_data() / name)
     raised = audit(study).query("flagged")
-    found = [
-        f"{row.check}{' at ' * bool(row.involved)}{row.involved} ({row.effect:.2f})"
-        for row in raised[raised.kind == "confound"].itertuples()
-    ]
+    found = []
+    for row in raised[raised.kind == "confound"].itertuples():
+        place = f" at {row.involved}" if row.involved else ""
+        found.append(f"{row.check}{place} ({row.effect:.2f})")
     label_free = "; ".join(raised.involved[raised.kind == "copies"])
-    fixed = controls(study, [measure(raw) for raw in study.recordings])
+    controls = negative_controls(study, [measure_recording(raw) for raw in study.recordings])
     draws = (shuffled(study.labels, study.subjects, seed) for seed in range(N_DRAWS))
-    by_chance = [any(row.flagged for row in confounds(fixed, y, study.subjects)[0]) for y in draws]
+    by_chance = [
+        any(row.flagged for row in judge_controls(controls, y, study.subjects)) for y in draws
+    ]
     return (
         f"`{name}`",
         label_free or "none",
@@ -53,7 +67,8 @@ def flags(name: str) -> Row:
     )
 
 
-def planted_copies() -> str:
+def planted_duplicates() -> str:
+    """Plant four changed duplicates among 500 recordings, and name the pairs that are found."""
     study = simulate_study(500)
     signals = [raw.get_data() for raw in study.recordings[:4]]
     changed = [
@@ -86,4 +101,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     header = ["study", "duplicates or same person", "controls flagged (effect)", "shuffles flagged"]
     print_table(header, map(flags, STUDIES))
-    print(f"\nFour copies planted among 500 recordings. {planted_copies()}")
+    print(f"\nFour duplicates planted among 500 recordings. {planted_duplicates()}")

@@ -1,6 +1,8 @@
-"""`python -m benchmarks.audit_faults`: which planted faults of the set-up the audit names.
+"""Measure which planted faults of the recording set-up the audit names.
 
-The labels are random, and one class gets the fault. No limit was set on these studies.
+Usage: python -m benchmarks.audit_faults
+
+The labels are random, and one class gets the fault. No threshold was tuned on these studies.
 """
 
 import warnings
@@ -13,13 +15,13 @@ import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
 from skfc import read_study
-from skfc._audit._association._verdicts import confounds
-from skfc._audit._measurements import Measured, measure, read
-from skfc._audit._negative_controls._acquisition import controls
-from skfc._audit._negative_controls._base import Control, category, number
+from skfc._audit._association import judge_controls
+from skfc._audit._measurements import Measurements, load_signal, measure_recording
+from skfc._audit._negative_controls._base import Control, categorical_variable, numeric_variable
 from skfc._audit._spectra import measure_spectra
 from skfc.io import Study, electrode_positions
 
+from .audit import negative_controls
 from .timing import Row, print_table, shared_data
 
 STUDIES = ("dementia", "depression", "epilepsy")
@@ -29,11 +31,12 @@ SECONDS = 30
 
 class People(NamedTuple):
     raws: list[mne.io.BaseRaw]
-    measured: list[Measured]
-    nearest: np.ndarray  # each channel's others, by distance
+    measured: list[Measurements]
+    nearest: np.ndarray  # for each channel, the other channels from the nearest to the farthest
 
 
-# Given a study and a channel: what is done to a signal, and the channels that must be named.
+# A fault takes a study and a channel. It returns a function that changes a signal, and the
+# channels that the audit should name.
 Fault = Callable[[People, int], tuple[Callable[[np.ndarray], np.ndarray], set[int]]]
 
 
@@ -43,7 +46,7 @@ def people_of(name: str) -> People:
     raws = [raw.load_data(verbose="error") for raw in study.recordings]
     places = electrode_positions(study.channels)
     nearest = np.linalg.norm(places[:, None] - places, axis=2).argsort()[:, 1:]
-    return People(raws, [measure(raw) for raw in raws], nearest)
+    return People(raws, [measure_recording(raw) for raw in raws], nearest)
 
 
 def high_pass(cut_off: float, order: int, apply: Callable, people: People, channel: int) -> tuple:
@@ -64,7 +67,7 @@ def swap(is_near: bool, people: People, channel: int) -> tuple:
 
 
 def shift(fraction: float, people: People, channel: int) -> tuple:
-    """By interpolation towards the nearest electrode."""
+    """Move an electrode towards its nearest neighbour, by interpolating their signals."""
     mixing = np.eye(len(people.nearest))
     mixing[channel, [channel, people.nearest[channel, 0]]] = 1 - fraction, fraction
     return partial(np.matmul, mixing), {channel}
@@ -89,7 +92,7 @@ FAULTS: dict[str, tuple[int, Fault]] = {
 }
 
 
-def drawn(people: People, n_subjects: int, seed: int) -> tuple[Study, list[Measured]]:
+def draw_study(people: People, n_subjects: int, seed: int) -> tuple[Study, list[Measurements]]:
     rows = np.random.default_rng(seed).permutation(len(people.raws))[:n_subjects]
     labels, files = np.resize(["a", "b"], n_subjects), [*map(str, rows)]
     study = Study([people.raws[row] for row in rows], labels, rows, files)
@@ -97,53 +100,57 @@ def drawn(people: People, n_subjects: int, seed: int) -> tuple[Study, list[Measu
 
 
 def outcomes(check: str, fault: Fault, name: str, n_subjects: int) -> Iterator[tuple[bool, bool]]:
-    """At each electrode: whether the fault is named exactly, and whether anything is misnamed."""
+    """Yield for each electrode whether its fault is named exactly, and whether any is misnamed."""
     people = people_of(name)
     for channel in range(len(people.nearest)):
-        study, measured = drawn(people, n_subjects, channel)
+        study, measured = draw_study(people, n_subjects, channel)
         change, channels = fault(people, channel)
         for row in np.flatnonzero(study.labels == "b"):
-            signal, spans, sfreq, *_ = read(study.recordings[row])
+            signal, spans, sfreq, *_ = load_signal(study.recordings[row])
             spectra = measure_spectra(change(signal), spans, sfreq)
             measured[row] = measured[row]._replace(spectra=spectra)
-        rows = confounds(controls(study, measured), study.labels, study.subjects)[0]
+        rows = judge_controls(negative_controls(study, measured), study.labels, study.subjects)
         found = {(row.check, row.involved) for row in rows if row.flagged and row.check in CHECKS}
         right = check, "; ".join(study.channels[k] for k in sorted(channels))
         yield right in found, bool(found - {right})
 
 
-def found(title: str) -> Row:
+def detection_row(title: str) -> Row:
     index, fault = FAULTS[title]
     results = [
         np.array(list(outcomes(CHECKS[index], fault, name, n_subjects)))
         for name in STUDIES
         for n_subjects in (20, 40)
     ]
-    shares = [f"{result[:, 0].mean():.0%}" for result in results]
-    cells = map(" / ".join, zip(shares[::2], shares[1::2], strict=True))
+    fractions = [f"{result[:, 0].mean():.0%}" for result in results]
+    cells = map(" / ".join, zip(fractions[::2], fractions[1::2], strict=True))
     return title, *cells, f"{np.vstack(results)[:, 1].mean():.0%}"
 
 
-def cost(title: str, n_subjects: int, is_paired: bool, difference: float | None) -> Row:
-    """How often another confound is flagged, without the four controls and with them."""
+def cost_row(title: str, n_subjects: int, is_paired: bool, difference: float | None) -> Row:
+    """Measure how often another confound is flagged, without the four controls and with them."""
+    rows_per_subject = 2 if is_paired else 1
     flagged = []
     for seed in range(60):
-        study, measured = drawn(people_of(STUDIES[seed % 3]), n_subjects * (1 + is_paired), seed)
-        subjects = np.arange(len(measured)) // (1 + is_paired)
+        people = people_of(STUDIES[seed % 3])
+        study, measured = draw_study(people, n_subjects * rows_per_subject, seed)
+        subjects = np.arange(len(measured)) // rows_per_subject
         noise = np.random.default_rng(seed).normal(size=len(measured))
-        view = category("x", study.labels)
+        variable = categorical_variable("x", study.labels)
         if difference is not None:
-            view = number("x", noise + difference * (study.labels == "b"))
-        every = [Control("planted", [view]), *controls(study, measured)]
-        fewer = [control for control in every if control.check not in CHECKS]
-        flagged.append([confounds(c, study.labels, subjects)[0][0].flagged for c in (fewer, every)])
-    return title, *(f"{share:.0%}" for share in np.mean(flagged, axis=0))
+            variable = numeric_variable("x", noise + difference * (study.labels == "b"))
+        all_controls = [Control("planted", [variable]), *negative_controls(study, measured)]
+        other_controls = [control for control in all_controls if control.check not in CHECKS]
+        without_four = judge_controls(other_controls, study.labels, subjects)[0]
+        with_four = judge_controls(all_controls, study.labels, subjects)[0]
+        flagged.append([without_four.flagged, with_four.flagged])
+    return title, *(f"{fraction:.0%}" for fraction in np.mean(flagged, axis=0))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     header = ["fault", *(f"`{name}`, 20 / 40 subjects" for name in STUDIES), "misnamed"]
-    print_table(header, map(found, FAULTS))
+    print_table(header, map(detection_row, FAULTS))
     print()
     cases = [
         ("a device for each class, 4 + 4 subjects", 8, False, None),
@@ -152,4 +159,4 @@ if __name__ == "__main__":
         ("a number 1.5 SD apart, 10 + 10 subjects", 20, False, 1.5),
         ("a number 1 SD apart, 20 + 20 subjects", 40, False, 1),
     ]
-    print_table(["confound", "without the four", "with them"], (cost(*case) for case in cases))
+    print_table(["confound", "without the four", "with them"], (cost_row(*case) for case in cases))

@@ -1,4 +1,4 @@
-"""What a careful user writes with MNE and pyRiemann."""
+"""The baseline of the benchmarks: what a careful user would write with MNE and pyRiemann."""
 
 from pathlib import Path
 
@@ -18,7 +18,10 @@ BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 
 
 def band_covariances(raw: mne.io.BaseRaw) -> np.ndarray:
-    """(n_windows, n_bands, n_channels, n_channels) of 4 s windows, filtered before the cut."""
+    """Return covariances of 4 s windows, (n_windows, n_bands, n_channels, n_channels).
+
+    The recording is filtered before it is cut.
+    """
     data, width, stacks = 1e6 * raw.get_data(), round(4 * raw.info["sfreq"]), []
     for band in BANDS:
         sections = signal.butter(4, band, "band", fs=raw.info["sfreq"], output="sos")
@@ -37,7 +40,7 @@ def classifier() -> Pipeline:
 
 
 def score_files(folder: Path) -> float:
-    """From a labels table to a five-fold AUC, without skfc."""
+    """Compute a five-fold AUC from a table of labels, without skfc."""
     table, covariances = pd.read_csv(folder / "labels.csv"), []
     for file in table.file:
         raw = mne.io.read_raw(folder / file, verbose="error")

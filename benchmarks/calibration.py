@@ -1,7 +1,9 @@
-"""`python -m benchmarks.calibration [N_STUDIES [PART N_PARTS]]`: do `evaluate`'s errors hold?
+"""Check the coverage of `evaluate`'s intervals, and the error rate of its permutation tests.
 
-Studies are simulated, and go through `evaluate`'s own folds, scores, intervals and permutations.
-Only the fitting is replaced, by closed forms that do all folds at once.
+Usage: python -m benchmarks.calibration [N_STUDIES [PART N_PARTS]]
+
+Simulated studies go through the folds, scores, intervals and permutations of `evaluate`. Only the
+fitting is replaced, by closed forms that do all folds at once.
 """
 
 import sys
@@ -46,7 +48,7 @@ class Setting(NamedTuple):
         return y.repeat(self.n_rows), subjects.repeat(self.n_rows)
 
     def features(self, y: np.ndarray, subjects: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Half the variance is the subject's. The effect is in the first feature."""
+        """Draw features whose variance is half between subjects. The first holds the effect."""
         traits = rng.normal(size=(subjects.max() + 1, self.n_features))[subjects]
         X = (traits + rng.normal(size=traits.shape)) / np.sqrt(2)
         X[:, 0] += self.effect * y * (rng.random(subjects.max() + 1) >= self.unaffected)[subjects]
@@ -54,7 +56,7 @@ class Setting(NamedTuple):
 
 
 class ClosedForm:
-    """Stands in for `Runner`.
+    """A stand-in for the object that fits the folds, with classifiers that have a closed form.
 
     "centroid" is Bayes's rule for classes of unit variance. "shrunk" weighs the features 100
     times less against the prior, as a strongly regularised logistic regression does. "5-NN" is
@@ -75,8 +77,8 @@ class ClosedForm:
                 votes.append(members[train][distance.argpartition(4)[:, :5]].mean(axis=1))
             return np.concatenate(votes)
         used = np.zeros((len(trains), len(y)))
-        for own, train in zip(used, trains, strict=True):
-            own[train] = 1
+        for in_training, train in zip(used, trains, strict=True):
+            in_training[train] = 1
         counts = used @ members
         sums = used @ (members[:, :, None] * X[:, None]).reshape(len(y), -1)
         means = sums.reshape(*counts.shape, -1) / counts[..., None].clip(1)
@@ -97,19 +99,19 @@ class ClosedForm:
 
 
 def pooled_auc(y: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """One class against the rest, averaged, for each weighting of the rows."""
+    """Return the mean one-against-rest AUC, for each weighting of the rows."""
     aucs = []
     for label in range(scores.shape[1] == 2, scores.shape[1]):
-        own, score = y == label, scores[:, label]
-        wins = (1 + np.sign(score[own, None] - score[~own])) / 2
-        inside, outside = weights[:, own], weights[:, ~own]
+        in_class, score = y == label, scores[:, label]
+        wins = (1 + np.sign(score[in_class, None] - score[~in_class])) / 2
+        inside, outside = weights[:, in_class], weights[:, ~in_class]
         with np.errstate(invalid="ignore"):
             aucs.append(((inside @ wins) * outside).sum(1) / (inside.sum(1) * outside.sum(1)))
     return np.mean(aucs, axis=0)
 
 
 def true_scores(setting: Setting, design: Design, rng: np.random.Generator) -> np.ndarray:
-    """(2 pipelines, 2 metrics): on new subjects, of models trained at the size of the folds."""
+    """Score models of the folds' training size on new subjects, (2 pipelines, 2 metrics)."""
     n_classes = len(design.classes)
     if not setting.effect:
         return np.array([[0.5, 1 / n_classes]] * 2)
@@ -119,19 +121,20 @@ def true_scores(setting: Setting, design: Design, rng: np.random.Generator) -> n
     test, folds, scores = np.arange(len(design.y), len(y)), design.rounds[0], []
     for index in range(600):
         X, train = setting.features(y, subjects, rng), folds[index % len(folds)][0]
-        for own in (X, fewer(X)):
-            said = ClosedForm(setting.learner, own).scores(y, [train], [test])
-            auc = pooled_auc(new, said, np.ones((1, len(new))))[0]
-            scores.append((auc, np.mean(said.argmax(axis=1) == new)))
+        for features in (X, first_half(X)):
+            probabilities = ClosedForm(setting.learner, features).scores(y, [train], [test])
+            auc = pooled_auc(new, probabilities, np.ones((1, len(new))))[0]
+            scores.append((auc, np.mean(probabilities.argmax(axis=1) == new)))
     return np.reshape(scores, (-1, 2, 2)).mean(axis=0)
 
 
-def fewer(X: np.ndarray) -> np.ndarray:
-    """The other pipeline's features."""
+def first_half(X: np.ndarray) -> np.ndarray:
+    """Return the first half of the features, which is all that the second pipeline gets."""
     return X[:, : (X.shape[1] + 1) // 2]
 
 
 def simulate(setting: Setting, n_studies: int, seed: int) -> list[str]:
+    """Simulate studies of one setting, and return the cells of its row in the table."""
     rng, (y, subjects) = np.random.default_rng(seed), setting.labels(setting.n_subjects)
     plan = Plan(y, subjects, setting.cv, setting.n_repeats or 1, setting.n_repeats is None)
     plan = plan._replace(n_permutations=0 if setting.effect else N_PERMUTATIONS)
@@ -141,7 +144,7 @@ def simulate(setting: Setting, n_studies: int, seed: int) -> list[str]:
         X, task = setting.features(y, subjects, rng), tasks[index % N_DESIGNS]
         result, other = (
             assess(ClosedForm(setting.learner, X), task),
-            ClosedForm(setting.learner, fewer(X)),
+            ClosedForm(setting.learner, first_half(X)),
         )
         rows.append(result.scores.to_numpy())
         estimates = result._estimates()[0], task.scored(task.fit_all(other))._estimates()[0]
@@ -188,11 +191,11 @@ def main(n_studies: int = 300, part: int = 0, n_parts: int = 1) -> None:
     header += ["accuracy covered", "difference covered", "width", "over the spread"]
     header += ["AUC rejected", "accuracy rejected"]
     print("|", " | ".join(header), "|\n" + "| --- " * len(header) + "|")
-    for seed, own in list(enumerate(settings()))[part::n_parts]:
+    for seed, setting in list(enumerate(settings()))[part::n_parts]:
         usual = Setting._field_defaults
-        other = [f"{k}={getattr(own, k)}" for k in usual if getattr(own, k) != usual[k]]
-        names = [str(own.n_subjects), own.classes, str(own.cv), ", ".join(other)]
-        print("|", " | ".join(names + simulate(own, n_studies, seed)), "|", flush=True)
+        other = [f"{k}={getattr(setting, k)}" for k in usual if getattr(setting, k) != usual[k]]
+        names = [str(setting.n_subjects), setting.classes, str(setting.cv), ", ".join(other)]
+        print("|", " | ".join(names + simulate(setting, n_studies, seed)), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""`python -m benchmarks.calibration_tests [N_STUDIES [covariates]]`: how often the tests reject."""
+"""Measure how often the statistical tests of `skfc.stats` reject, with and without an effect.
+
+Usage: python -m benchmarks.calibration_tests [N_STUDIES [covariates]]
+"""
 
 import sys
 from typing import NamedTuple
@@ -20,7 +23,7 @@ class Design(NamedTuple):
     n_first: int
     n_second: int
     spread: float = 1  # the first class's standard deviation; the second's is 1
-    shared: float = 0.5  # the share of a link's variance that comes from its two channels
+    shared: float = 0.5  # the fraction of a link's variance that comes from its two channels
     effect: float = 0
     paired: bool = False
 
@@ -51,7 +54,7 @@ CONFOUNDED = [
 
 
 def simulate(design: Design, n_studies: int, rng: np.random.Generator) -> Array:
-    """Links (n_rows, n_studies, n_links); those that meet at a channel are correlated."""
+    """Draw links, (n_rows, n_studies, n_links). Those that meet at a channel are correlated."""
     shape = design.n_first + design.n_second, n_studies
     channels = rng.normal(size=(*shape, N_CHANNELS))
     links = np.sqrt(1 - design.shared) * rng.normal(size=(*shape, len(PAIRS[0])))
@@ -62,7 +65,7 @@ def simulate(design: Design, n_studies: int, rng: np.random.Generator) -> Array:
 
 
 def rejections(design: Design, n_studies: int, rng: np.random.Generator) -> list[float]:
-    """Student's t-test and the permutation test, a link at a time, and the NBS."""
+    """Return the rejection rates of Student's t and the permutation test by link, and of NBS."""
     links, rows = simulate(design, n_studies, rng), np.arange(design.n_first + design.n_second)
     y, groups = rows >= design.n_first, rows % design.n_first if design.paired else None
     table = links[..., :N_CHANGED].reshape(len(y), -1)
@@ -79,7 +82,10 @@ def rejections(design: Design, n_studies: int, rng: np.random.Generator) -> list
 
 
 def confounded(design: Design, n_studies: int, rng: np.random.Generator) -> list[float]:
-    """Age and site differ between the classes, and move every link. Each study draws its own."""
+    """Return the tests' rejection rates if age and site differ by class and shift every link.
+
+    The ages are drawn anew for each study.
+    """
     links, rows = simulate(design, n_studies, rng), np.arange(design.n_first + design.n_second)
     y, groups = rows >= design.n_first, rows % design.n_first if design.paired else None
     networks, found = np.zeros((len(y), N_CHANNELS, N_CHANNELS)), []
@@ -97,7 +103,7 @@ def confounded(design: Design, n_studies: int, rng: np.random.Generator) -> list
             np.nan if design.paired else stats.mann_whitney(table, y, **given).p,
             min(stats.network_based_statistic(networks, y, **drawn).p, default=1),
         ]
-        found.append([np.mean(np.heaviside(LEVEL - np.asarray(own), 1)) for own in p])
+        found.append([np.mean(np.heaviside(LEVEL - np.asarray(values), 1)) for values in p])
     return list(np.mean(found, axis=0))
 
 

@@ -1,7 +1,8 @@
-"""The tables of docs/cleaning.md. It reads the studies in SKFC_DATA.
+"""Measure what `Cleaner` gains and costs on the studies in SKFC_DATA, for docs/cleaning.md.
 
-`python -m benchmarks.cleaning [PIPELINE [STUDY ...]]` scores studies as they are and with planted
-faults, each with and without `Cleaner`. `... channels` races pyprep to planted bad channels.
+`python -m benchmarks.cleaning [PIPELINE [STUDY ...]]` scores the studies as they are and with
+planted faults, each with and without `Cleaner`. `python -m benchmarks.cleaning channels` compares
+it with pyprep at finding planted bad channels.
 """
 
 import sys
@@ -24,9 +25,9 @@ from .timing import print_table, shared_data
 
 
 def spoiled(raw: mne.io.BaseRaw, rng: np.random.Generator) -> mne.io.BaseRaw:
-    """With a dead and a noisy channel, mains, and a burst of 1 s for every 20 s.
+    """Add a dead and a noisy channel, mains, and a burst of 1 s for every 20 s.
 
-    Sizes are in the median channel's standard deviation, and have nothing to do with the label.
+    Their sizes are multiples of the median channel's standard deviation, whatever the label.
     """
     signal, sfreq = raw.get_data(), raw.info["sfreq"]
     (n_channels, n_times), size, width = signal.shape, np.median(signal.std(axis=1)), round(sfreq)
@@ -61,9 +62,9 @@ def scores(pipeline: str = "fast", *names: str) -> None:
     table = np.array([aucs(pipeline, name) for name in names]).T
     titles = ("untouched", "untouched, cleaned", "spoiled", "spoiled, cleaned")
     print_table([pipeline, *names, "mean"], map(row, titles, table))
-    untouched, cleaned, worse, mended = table.mean(axis=1)
-    share = (mended - worse) / (untouched - worse)
-    print(f"\nCost: {untouched - cleaned:.3f}. Won back: {share:.0%}.")
+    untouched, cleaned, worse, repaired = table.mean(axis=1)
+    won_back = (repaired - worse) / (untouched - worse)
+    print(f"\nCost: {untouched - cleaned:.3f}. Won back: {won_back:.0%}.")
 
 
 def whole_cleaner(signal: Array, sfreq: float) -> Array:
@@ -72,11 +73,13 @@ def whole_cleaner(signal: Array, sfreq: float) -> Array:
 
 
 def channels(count: str = "1") -> None:
-    """Each kind of fault goes into one channel of `count` recordings of each study."""
+    """Plant each kind of fault in one channel of `count` recordings of each study."""
     columns = []
     for find in (search_alone, whole_cleaner, pyprep):
         rng, found, seconds = np.random.default_rng(0), defaultdict(list), []
-        for signal, sfreq in (own for name in STUDIES for own in recordings(name, int(count))):
+        for signal, sfreq in (
+            recording for name in STUDIES for recording in recordings(name, int(count))
+        ):
             found["flagged untouched"].extend(find(signal, sfreq))
             channel = rng.integers(len(signal))
             for fault, bad in faults(signal[channel].copy(), sfreq, rng).items():
@@ -93,4 +96,7 @@ def channels(count: str = "1") -> None:
 if __name__ == "__main__":
     mne.set_log_level("error")
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        channels(*sys.argv[2:]) if sys.argv[1:2] == ["channels"] else scores(*sys.argv[1:])
+        if sys.argv[1:2] == ["channels"]:
+            channels(*sys.argv[2:])
+        else:
+            scores(*sys.argv[1:])

@@ -1,4 +1,7 @@
-"""Time for one sample of 64 channels x 4 s at 160 Hz, filtering included, and across 30 such."""
+"""Time the connectivity of one sample, and the connectivity across 30 samples.
+
+A sample has 64 channels and 4 s at 160 Hz. The time includes the filtering.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -17,6 +20,7 @@ X = np.random.default_rng(0).normal(size=(128, 64, 4 * SFREQ))
 
 
 def ours(method: str, dtype: str = "float64") -> float:
+    """Return the seconds that skfc takes for one sample."""
     estimator = ConnectivityEstimator(method, bands="alpha", sfreq=SFREQ, dtype=dtype)
     return seconds(partial(estimator.fit_transform, X)) / len(X)
 
@@ -36,7 +40,7 @@ def over_segments() -> Iterator[Row]:
 
 def run() -> Iterator[Row]:
     for method in ("plv", "wpli"):
-        rival = partial(
+        baseline = partial(
             spectral_connectivity_time,
             X[:16],
             freqs=[10.0],
@@ -45,7 +49,7 @@ def run() -> Iterator[Row]:
             mode="cwt_morlet",
             verbose="error",
         )
-        theirs = seconds(rival, 3, warm_up=False) / 16
+        theirs = seconds(baseline, 3, warm_up=False) / 16
         yield speed_up(f"{method}, a sample", ours(method), "mne-connectivity", theirs, 100)
         single = ours(method, "float32")
         yield speed_up(f"{method} in float32, a sample", single, "mne-connectivity", theirs, 180)

@@ -1,7 +1,9 @@
-"""The tables of docs/scores.md on covariates: `python -m benchmarks.covariates [SCALE [SEED]]`.
+"""Check that `evaluate` controls for covariates, for the tables of docs/scores.md.
 
-Covariates go with the label. They may move 20 simulated features, and so may the label itself.
-SCALE multiplies the numbers of studies.
+Usage: python -m benchmarks.covariates [SCALE [SEED]]
+
+The covariates are correlated with the label. Either they or the label itself shift 20 simulated
+features. SCALE multiplies the number of studies.
 """
 
 import sys
@@ -22,7 +24,7 @@ Random = np.random.Generator
 
 
 class Tie(NamedTuple):
-    """Labels, their covariates, and what those do to the features."""
+    """Labels, their covariates, and the size of the covariates' effect on each row's features."""
 
     y: np.ndarray
     table: pd.DataFrame
@@ -85,7 +87,7 @@ def model_for(name: str, y: np.ndarray) -> Any:
 
 
 def null_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
-    """The features show the covariates, and nothing else."""
+    """Simulate studies in which the features depend on the covariates, and on nothing else."""
     (n_subjects, draw), rng, found = TIES[tie], np.random.default_rng(seed), []
     for _ in range(n_studies):
         y, table, drive = draw(n_subjects, rng)
@@ -109,7 +111,7 @@ def null_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
 
 
 def effect_row(tie: str, name: str, n_studies: int, seed: int) -> list[str]:
-    """The features show the label, and the covariates do nothing to them."""
+    """Simulate studies in which the features depend on the label, and not on the covariates."""
     (n_subjects, draw), rng, found = TIES[tie], np.random.default_rng(seed), []
     for _ in range(n_studies):
         y, table, _ = draw(n_subjects, rng)

@@ -1,4 +1,8 @@
-"""Directed methods' speed. `python -m benchmarks.directed [debiased] [links]` simulates nulls."""
+"""Benchmark the directed connectivity methods, and simulate independent channels.
+
+`python -m benchmarks directed` times Granger causality. `python -m benchmarks.directed [debiased]
+[links]` measures the bias of the debiased methods, and the false positives of `significant_links`.
+"""
 
 import sys
 import time
@@ -16,13 +20,13 @@ from skfc.stats import significant_links
 from .timing import Row, print_table, seconds, shared_data, speed_up
 
 SFREQ, N_CHANNELS = 128, 8
-N_TIMED = 8  # of the rival's 4,032 ordered pairs
+N_TIMED = 8  # of the baseline's 4,032 ordered pairs
 
 
 def run() -> Iterator[Row]:
     X = np.random.default_rng(0).normal(size=(30, 64, 4 * 160))
 
-    def rival(count: int) -> float:
+    def time_baseline(count: int) -> float:
         indices = [[0]] * count, [[1 + k % 63] for k in range(count)]
         start = time.perf_counter()
         spectral_connectivity_epochs(
@@ -37,7 +41,7 @@ def run() -> Iterator[Row]:
         )
         return time.perf_counter() - start
 
-    few, more = (min(rival(count) for _ in range(2)) for count in (N_TIMED, 4 * N_TIMED))
+    few, more = (min(time_baseline(count) for _ in range(2)) for count in (N_TIMED, 4 * N_TIMED))
     theirs = few + (more - few) / (3 * N_TIMED) * (64 * 63 - N_TIMED)
     estimator = ConnectivityEstimator("granger", bands=(8, 30), sfreq=160, order=10)
     yield speed_up(
@@ -50,7 +54,7 @@ def run() -> Iterator[Row]:
 
 
 def sources(rng: np.random.Generator) -> dict[str, Array]:
-    """Independent channels, (n, N_CHANNELS, 60 s). Real ones each come from another person."""
+    """Return samples of 60 s with independent channels. Real ones are from different people."""
     hz = fft.rfftfreq(120 * SFREQ, 1 / SFREQ)
     spectra = {
         "alpha peak 0.8 Hz wide": 1 / (1 + hz) + 30 / (1 + ((hz - 10) / 0.4) ** 2),
@@ -72,26 +76,27 @@ def cut(signals: Array, duration: int) -> Array:
 
 
 def debiased(signals: dict[str, Array]) -> Iterator[Row]:
-    for name, own in signals.items():
+    for name, samples in signals.items():
         for band in (None, (1.5, 4), (8, 13)):
             cells = []
             for method in ("ppc", "wpli2_debiased"):
                 estimator = ConnectivityEstimator(method, bands=band, sfreq=SFREQ, output="edges")
-                means = (estimator.fit_transform(cut(own, n)).mean() for n in (1, 4, 60))
+                means = (estimator.fit_transform(cut(samples, n)).mean() for n in (1, 4, 60))
                 cells.append(", ".join(f"{mean:+.3f}" for mean in means))
             yield name, "{}-{} Hz".format(*band) if band else "none", *cells
 
 
 def links(signals: dict[str, Array]) -> Iterator[Row]:
-    apart = ~np.eye(N_CHANNELS, dtype=bool)
+    off_diagonal = ~np.eye(N_CHANNELS, dtype=bool)
     for method in ("plv", "wpli", "coherence", "correlation", "granger", "psi"):
         estimator, cells = ConnectivityEstimator(method, bands="alpha", sfreq=SFREQ), []
-        for own in signals.values():
+        for samples in signals.values():
             found = [
                 significant_links(estimator, sample, n_surrogates=50, random_state=seed)
-                for seed, sample in enumerate(cut(own, 4)[:40])
+                for seed, sample in enumerate(cut(samples, 4)[:40])
             ]
-            p, q = np.array([(one.p[0][apart], one.q[0][apart]) for one in found]).swapaxes(0, 1)
+            p = np.array([test.p[0][off_diagonal] for test in found])
+            q = np.array([test.q[0][off_diagonal] for test in found])
             cells.append(f"{(p <= 0.05).mean():.3f}, {(q <= 0.05).any(axis=1).sum()}")
         yield method, *cells
 

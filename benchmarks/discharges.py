@@ -1,7 +1,9 @@
-"""`python -m benchmarks.discharges [N_RECORDINGS]`: what `Cleaner` leaves of focal discharges.
+"""Measure how much of a focal discharge `Cleaner` keeps, by planting some in real recordings.
 
-It plants them in the studies of SKFC_DATA. `... plot STUDY FILE` draws each channel that `Cleaner`
-replaces in a study, above its neighbours.
+Usage: python -m benchmarks.discharges [N_RECORDINGS | plot STUDY FILE]
+
+The studies are those in SKFC_DATA. With "plot", each channel that `Cleaner` replaces in a study is
+drawn above its neighbours.
 """
 
 import sys
@@ -38,13 +40,13 @@ SHAPES: dict[str, tuple[Callable[[Array, float], Array], float, float]] = {  # w
 }
 WITH_MUSCLE = "rhythm, with muscle"
 SHAPES[WITH_MUSCLE] = SHAPES["rhythm"]
-SIZES = (2, 5, 10)  # standard deviations, in those of the typical channel without common signal
-SPREADS = (0.3, 0.5, 0.7)  # what reaches the nearest electrode
+SIZES = (2, 5, 10)  # in standard deviations of the typical channel, without the common signal
+SPREADS = (0.3, 0.5, 0.7)  # the fraction of the amplitude that reaches the nearest electrode
 SECONDS = (3, 8, 18, 30)
 
 
 def discharge(shape: str, times: Array, rng: np.random.Generator) -> Array:
-    """Of unit size, and with a frequency that wanders."""
+    """Return a discharge with unit standard deviation, and with a frequency that wanders."""
     wave, low, high = SHAPES[shape]
     freq = rng.uniform(low, high)
     signal = wave(freq * (times + 0.1 * np.sin(times / 2 + rng.uniform(0, 7))), freq)
@@ -57,7 +59,7 @@ def field(positions: Array, site: int, spread: float) -> Array:
 
 
 def planted(raw: mne.io.BaseRaw, rng: np.random.Generator) -> Iterator[dict[str, object]]:
-    """Each shape at each size, at a site that is good, for a spread and a time drawn at random."""
+    """Plant each shape at each size at a good electrode, with a random spread and duration."""
     signal, sfreq, positions = raw.get_data(), raw.info["sfreq"], scalp_positions(raw.ch_names)
     bad = np.isin(raw.ch_names, Cleaner().report(raw)["bad_channels"][0])
     alive = ~bad & (signal.std(axis=1) > np.median(signal.std(axis=1)) / 5)
@@ -115,7 +117,7 @@ def _cells(part: pd.DataFrame) -> list[str]:
 
 
 def plot(name: str, path: str) -> None:
-    """The 12 s in which each replaced channel is largest, from 1 Hz up."""
+    """Draw the 12 s in which each replaced channel is largest, high-pass filtered at 1 Hz."""
     study = read_study(shared_data() / name)
     report, positions = Cleaner().report(study.recordings), scalp_positions(study.channels)
     replaced = report["bad_channels"].explode().dropna()
@@ -126,9 +128,11 @@ def plot(name: str, path: str) -> None:
         signal = mne.filter.filter_data(raw.get_data(), study.sfreq, 1, None, method="iir")
         near = np.linalg.norm(positions - positions[site], axis=1).argsort()[:5]
         width = min(round(12 * study.sfreq), raw.n_times)
-        shown = np.arange(width) + np.convolve(signal[site] ** 2, np.ones(width), "valid").argmax()
-        traces = signal[near][:, shown] / np.median(signal.std(axis=1)) - 7 * np.arange(5)[:, None]
-        ax.plot(raw.times[shown], traces[1:].T, "k", raw.times[shown], traces[0], "r", lw=0.5)
+        energy = np.convolve(signal[site] ** 2, np.ones(width), "valid")
+        excerpt = energy.argmax() + np.arange(width)
+        offsets = 7 * np.arange(5)[:, None]
+        traces = signal[near][:, excerpt] / np.median(signal.std(axis=1)) - offsets
+        ax.plot(raw.times[excerpt], traces[1:].T, "k", raw.times[excerpt], traces[0], "r", lw=0.5)
         ax.set_yticks(-7 * np.arange(5), np.array(study.channels)[near])
         ax.set(title=study.files[row], ylim=(-34, 14))
     figure.savefig(path)
@@ -137,4 +141,7 @@ def plot(name: str, path: str) -> None:
 if __name__ == "__main__":
     mne.set_log_level("error")
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        plot(*sys.argv[2:]) if sys.argv[1:2] == ["plot"] else main(*sys.argv[1:])
+        if sys.argv[1:2] == ["plot"]:
+            plot(*sys.argv[2:])
+        else:
+            main(*sys.argv[1:])

@@ -1,4 +1,9 @@
-"""`python -m benchmarks.unfamiliar`: how often a held-out subject's recording gets a warning."""
+"""Count how often a held-out subject's recording gets a warning of distribution shift.
+
+Usage: python -m benchmarks.distribution_shift
+
+Each recording is tried as it is, in another unit, and with two other references.
+"""
 
 import os
 import warnings
@@ -32,14 +37,15 @@ def main() -> None:
             signal = as_recording(raw).read()
             rows.append([traits(change(signal), layout) for change in CHANGES.values()])
         warned = np.zeros(len(CHANGES) + 1, int)
-        for subject, own in zip(subjects, rows, strict=True):
+        for subject, versions in zip(subjects, rows, strict=True):
             others = np.setdiff1d(subjects, [subject])
             all_others, five = (
                 summarised([rows[row][0] for row in np.flatnonzero(np.isin(subjects, chosen))])
                 for chosen in (others, rng.choice(others, 5, replace=False))
             )
-            doubts = [all_others.doubts(new, True) for new in own] + [five.doubts(own[0], True)]
-            warned += [*map(bool, doubts)]
+            shifts = [all_others.doubts(version, True) for version in versions]
+            shifts.append(five.doubts(versions[0], True))
+            warned += [*map(bool, shifts)]
         print(f"| {name} | {len(rows)} | {' | '.join(map(str, warned))} |", flush=True)
 
 

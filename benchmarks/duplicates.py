@@ -1,4 +1,7 @@
-"""`python -m benchmarks.copies`: which planted copies the audit finds, and at what cost."""
+"""Measure which planted duplicates the audit finds, and how long its search takes.
+
+Usage: python -m benchmarks.duplicates
+"""
 
 import time
 import timeit
@@ -12,7 +15,7 @@ from scipy import signal as sp
 from threadpoolctl import threadpool_limits
 
 from skfc import read_study
-from skfc._audit._duplicates._search import Copy, Sketch, find_copies, sketch
+from skfc._audit._duplicates import Duplicate, Sketch, find_duplicates, make_sketch
 from skfc._types import Array
 
 from .timing import Row, print_table, shared_data
@@ -74,8 +77,8 @@ CHANGES: dict[str, Change] = {
 }
 
 
-def whole(x: Array, sfreq: float) -> Sketch:
-    return sketch(x, ((0, x.shape[1]),), sfreq)
+def sketch_whole(x: Array, sfreq: float) -> Sketch:
+    return make_sketch(x, ((0, x.shape[1]),), sfreq)
 
 
 def load(name: str) -> tuple[list[Array], float]:
@@ -84,7 +87,7 @@ def load(name: str) -> tuple[list[Array], float]:
 
 
 def surrogate(signals: list[Array], row: int) -> Array:
-    """The real recordings, then others with the same spectra and cross-spectra."""
+    """Return a real recording, or a phase-randomised one for the rows beyond the real ones."""
     x = signals[row % len(signals)]
     if row < len(signals):
         return x
@@ -94,24 +97,24 @@ def surrogate(signals: list[Array], row: int) -> Array:
 
 
 def plant(
-    read: Callable[[int], Array], known: list[Sketch], change: Change, n_copies: int
-) -> tuple[int, list[Copy]]:
-    """How many planted copies are found, and the pairs found that were not planted."""
+    read: Callable[[int], Array], known: list[Sketch], change: Change, n_planted: int
+) -> tuple[int, list[Duplicate]]:
+    """Return the number of planted duplicates that are found, and any other pairs that are."""
     rng, sfreq, n = np.random.default_rng(0), known[0].sfreq, len(known)
-    sources = rng.choice(min(n, 84), n_copies, replace=False)
+    sources = rng.choice(min(n, 84), n_planted, replace=False)
     planted = [change(read(row).astype(float), sfreq, rng) for row in sources]
-    sketches = known + [whole(x, sfreq) for x in planted]
-    found = find_copies(sketches, lambda row: read(row) if row < n else planted[row - n])
-    wanted = {(row, n + at) for at, row in enumerate(sources)}
-    others = [copy for copy in found if copy[:2] not in wanted]
+    sketches = known + [sketch_whole(x, sfreq) for x in planted]
+    found = find_duplicates(sketches, lambda row: read(row) if row < n else planted[row - n])
+    wanted = {(row, n + index) for index, row in enumerate(sources)}
+    others = [pair for pair in found if pair[:2] not in wanted]
     return len(found) - len(others), others
 
 
-def column(read: Callable[[int], Array], n_rows: int, sfreq: float, n_copies: int = 10) -> Row:
-    known = [whole(read(row), sfreq) for row in range(n_rows)]
-    results = [plant(read, known, change, n_copies) for change in CHANGES.values()]
-    others = {copy[:2] for _, copies in results for copy in copies}
-    return (*(f"{n_found}/{n_copies}" for n_found, _ in results), str(len(others)))
+def column(read: Callable[[int], Array], n_rows: int, sfreq: float, n_planted: int = 10) -> Row:
+    known = [sketch_whole(read(row), sfreq) for row in range(n_rows)]
+    results = [plant(read, known, change, n_planted) for change in CHANGES.values()]
+    others = {pair[:2] for _, pairs in results for pair in pairs}
+    return (*(f"{n_found}/{n_planted}" for n_found, _ in results), str(len(others)))
 
 
 def sensitivity() -> dict[str, Row]:
@@ -123,7 +126,9 @@ def sensitivity() -> dict[str, Row]:
     columns["among 500"] = column(partial(surrogate, signals), 500, sfreq, 20)
     for seconds in (2, 4):
         size = int(seconds * sfreq)
-        clips = [x[:, at * size : (at + 1) * size] for at in range(6) for x in signals][:500]
+        clips = [x[:, index * size : (index + 1) * size] for index in range(6) for x in signals][
+            :500
+        ]
         columns[f"500 clips of {seconds} s"] = column(clips.__getitem__, 500, sfreq, 20)
     return columns
 
@@ -135,9 +140,9 @@ def cost() -> Iterator[Row]:
         for row in range(len(sketches), n_rows):
             x = read(row).astype(float)
             start = time.process_time()
-            sketches.append(whole(x, sfreq))
+            sketches.append(sketch_whole(x, sfreq))
             sketching += time.process_time() - start
-        search = partial(find_copies, sketches, read)
+        search = partial(find_duplicates, sketches, read)
         searching = min(timeit.repeat(search, timer=time.process_time, repeat=3, number=1))
         found = search()
         yield str(n_rows), f"{sketching:.2f} s", f"{searching:.3f} s", str(len(found))
@@ -148,6 +153,6 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         table = sensitivity()
         rows = zip([*CHANGES, "pairs not planted"], *table.values(), strict=True)
-        print_table(["copy", *table], rows)
+        print_table(["duplicate", *table], rows)
         print()
-        print_table(["recordings", "sketches", "search", "copies"], cost())
+        print_table(["recordings", "sketches", "search", "duplicates"], cost())

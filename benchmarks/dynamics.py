@@ -1,4 +1,4 @@
-"""rdFC on 300 s at 256 Hz, unfiltered; rank stability on 32 channels at 500 Hz."""
+"""Time rdFC on 300 s at 256 Hz without filtering, and rank stability on 32 channels at 500 Hz."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,9 +1,9 @@
-"""Does `explain` say "coupling" for lagged effects, and for nothing else?
+"""Check that `explain` says "coupling" for lagged effects, and for nothing else.
 
-SKFC_DATA=... python -m benchmarks.explain [STUDY [N_SUBJECTS [N_DRAWS]]]
+Usage: SKFC_DATA=... python -m benchmarks.explain [STUDY [N_SUBJECTS [N_DRAWS]]]
 
-Effects are planted in real EEG under random labels. Each model gets N_DRAWS studies of each
-effect, drawn anew.
+Effects are planted in real EEG under random labels. For each effect, each model gets N_DRAWS
+studies that are drawn anew.
 """
 
 import os
@@ -78,19 +78,19 @@ class Draw:
         self.amplitudes = np.median(band_pass(self.X, self.band, self.sfreq).std(axis=-1), axis=1)
 
     def source(self):
-        """For each recording, a rhythm as large as that band is in its median channel."""
+        """Return a rhythm for each recording, as large as that band is in its median channel."""
         waves = band_pass(self.rng.normal(size=self.X[:, 0].shape), self.band, self.sfreq)
         return waves * self.amplitudes[:, None] / waves.std()
 
     def field(self, channel, spread=True):
-        """It falls to half at 6 cm, about the distance between two electrodes."""
+        """Return a source's gains, which halve at 6 cm, about the distance between electrodes."""
         return 0.5 ** ((self.distances[channel] / 0.06) ** 2) if spread else self.only(channel)
 
     def only(self, channel):
         return np.eye(len(self.positions))[channel]
 
     def add(self, field, source, sizes):
-        """`sizes` holds the source's size in each class."""
+        """Add a source to the signals. `sizes` holds its size in each class."""
         self.X += field[:, None] * (np.take(sizes, self.y)[:, None] * source)[:, None]
 
     def mix(self, matrix):
@@ -144,7 +144,7 @@ def moved_reference(draw, size):
 
 
 def interpolated_channel(draw, size):
-    """It is then rounded to 16 bits, as in an EDF file."""
+    """Interpolate one channel in class 1, and round the signals to 16 bits as EDF does."""
     matrix = np.eye(len(draw.positions))
     rows, weights = spline_weights(draw.positions, draw.only(draw.pair[0]) > 0)
     matrix[rows] = weights
@@ -169,7 +169,7 @@ def conduction_and_noise(draw, size):
 
 
 def coupled(draw, size, degrees, spread):
-    """Two sources of one size in both classes. In class 1 the second is the first, delayed."""
+    """Add two sources of one size to both classes. In class 1 the second is the first, delayed."""
     first, second = draw.source(), draw.source()
     second[draw.y == 1] = draw.delayed(first, degrees)[draw.y == 1]
     for channel, waves in zip(draw.pair, (first, second), strict=True):
@@ -192,7 +192,7 @@ NOT_LAGGED = (
 
 
 def effects():
-    """By name, how to plant an effect in the draw with a given number."""
+    """Return by name the functions that plant an effect. They take a draw and its number."""
     found = {
         effect.__name__.replace("_", " "): lambda draw, n, effect=effect: effect(draw, SIZES[n % 2])
         for effect in NOT_LAGGED

@@ -1,4 +1,7 @@
-"""Each kernel beside the library calls that would do its main work, on the same input."""
+"""Compare each fast kernel with a floor: the library calls that would do its main work.
+
+Both get the same input.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -30,14 +33,14 @@ def coherence_floor(sample: np.ndarray) -> None:
 
 
 def scan_floor(signal: np.ndarray) -> None:
-    """The signal and the eight phase-randomised copies that a scan draws at the least."""
+    """Process the signal, and the eight phase-randomised surrogates that a scan draws at least."""
     spectrum = fft.rfft(signal.astype(np.float32))
     for _ in range(9):
         gram(fft.irfft(spectrum).reshape(len(signal), -1, 50).swapaxes(0, 1))
 
 
 def rdfc_floor(triplet: np.ndarray) -> None:
-    """A root and a division for each of the three correlations in four further orders."""
+    """Take a root and a division for each of the three correlations in four further orders."""
     out = np.empty_like(triplet)
     for _ in range(4):
         np.divide(triplet, np.sqrt(triplet, out=out), out=out)
@@ -62,7 +65,7 @@ def run() -> Iterator[Row]:
         yield row(f"{method}, a sample", ours, "FFTs and products", floor, connectivity.X)
 
     stack = graph.networks()
-    for feature in graph.RIVALS:
+    for feature in graph.BASELINES:
         ours = graph.ours(feature, stack)
         yield row(f"{feature}, a network", ours, "one matrix product", lambda w: w @ w, stack)
 

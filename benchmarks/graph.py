@@ -1,4 +1,4 @@
-"""Time for one complete PLV network of 64 channels, building the graph included."""
+"""Time the graph measures of one complete PLV network of 64 channels, set-up included."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,7 +16,7 @@ from .timing import Row, seconds, speed_up
 
 
 def networks() -> np.ndarray:
-    """Sources mixed into their neighbours, which gives paths and modules as in EEG."""
+    """Return networks of sources mixed into their neighbours, with paths and modules as in EEG."""
     rng = np.random.default_rng(0)
     places = rng.uniform(size=(64, 2))
     mixing = np.exp(-np.linalg.norm(places[:, None] - places, axis=-1) / 0.1)
@@ -40,14 +40,14 @@ def igraph_modularity(weights: np.ndarray) -> float:
     return igraph.Graph.Full(64).community_multilevel(weights=weights[PAIRS].tolist()).modularity
 
 
-RIVALS = {
+BASELINES = {
     "global_efficiency": (igraph_efficiency, bct.efficiency_wei),
     "betweenness": (igraph_betweenness, lambda weights: bct.betweenness_wei(bct.invert(weights))),
     "modularity": (igraph_modularity, partial(bct.community_louvain, seed=0)),
 }
 
 
-def each(function: Callable[[np.ndarray], Any], stack: np.ndarray) -> float:
+def seconds_per_network(function: Callable[[np.ndarray], Any], stack: np.ndarray) -> float:
     return seconds(lambda: [*map(function, stack)], 3) / len(stack)
 
 
@@ -56,7 +56,7 @@ def ours(feature: str, stack: np.ndarray) -> float:
 
 
 def rewiring(network: np.ndarray) -> Row:
-    """The time for ten swaps a link, as each side counts its own swaps."""
+    """Compare the time for ten swaps a link, from the number of swaps that each side reports."""
     linked = np.asarray(threshold_networks(network, density=0.2)) > 0
     with_skfc = partial(rewired, linked[np.newaxis], False, np.random.default_rng(0))
     with_bctpy = partial(bct.randmio_und, linked.astype(float), 10, seed=0)
@@ -68,8 +68,8 @@ def rewiring(network: np.ndarray) -> Row:
 
 def run() -> Iterator[Row]:
     stack = networks()
-    for feature, (with_igraph, with_bctpy) in RIVALS.items():
+    for feature, (with_igraph, with_bctpy) in BASELINES.items():
         job, time = f"{feature}, a network", ours(feature, stack)
-        yield speed_up(job, time, "igraph", each(with_igraph, stack), 3)
-        yield speed_up(job, time, "bctpy", each(with_bctpy, stack[:4]))
+        yield speed_up(job, time, "igraph", seconds_per_network(with_igraph, stack), 3)
+        yield speed_up(job, time, "bctpy", seconds_per_network(with_bctpy, stack[:4]))
     yield rewiring(stack[0])

@@ -1,4 +1,6 @@
-"""Does a recording's length raise a score? `python -m benchmarks.length`.
+"""Check whether the length of a recording raises a score.
+
+Usage: python -m benchmarks.length
 
 In the arithmetic study, rest lasts three minutes and the task one.
 """
@@ -29,7 +31,9 @@ def auc(model: object, recordings: list, labels: np.ndarray, **options: object) 
 
 def row(name: str) -> list[str]:
     cells = [name]
-    whole, cropped = (read_study(shared_data() / "arithmetic", duration=own) for own in (None, 60))
+    whole, cropped = (
+        read_study(shared_data() / "arithmetic", duration=seconds) for seconds in (None, 60)
+    )
     for study in (whole, cropped):
         options = {"groups": study.subjects, "n_repeats": 5}
         cells.append(f"{auc(MODELS[name], study.recordings, study.labels, **options):.2f}")

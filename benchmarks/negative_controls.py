@@ -1,7 +1,9 @@
-"""Negative controls: `python -m benchmarks.negative_controls [STUDY [SCALE [PART N_PARTS]]]`.
+"""Check that `evaluate` finds no effect where the labels are random.
 
-Features of real EEG get random labels and a nuisance, and go through `evaluate` with each option
-and model. SCALE multiplies the numbers of studies.
+Usage: python -m benchmarks.negative_controls [STUDY [SCALE [PART N_PARTS]]]
+
+Features of real EEG get random labels and a nuisance variable. They go through `evaluate` with each
+option and each model. SCALE multiplies the number of studies.
 """
 
 import sys
@@ -43,7 +45,7 @@ class Sample(NamedTuple):
 
 @cache
 def features(name: str) -> np.ndarray:
-    """(2 references, n_subjects, n_clips, n_features), standardised: power, degree and links."""
+    """Return standardised power, degree and links, (2 references, n_subjects, n_clips, n)."""
     study = skfc.read_study(shared_data() / name, duration=N_CLIPS * CLIP_SECONDS)
     signals = np.array([np.split(raw.get_data(), N_CLIPS, axis=1) for raw in study.recordings])
     clips, tables = np.concatenate(signals), []
@@ -59,7 +61,7 @@ def features(name: str) -> np.ndarray:
 
 
 def draw(real: np.ndarray, option: str, nuisance: str, rng: np.random.Generator) -> Sample:
-    """Four sites. They go with the class only where the option claims to deal with that."""
+    """Draw a study with sites. They go with the class only if the option claims to handle that."""
     people, y = rng.permutation(real.shape[1])[:N_SUBJECTS], np.arange(N_SUBJECTS) % 2
     agreement = 0.5 if option in ("none", "search") else 0.78
     side = np.where(rng.random(N_SUBJECTS) < agreement, y, 1 - y)
@@ -96,7 +98,7 @@ def arguments(sample: Sample, option: str, nuisance: str) -> dict[str, Any]:
 
 
 def rejects(model: Any, sample: Sample, options: dict[str, Any]) -> bool:
-    """Whether 19 permutations give p = 0.05. Fewer are the first of those, and mostly settle it."""
+    """Return whether 19 permutations give p = 0.05. The first few of them mostly rule that out."""
     for count in (1, 4, 19):
         result = skfc.evaluate(model, sample.X, sample.y, n_permutations=count, **options)
         if result.scores.p_value["roc_auc"] > 1.001 / (count + 1):
@@ -106,7 +108,9 @@ def rejects(model: Any, sample: Sample, options: dict[str, Any]) -> bool:
 
 def searched(name: str) -> skfc.OptunaSearch:
     model, grid, _ = MODELS[name]
-    steps = [("select", SelectKBest())] * (name == "ridge") + [("model", model)]
+    steps = [("model", model)]
+    if name == "ridge":
+        steps.insert(0, ("select", SelectKBest()))
     return skfc.OptunaSearch(Pipeline(steps), grid, cv=2)
 
 

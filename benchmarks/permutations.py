@@ -1,4 +1,4 @@
-"""What permutations cost `SubjectRidge`, once the features are computed."""
+"""Time the permutation test of `SubjectRidge`, on features that are already computed."""
 
 from collections.abc import Iterator
 from functools import partial

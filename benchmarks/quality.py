@@ -1,6 +1,8 @@
-"""`python -m benchmarks.quality [N_RECORDINGS [pyprep]]`: planted bad channels that are found.
+"""Measure how many planted bad channels are found, in the studies in SKFC_DATA.
 
-Reads the studies in SKFC_DATA. The rival is pyprep's `find_all_bads` without RANSAC.
+Usage: python -m benchmarks.quality [N_RECORDINGS [pyprep]]
+
+The baseline is pyprep's `find_all_bads` without RANSAC.
 """
 
 import os
@@ -19,7 +21,7 @@ import skfc
 from skfc._types import Array
 from skfc.signals import inspect_signal
 
-# The limits for shared activity and for the recording's reference were set on the first four.
+# The thresholds for shared activity and for the recording's reference were tuned on these four.
 TUNING = ("eyes", "arithmetic", "depression", "epilepsy")
 HELD_OUT = ("schizophrenia", "neonatal", "stress", "dementia", "seizures")
 STUDIES = TUNING + HELD_OUT
@@ -28,7 +30,7 @@ UNDER_COMMON_NOISE = ("white 3x, added", "gain 10x", "pops 20x", "unrelated")
 
 
 def faults(x: Array, sfreq: float, rng: np.random.Generator) -> dict[str, Array]:
-    """One channel, spoiled in each way. Sizes are in its standard deviations above 1 Hz."""
+    """Return a channel with each kind of fault, sized by its standard deviation above 1 Hz."""
     sd = mne.filter.filter_data(x, sfreq, 1, None, method="iir", verbose="error").std()
     times, white = np.arange(len(x)) / sfreq, sd * rng.normal(size=len(x))
     onsets = rng.uniform(0, times[-1], round(times[-1] / 4))
@@ -63,7 +65,7 @@ def pyprep(signal: Array, sfreq: float) -> Array:
 
 
 def raws(name: str, count: int) -> Iterator[mne.io.BaseRaw]:
-    """The start of `count` recordings, spread over a study."""
+    """Yield the start of `count` recordings that are spread over a study."""
     study = skfc.read_study(Path(os.environ["SKFC_DATA"]) / name)
     for k in np.unique(np.linspace(0, len(study.files) - 1, count).astype(int)):
         raw = study.recordings[k]
@@ -75,12 +77,12 @@ def recordings(name: str, count: int) -> Iterator[tuple[Array, float]]:
 
 
 def local_size(signal: Array, sfreq: float) -> float:
-    """The typical channel's standard deviation above 1 Hz, without the common signal."""
+    """Return the typical channel's standard deviation above 1 Hz, without the common signal."""
     signal = mne.filter.filter_data(signal, sfreq, 1, None, method="iir", verbose="error")
     return float(np.median((signal - np.median(signal, axis=0)).std(axis=1)))
 
 
-def shares(find: Callable[[Array, float], Array], name: str, count: int) -> dict[str, str]:
+def detection_rates(find: Callable[[Array, float], Array], name: str, count: int) -> dict[str, str]:
     rng, found, seconds = np.random.default_rng(0), defaultdict(list), []
     for signal, sfreq in recordings(name, count):
         start = time.process_time()
@@ -97,9 +99,9 @@ def shares(find: Callable[[Array, float], Array], name: str, count: int) -> dict
     return cells | {"ms a recording": f"{1000 * np.median(seconds):.1f}"}
 
 
-def main(count: str = "20", rival: str = "") -> None:
-    for find in (ours, pyprep) if rival else (ours,):
-        columns = [shares(find, name, int(count)) for name in STUDIES]
+def main(count: str = "20", baseline: str = "") -> None:
+    for find in (ours, pyprep) if baseline else (ours,):
+        columns = [detection_rates(find, name, int(count)) for name in STUDIES]
         print(f"\n| {find.__name__}, % |", " | ".join(STUDIES), "|")
         print("| --- " * (len(STUDIES) + 1) + "|")
         for row in columns[0]:

@@ -1,4 +1,4 @@
-"""Reading text exports: time against `pandas.read_csv`, and peak memory against the signal."""
+"""Read text exports: the time against pandas, and the peak memory against the signal's size."""
 
 import subprocess
 import sys
@@ -18,7 +18,7 @@ from .timing import Row, at_most, duration, megabytes, seconds
 SFREQ = 256
 MUSE = ["TP9", "AF7", "AF8", "TP10"]
 SITES = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2", "F7", "F8", "T7", "T8"]
-# A short file is read first, so that the libraries' own memory counts as the interpreter's.
+# A short file is read first, so that the libraries' memory counts as the interpreter's.
 # Linux keeps the peak of a process's resident memory, and resets it on request.
 _PEAK = """
 import re, sys, warnings
@@ -38,7 +38,7 @@ print(resident("VmHWM") - before, 8 * raw.n_times * len(raw.ch_names))
 
 
 def write(path: Path, names: list[str], n_unused: int, as_dates: bool, n_rows: int) -> Path:
-    """Rows in late packets of 12, with one loss of a second."""
+    """Write an export whose rows arrive late in packets of 12, with one second of them lost."""
     rng = np.random.default_rng(0)
     rows = np.arange(n_rows)
     late = rng.exponential(0.006, n_rows // 12 + 1)[rows // 12]

@@ -1,6 +1,8 @@
-"""`python -m benchmarks.reference [N_RECORDINGS [SECONDS]]`: is a flat channel the reference?
+"""Measure whether `Cleaner` tells a flat reference electrode from a dead one.
 
-Each electrode of the recordings in SKFC_DATA is made the reference in turn, or else dead.
+Usage: python -m benchmarks.reference [N_RECORDINGS [SECONDS]]
+
+In the recordings in SKFC_DATA, each electrode in turn is made the reference, or is set to zero.
 """
 
 import sys
@@ -22,7 +24,7 @@ VERDICTS = ("kept as the reference", "cannot tell", "interpolated as dead")
 
 
 def variants(signal: Array, row: int, other: int) -> Iterator[tuple[str, Array, Array]]:
-    """Signals in which `row` is flat, and which of the channels they hold."""
+    """Yield signals in which channel `row` is flat, with the cause and the channels to keep."""
     rows = np.arange(len(signal))
     alive = (rows != row)[:, None]
     yield "the reference", signal - signal[row], rows

@@ -1,4 +1,7 @@
-"""The tables of docs/regression.md: `python -m benchmarks.regression`."""
+"""Check regression on planted effects and on simulated studies, for docs/regression.md.
+
+Usage: python -m benchmarks.regression
+"""
 
 import warnings
 
@@ -12,11 +15,11 @@ from skfc.signals import band_pass
 from .timing import print_table, shared_data
 
 N_STUDIES = 200
-LEARNERS = {"SubjectRidgeRegressor": SubjectRidgeRegressor(), "Ridge": Ridge(10)}
+ESTIMATORS = {"SubjectRidgeRegressor": SubjectRidgeRegressor(), "Ridge": Ridge(10)}
 
 
 def simulate(n_subjects: int, effect: float, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    """Two rows a subject, of ten features; half their variance is the subject's."""
+    """Draw two rows of ten features for each subject. Half the variance is between subjects."""
     groups = np.arange(2 * n_subjects) // 2
     y = rng.normal(size=n_subjects)[groups]
     X = rng.normal(size=(n_subjects, 10))[groups] + rng.normal(size=(len(y), 10))
@@ -30,23 +33,23 @@ def calibration(name: str, n_subjects: int, effect: float) -> list[str]:
     for _ in range(N_STUDIES):
         X, y, groups = simulate(n_subjects, effect, rng)
         options = {"groups": groups, "n_repeats": 1, "n_permutations": n_permutations}
-        tables.append(evaluate(LEARNERS[name], X, y, **options).scores)
+        tables.append(evaluate(ESTIMATORS[name], X, y, **options).scores)
         n = 2 * round(0.8 * n_subjects)
-        told = {} if name == "Ridge" else {"groups": groups[:n]}
-        errors = clone(LEARNERS[name]).fit(X[:n], y[:n], **told).predict(new) - target
+        fit_params = {} if name == "Ridge" else {"groups": groups[:n]}
+        errors = clone(ESTIMATORS[name]).fit(X[:n], y[:n], **fit_params).predict(new) - target
         truths.append([1 - np.mean(errors**2) / target.var(), np.abs(errors).mean()])
     truth = np.mean(truths, axis=0)
-    covered = np.mean([(own.low <= truth) & (truth <= own.high) for own in tables], axis=0)
+    covered = np.mean([(table.low <= truth) & (truth <= table.high) for table in tables], axis=0)
     rejected = (
-        f"{np.mean([own.p_value.r2 <= 0.05 for own in tables]):.1%}" if n_permutations else ""
+        f"{np.mean([table.p_value.r2 <= 0.05 for table in tables]):.1%}" if n_permutations else ""
     )
-    mean = np.mean([own.score.r2 for own in tables])
-    cells = f"{truth[0]:.2f}", f"{mean:.2f}", *(f"{own:.1%}" for own in covered), rejected
+    mean = np.mean([table.score.r2 for table in tables])
+    cells = f"{truth[0]:.2f}", f"{mean:.2f}", *(f"{coverage:.1%}" for coverage in covered), rejected
     return [name, str(n_subjects), *cells]
 
 
 def with_source(raws: list, strengths: np.ndarray, rng: np.random.Generator) -> list:
-    """One alpha source in a third of the channels, as loud as `strengths` times their own EEG."""
+    """Add one alpha source to a third of the channels, sized `strengths` times the usual alpha."""
     channels, planted = rng.permutation(len(raws[0].ch_names))[::3], []
     for raw, strength in zip(raws, strengths, strict=True):
         signal, sfreq = raw.get_data(), raw.info["sfreq"]
@@ -63,7 +66,7 @@ def planted(name: str) -> list[str]:
     X, model = with_source(study.recordings, y, rng), make_regressor(sfreq=study.sfreq)
     targets = y, *(rng.permutation(y) for _ in range(3))
     found, *shuffled = (
-        evaluate(model, X, own, groups=study.subjects, n_repeats=1).r2 for own in targets
+        evaluate(model, X, target, groups=study.subjects, n_repeats=1).r2 for target in targets
     )
     return [name, f"{found:.2f}", f"{np.mean(shuffled):.2f}"]
 
@@ -81,5 +84,5 @@ if __name__ == "__main__":
         "error covered",
         "rejected",
     ]
-    settings = ((name, n, effect) for name in LEARNERS for n in (20, 100) for effect in (0, 1))
-    print_table(header, (calibration(*own) for own in settings))
+    settings = ((name, n, effect) for name in ESTIMATORS for n in (20, 100) for effect in (0, 1))
+    print_table(header, (calibration(*setting) for setting in settings))

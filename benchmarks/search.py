@@ -1,4 +1,4 @@
-"""A grid on the eyes study in 4 s epochs, and `skfc evaluate` on ten times the recordings."""
+"""Time a grid search on 4 s epochs, and `skfc evaluate` on a study of ten times the size."""
 
 import subprocess
 import sys
@@ -29,8 +29,8 @@ GRID = {
 def grid() -> Row:
     study = read_study(shared_data() / "eyes")
     windows = [Windower(4).fit_transform(raw) for raw in study.recordings]
-    owner = np.repeat(np.arange(len(windows)), [len(own) for own in windows])
-    data = np.concatenate(windows), study.labels[owner]
+    recording_of_window = np.repeat(np.arange(len(windows)), [len(stack) for stack in windows])
+    data = np.concatenate(windows), study.labels[recording_of_window]
     steps = {
         "networks": ConnectivityEstimator("plv", sfreq=study.sfreq),
         "graph": GraphFeatureExtractor(),
@@ -39,14 +39,17 @@ def grid() -> Row:
     pipeline = Pipeline(list(steps.items()))
     ours, theirs = (kind(pipeline, GRID, cv=GroupKFold(5)) for kind in (OptunaSearch, GridSearchCV))
     times = [
-        seconds(partial(own.fit, *data, groups=study.subjects[owner]), 1) for own in (ours, theirs)
+        seconds(partial(search.fit, *data, groups=study.subjects[recording_of_window]), 1)
+        for search in (ours, theirs)
     ]
-    np.testing.assert_array_equal(*(own.cv_results_["mean_test_score"] for own in (ours, theirs)))
+    np.testing.assert_array_equal(
+        *(search.cv_results_["mean_test_score"] for search in (ours, theirs))
+    )
     return speed_up("a grid of 12, the same scores", times[0], "GridSearchCV", times[1], 5)
 
 
 def evaluate_copies(n_copies: int) -> tuple[float, int]:
-    """Seconds and peak resident bytes, with each copy's subjects counted as new ones."""
+    """Return seconds and peak resident bytes for a repeated study, whose subjects count as new."""
     source = shared_data().resolve() / "arithmetic"
     table = pd.read_csv(source / "labels.csv")
     with tempfile.TemporaryDirectory() as name:

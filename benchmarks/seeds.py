@@ -1,4 +1,7 @@
-"""`python -m benchmarks.seeds`: how much the AUC of 24 real subjects depends on the seed."""
+"""Measure how much the AUC of 24 real subjects depends on the seed of the folds.
+
+Usage: python -m benchmarks.seeds
+"""
 
 import numpy as np
 

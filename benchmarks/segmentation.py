@@ -1,4 +1,7 @@
-"""32 channels at 100 Hz: a minute against the rivals, and an hour against six minutes."""
+"""Time the segmentation of 32 channels at 100 Hz.
+
+One minute is compared with the baselines, and one hour with six minutes.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -20,13 +23,13 @@ SEGMENTERS = {
 def run() -> Iterator[Row]:
     minute = 1e5 * simulate_network_changes().raw.get_data()
     dynp = partial(ruptures.Dynp, "normal", min_size=200, jump=50)
-    rivals = {
+    baselines = {
         "ruptures' Dynp": lambda: dynp().fit(minute.T).predict(2),
         "the literal steps": partial(literal.segment, minute, "closeness"),
     }
-    for (job, ours), (rival, theirs) in zip(SEGMENTERS.items(), rivals.items(), strict=True):
+    for (job, ours), (baseline, theirs) in zip(SEGMENTERS.items(), baselines.items(), strict=True):
         times = seconds(partial(ours.fit, minute)), seconds(theirs, 2, warm_up=False)
-        yield speed_up(f"{job}, 60 s", times[0], rival, times[1], 20)
+        yield speed_up(f"{job}, 60 s", times[0], baseline, times[1], 20)
 
     hour = simulate_network_changes(durations=[20] * 180).raw.get_data()
     for job, ours in SEGMENTERS.items():

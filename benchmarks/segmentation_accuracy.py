@@ -1,4 +1,7 @@
-"""The tables of docs/segmentation.md: `python -m benchmarks.segmentation_accuracy paper|scan`."""
+"""Measure how well changes of network are found, for the tables of docs/segmentation.md.
+
+Usage: python -m benchmarks.segmentation_accuracy paper|scan
+"""
 
 import sys
 from collections.abc import Iterator
@@ -33,7 +36,7 @@ MOST_BY_CHANCE = 0.25
 
 
 def search(simulator: Options) -> Options:
-    """The settings with which closeness finds most, of those that find little by chance."""
+    """Return the settings with which closeness finds most, of those that find little by chance."""
     changing = list(runs(SEARCH_SEEDS, **simulator))
     still = [raw for raw, _ in runs(SEARCH_SEEDS[:8], k_s=None, **simulator)]
 
@@ -43,7 +46,9 @@ def search(simulator: Options) -> Options:
         chance = np.mean([boundary_metrics(cuts, run[1])["success_rate"] for cuts, run in pairs])
         return accuracy(segmenter, changing).success_rate if chance <= MOST_BY_CHANCE else -1
 
-    return max((dict(zip(GRID, own, strict=True)) for own in product(*GRID.values())), key=found)
+    return max(
+        (dict(zip(GRID, values, strict=True)) for values in product(*GRID.values())), key=found
+    )
 
 
 def cell(result: pd.Series) -> str:
@@ -57,7 +62,9 @@ def closeness_cell(settings: Options, **options: Any) -> str:
 
 def by_strength(chosen: dict[str, Options]) -> Iterator[list[str]]:
     for k_s in (*SNR, None):
-        cells = [closeness_cell(chosen[name], k_s=k_s, **own) for name, own in SIMULATORS.items()]
+        cells = [
+            closeness_cell(chosen[name], k_s=k_s, **options) for name, options in SIMULATORS.items()
+        ]
         names = ["no change", ""] if k_s is None else [f"{k_s}", f"{SNR[k_s]:.2f} dB"]
         yield [*names, PUBLISHED.get(k_s or 0, ""), *cells]
 
@@ -71,9 +78,9 @@ def by_condition(settings: Options) -> Iterator[list[str]]:
         "noise 0.05, and the paper's boundaries at 20 and 40 s": (settings, fixed),
         "the same, with W_r = 5 s and a step of 1 s": (late, fixed),
     }
-    for name, (own, change) in conditions.items():
+    for name, (method_settings, change) in conditions.items():
         options = SIMULATORS["steady"] | change
-        yield [name, *(closeness_cell(own, k_s=k_s, **options) for k_s in (0.6, None))]
+        yield [name, *(closeness_cell(method_settings, k_s=k_s, **options) for k_s in (0.6, None))]
 
 
 def by_distance(chosen: dict[str, Options], strengths: list[float | None]) -> Iterator[list[str]]:
@@ -81,7 +88,12 @@ def by_distance(chosen: dict[str, Options], strengths: list[float | None]) -> It
         columns = [list(runs(FEW_SEEDS, scenario, k_s, **options)) for k_s in strengths]
         segmenters = {distance: window_method(distance, **chosen[name]) for distance in DISTANCES}
         for label, segmenter in (segmenters | {"(the scan)": Segmenter()}).items():
-            yield [name, scenario, label, *(cell(accuracy(segmenter, own)) for own in columns)]
+            yield [
+                name,
+                scenario,
+                label,
+                *(cell(accuracy(segmenter, column)) for column in columns),
+            ]
 
 
 def paper() -> None:

@@ -1,4 +1,4 @@
-"""What a new process pays: imports, and compilation with and without its cache."""
+"""Time the start of a new process: its imports, and compilation with and without the cache."""
 
 import os
 import shutil
@@ -41,7 +41,7 @@ def python(code: str, repeats: int = 3, **variables: str) -> float:
 
 
 def first_graph_call(step: str, source: Path) -> float:
-    """Processor seconds with an empty cache, for the skfc in the folder `source`."""
+    """Return the processor seconds with an empty cache, for the skfc in the folder `source`."""
     command = [sys.executable, "-c", FIRST_GRAPH_CALL.format(step)]
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(source)}

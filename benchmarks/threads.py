@@ -1,4 +1,4 @@
-"""Two joblib threads against one."""
+"""Compare the speed of two joblib threads with that of one."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,7 @@
-"""`python -m benchmarks.timeline [HOURS]`: the peak memory of `skfc predict --timeline`."""
+"""Measure the peak memory of `skfc predict --timeline` on a long recording.
+
+Usage: python -m benchmarks.timeline [HOURS]
+"""
 
 import json
 import os
@@ -15,27 +18,35 @@ from sklearn.pipeline import make_pipeline
 import skfc
 
 NAMES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
-RATE = 256
-JOBS = {"as it is": (RATE, False), "resampled to 128 Hz and cleaned": (128, True)}
+SFREQ = 256
+JOBS = {"as it is": (SFREQ, False), "resampled to 128 Hz and cleaned": (128, True)}
 
 
 def noise(rng: np.random.Generator, n_times: int) -> np.ndarray:
-    """In tenths of a microvolt."""
+    """Return correlated noise in tenths of a microvolt."""
     return 100 * (rng.standard_normal((len(NAMES), n_times)) + rng.standard_normal(n_times))
 
 
 def write_edf(path: Path, minutes: int) -> None:
-    """A minute at a time, in records of a second."""
+    """Write an EDF file with records of one second, a minute at a time."""
     n, rng = len(NAMES), np.random.default_rng(0)
     fields = [(0, 8), ("X X X X", 80), ("Startdate X X X X", 80), ("01.01.20", 8), ("00.00.00", 8)]
     fields += [(256 * (n + 1), 8), ("", 44), (60 * minutes, 8), (1, 8), (n, 4)]
     fields += [(name, 16) for name in NAMES]
-    each = [("", 80), ("uV", 8), (-3276.8, 8), (3276.7, 8), (-32768, 8), (32767, 8), ("", 80)]
-    fields += [field for field in [*each, (RATE, 8), ("", 32)] for _ in NAMES]
+    per_channel = [
+        ("", 80),
+        ("uV", 8),
+        (-3276.8, 8),
+        (3276.7, 8),
+        (-32768, 8),
+        (32767, 8),
+        ("", 80),
+    ]
+    fields += [field for field in [*per_channel, (SFREQ, 8), ("", 32)] for _ in NAMES]
     with open(path, "wb") as file:
         file.write("".join(str(value).ljust(width) for value, width in fields).encode())
         for _ in range(minutes):
-            records = noise(rng, 60 * RATE).reshape(n, 60, RATE).swapaxes(0, 1)
+            records = noise(rng, 60 * SFREQ).reshape(n, 60, SFREQ).swapaxes(0, 1)
             file.write(records.astype("<i2").tobytes())
 
 

@@ -1,4 +1,4 @@
-"""Measuring, and rows of the table."""
+"""Helpers that measure time and memory, and format the rows of the benchmarks' tables."""
 
 import os
 import time
@@ -12,7 +12,7 @@ Row = tuple[str, ...]
 
 
 def seconds(job: Callable[[], Any], repeats: int = 5, warm_up: bool = True) -> float:
-    """The best of several runs, after one that compiles.
+    """Return the shortest time of several runs, after a first run that compiles.
 
     Quick jobs run for two seconds, to outlast the bursts of load on a shared machine.
     """
@@ -30,13 +30,14 @@ def duration(value: float) -> str:
     return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"
 
 
-def speed_up(job: str, ours: float, rival: str, theirs: float, goal: float | None = None) -> Row:
+def speed_up(job: str, ours: float, baseline: str, theirs: float, goal: float | None = None) -> Row:
+    """Return a row for a job that should be at least `goal` times as fast as its baseline."""
     ratio = theirs / ours
     verdict = "" if goal is None else f"{goal:g}x{'' if ratio >= goal else ', MISSED'}"
     return (
         job,
         duration(ours),
-        rival,
+        baseline,
         duration(theirs),
         f"{ratio:,.{1 if ratio < 20 else 0}f}x faster",
         verdict,
@@ -44,7 +45,7 @@ def speed_up(job: str, ours: float, rival: str, theirs: float, goal: float | Non
 
 
 def peak_bytes(job: Callable[[], Any]) -> int:
-    """The most memory that Python, NumPy and numba hold at once, beyond the input."""
+    """Return the most memory that Python, NumPy and numba hold at once, beyond the input."""
     tracemalloc.start()
     job()
     peak = tracemalloc.get_traced_memory()[1]
@@ -64,6 +65,7 @@ def at_most(
     unit: Callable[[float], str],
     goal: float | None = None,
 ) -> Row:
+    """Return a row for a job that should cost at most `goal` times as much as its baseline."""
     ratio = ours / theirs
     verdict = "" if goal is None else f"at most {goal:g}x{'' if ratio <= goal else ', MISSED'}"
     return job, unit(ours), baseline, unit(theirs), f"{ratio:.3g}x as much", verdict

@@ -1,4 +1,6 @@
-"""Does `skfc networks` invent an effect of length? `python -m benchmarks.unequal_lengths [STUDY]`.
+"""Check that `skfc networks` gives no spurious effect when recordings differ in length.
+
+Usage: python -m benchmarks.unequal_lengths [STUDY]
 
 Each subject has two versions of a recording. A simulated study takes the first version of some
 subjects and the second of others, so its classes differ in nothing else.
@@ -40,7 +42,7 @@ def noise() -> list[mne.io.BaseRaw]:
 
 
 def cleaned_of_bursts(raw: mne.io.BaseRaw, count: int, seed: int) -> mne.io.BaseRaw:
-    """With bursts of half a second at random times, as `--clean` leaves them."""
+    """Add bursts of half a second at random times, and clean the recording as `--clean` does."""
     rng, signal, sfreq = np.random.default_rng(seed), raw.get_data(), raw.info["sfreq"]
     width, size = round(sfreq / 2), 20 * signal.std()
     # Cleaner keeps a long train of close bursts, which may be a seizure.
@@ -75,7 +77,7 @@ def tables(folder: Path, study: str) -> Iterator[Path]:
 
 
 def measure(table: Path, method: str, over: str) -> tuple[float, ...]:
-    """How much larger the second class's mean link is, and how often the tests reject."""
+    """Return how much larger the second class's mean link is, and how often the tests reject."""
     out = table.with_name(f"{method} {over}.npz")
     options = [
         "--method",

@@ -1,4 +1,4 @@
-"""From files to a five-fold score, beside the rival's script; and how `fast` scales."""
+"""Time a study from its files to a five-fold score, against the baseline and at a large scale."""
 
 import resource
 import subprocess
@@ -28,12 +28,12 @@ def score_files(
     return evaluate(make_classifier(name), study.recordings, study.labels, **options).roc_auc
 
 
-def beside_the_rival(study: str) -> Iterator[Row]:
+def against_the_baseline(study: str) -> Iterator[Row]:
     folder = shared_data() / study
     theirs = seconds(partial(baseline.score_files, folder), 1, warm_up=False)
     for name, n_permutations, goal in JOBS:
         ours = seconds(partial(score_files, folder, name, n_permutations), 2, warm_up=False)
-        job = f"`{name}` on {study}" + ", 1,000 permutations" * bool(n_permutations)
+        job = f"`{name}` on {study}" + (", 1,000 permutations" if n_permutations else "")
         yield speed_up(job, ours, "the baseline", theirs, goal)
     for name in ("fast", "default"):
         ours = seconds(partial(score_files, folder, name, 0, None), 1, warm_up=False)
@@ -43,7 +43,7 @@ def beside_the_rival(study: str) -> Iterator[Row]:
 
 
 def at_scale(n_recordings: int) -> tuple[float, float]:
-    """Seconds and peak resident bytes in a new process, for 64 channels x 60 s at 128 Hz."""
+    """Return seconds and peak resident bytes in a new process, for 64 channels x 60 s at 128 Hz."""
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
         for index in range(50):  # rows share files through links, to spare the disk
@@ -70,7 +70,7 @@ def scaling() -> Iterator[Row]:
 
 def run() -> Iterator[Row]:
     for study in ("schizophrenia", "arithmetic", "eyes"):
-        yield from beside_the_rival(study)
+        yield from against_the_baseline(study)
     yield from scaling()
 
 
