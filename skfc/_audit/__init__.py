@@ -1,7 +1,7 @@
 """The audit: reasons why a study's score may be too good to be true.
 
-Each recording is read once and summarised. Every check then works on those summaries, and adds
-rows to one table.
+Each recording is first reduced to a small summary. The checks then work on those summaries, and
+each adds rows to one table.
 
 ======================  ========================================================================
 ``_checklist``          ``CHECKS``, the list of all checks, and ``audit``, which runs them
@@ -25,7 +25,8 @@ To add a check, write a generator that takes a ``MeasuredStudy``, and add it to 
 - Otherwise it yields a finished ``Row``. Copy ``check_detectable_effect``. If the row can be
   flagged, give it ``evidence``, which ``flag_figure`` in ``skfc._report`` must know how to draw.
 
-If the check needs something new from the signal, measure that in ``measure_recording``.
+If the check needs something new from the signal, measure that in ``measure_recording``. Name
+the new row in the docstring of ``audit``.
 """
 
 from ._association import is_numeric
