@@ -24,10 +24,10 @@ from .._inputs import (
 )
 from .._types import Array, Bands, Column, Signals
 from ..signals import resolve_bands
+from ._conversion._edges import Columns, columns_of_callable, entries, entry_names
 from ._length_bias import WatchesLength
-from ._links import Columns, columns_of_callable, entries, entry_names
-from ._method import Method, kind_of
-from ._over_segments import as_rows_of_segments, in_segments
+from ._methods._method import Method, kind_of
+from ._methods._over_segments import as_rows_of_segments, in_segments
 
 
 class ConnectivityEstimator(WatchesLength, NoTableOutput, SignalStep):

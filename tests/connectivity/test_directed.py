@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from skfc import ConnectivityEstimator
-from skfc.connectivity import _directed
-from skfc.connectivity._autoregression import fit
+from skfc.connectivity._methods import _directed
+from skfc.connectivity._methods._autoregressive import fit
 from tests.helpers import mixed_noise
 
 from .test_measures import SFREQ, connect

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import hilbert
 
 from skfc import ConnectivityEstimator, Windower
-from skfc.connectivity import _pair_sums
-from skfc.connectivity._method import METHODS
+from skfc.connectivity._methods import _pair_sums
+from skfc.connectivity._methods._method import METHODS
 from skfc.signals import analytic_in_bands, in_bands
 from tests.helpers import mixed_noise
 

@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from skfc import Cleaner, ConnectivityEstimator, RecordingClassifier, Windower
-from skfc.connectivity._segment_measures import SEGMENT_MEASURES
+from skfc.connectivity._methods._segment_measures import SEGMENT_MEASURES
 
 NAMES = ["F3", "F4", "C3", "C4", "O1"]
 INFO = mne.create_info(NAMES, 100.0, "eeg")
@@ -76,7 +76,7 @@ def test_groups_equal_mne_connectivity_whatever_their_rank(method):
 def test_every_form_of_a_row_gives_the_same_network(tmp_path, monkeypatch):
     expected = across().fit_transform(EPOCHS)
     monkeypatch.setattr("skfc._inputs._chunks._CHUNK_VALUES", 2000)  # several reads
-    monkeypatch.setattr("skfc.connectivity._over_segments._BLOCK_VALUES", 100)
+    monkeypatch.setattr("skfc.connectivity._methods._over_segments._BLOCK_VALUES", 100)
     raw = mne.io.RawArray(np.hstack(X), INFO, verbose="error")
     EPOCHS.save(tmp_path / "a-epo.fif", fmt="double", verbose="error")
     lazy = mne.read_epochs(tmp_path / "a-epo.fif", preload=False, verbose="error")

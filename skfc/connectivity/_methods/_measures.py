@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import xlogy
 
-from .._numeric import ratio
-from .._types import Array, Band
-from ..signals import analytic_in_bands, in_bands
+from ..._numeric import ratio
+from ..._types import Array, Band
+from ...signals import analytic_in_bands, in_bands
 from . import _kernels, _pair_sums
 
 Sums: TypeAlias = tuple[Array, ...]  # each with the samples on its first axis

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._jit import kernel
-from .._simd import (
+from ..._jit import kernel
+from ..._simd import (
     absolute,
     aligned_empty,
     four_sums,
@@ -21,7 +21,7 @@ from .._simd import (
     sign,
     store,
 )
-from .._types import Array
+from ..._types import Array
 
 _PRODUCTS, _SIGNS, _LAGS = range(3)
 # Four channels of this many vectors stay in the nearest cache. Blocks add up in float64, so the

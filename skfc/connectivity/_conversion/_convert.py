@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, listed
-from .._inputs import Labels, default_names, has_axes, labelled, labels_of
-from .._types import Array, Networks
-from ._foreign import OWN_MARK, unpacked
+from ..._checks import check_choice, listed
+from ..._inputs import Labels, default_names, has_axes, labelled, labels_of
+from ..._types import Array, Networks
+from ._containers import OWN_MARK, unpacked
 from ._link_tables import LONG_COLUMNS, from_long, from_wide
-from ._mirror import MIRRORS
+from ._symmetry import MIRRORS
 
 
 def to_matrices(

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
-from ._method import KINDS, SEGMENT_KINDS
+from ..._types import Array
+from .._methods._method import KINDS, SEGMENT_KINDS
 
 MIRRORS: dict[str, Callable[[Array], Array] | None] = {
     "same": np.conj,

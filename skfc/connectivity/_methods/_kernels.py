@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from .._jit import kernel, simd_kernel
-from .._types import Array
+from ..._jit import kernel, simd_kernel
+from ..._types import Array
 
 
 @kernel

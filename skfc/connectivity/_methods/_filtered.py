@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-from ..signals import in_bands
-from ._family import Family, Settings
+from ..._types import Array
+from ...signals import in_bands
+from ._algorithm import Family, Settings
 from ._measures import Measure, mutual_information
 
 

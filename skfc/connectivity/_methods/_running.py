@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._inputs import is_constant
-from .._types import Array
-from ..signals import in_bands
+from ..._inputs import is_constant
+from ..._types import Array
+from ...signals import in_bands
 from ._method import Method
 
 

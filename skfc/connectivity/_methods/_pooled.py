@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import TooShortError
-from .._inputs import Recording, is_constant, warn_flat
-from .._parallel import parallel_map
-from .._types import Array
-from ..signals import check_cycles
-from ._autoregression import lagged_products
+from ..._checks import TooShortError
+from ..._inputs import Recording, is_constant, warn_flat
+from ..._parallel import parallel_map
+from ..._types import Array
+from ...signals import check_cycles
+from ._autoregressive import lagged_products
 from ._directed import Autoregressive
 from ._over_segments import SegmentReader
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal.windows import tukey
 
-from .._numeric import ratio
-from .._types import Array
-from ..signals import in_bands
+from ..._numeric import ratio
+from ..._types import Array
+from ...signals import in_bands
 
 # Untapered, the step at a sample's ends outweighs all that a smooth or drifting signal has new.
 _TAPERED_SHARE = 0.2

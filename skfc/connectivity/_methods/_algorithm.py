@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from .._inputs import Layout
-from .._types import Array, Band
+from ..._inputs import Layout
+from ..._types import Array, Band
 from ._measures import Measure
 
 

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import listed
-from .._inputs import Labels, Step, chunk_size, default_names, labels_of, with_index
-from .._parallel import parallel_map
-from .._types import Array, Column, Networks
-from ._foreign import unpacked
+from ..._checks import listed
+from ..._inputs import Labels, Step, chunk_size, default_names, labels_of, with_index
+from ..._parallel import parallel_map
+from ..._types import Array, Column, Networks
+from .._conversion._containers import unpacked
 
 
 def as_networks(X: Networks) -> tuple[Array, Labels]:

@@ -10,8 +10,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._checks import TooShortError, check_fits_memory, check_number, listed
-from .._inputs import (
+from ..._checks import TooShortError, check_fits_memory, check_number, listed
+from ..._inputs import (
     Batch,
     Recording,
     as_recording,
@@ -20,10 +20,10 @@ from .._inputs import (
     signals_from,
     warn_flat,
 )
-from .._parallel import parallel_map
-from .._types import Array, Signals
-from ..signals import check_cycles
-from ._family import Family, Settings
+from ..._parallel import parallel_map
+from ..._types import Array, Signals
+from ...signals import check_cycles
+from ._algorithm import Family, Settings
 from ._measures import Sums
 from ._multitaper import Multitaper, band_bins, default_bandwidth
 from ._segment_measures import SegmentMeasure

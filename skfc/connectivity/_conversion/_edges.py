@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import TooShortError
-from .._inputs import Batch, Chunk, is_constant, read_checked
-from .._types import Array
-from ._method import Method
+from ..._checks import TooShortError
+from ..._inputs import Batch, Chunk, is_constant, read_checked
+from ..._types import Array
+from .._methods._method import Method
 
 
 class Columns(NamedTuple):

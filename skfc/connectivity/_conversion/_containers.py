@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from .._checks import listed
-from .._inputs import (
+from ..._checks import listed
+from ..._inputs import (
     Axis,
     Labels,
     axes_of,
@@ -16,9 +16,9 @@ from .._inputs import (
     only_column,
     values_of,
 )
-from .._types import Array, Networks
-from ._from_mne import from_mne, is_mne_result
-from ._mirror import mirrored
+from ..._types import Array, Networks
+from ._mne_connectivity import from_mne, is_mne_result
+from ._symmetry import mirrored
 
 OWN_MARK = "skfc_format"  # an attribute of the DataArrays that skfc makes, which are whole
 _SOURCES, _TARGETS = r"(source|seed|sender)s?|from|node_in", r"(target|sink|receiver)s?|to|node_out"

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import TooShortError
-from .._numeric import ratio
-from .._types import Array, Band
-from ._autoregression import Model, fit, lagged_products, rescaled
-from ._coherence import Coherence
-from ._family import Family, Settings
+from ..._checks import TooShortError
+from ..._numeric import ratio
+from ..._types import Array, Band
+from ._algorithm import Family, Settings
+from ._autoregressive import Model, fit, lagged_products, rescaled
 from ._measures import Measure, Sums
+from ._welch import Coherence
 
 _MEMORY = 1 / 16  # seconds that the default order spans
 _ORDERS = 5, 64  # its limits

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_number
-from .._inputs import feature_names
-from .._types import Array
-from ._links import entries, entry_names
-from ._networks import NetworkStep, check_symmetric, map_networks
+from ..._checks import check_choice, check_number
+from ..._inputs import feature_names
+from ..._types import Array
+from .._conversion._edges import entries, entry_names
+from ._base import NetworkStep, check_symmetric, map_networks
 
 _MOST_STEPS, _TOLERANCE = 100, 1e-8
 

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import fft
 
-from .._numeric import ratio
-from .._types import Array
-from ..signals import analytic_in_bands
-from ._family import Family, Settings
+from ..._numeric import ratio
+from ..._types import Array
+from ...signals import analytic_in_bands
+from ._algorithm import Family, Settings
 from ._measures import MEASURES
 
 _MEMORY = 10  # cycles; a phase that is kept for longer counts as locked, not as chance

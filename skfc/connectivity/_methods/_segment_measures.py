@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .._numeric import ratio
-from .._types import Array
+from ..._numeric import ratio
+from ..._types import Array
 from ._measures import MEASURES, Sums, pair_norms
 
 _NO_LAG = 1e-6  # of the amplitudes, as over time

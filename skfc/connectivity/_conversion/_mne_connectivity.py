@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listed
-from .._inputs import Labels, default_names, labelled
-from .._types import Array
-from ._mirror import completed, filled_part, mirror_of
+from ..._checks import listed
+from ..._inputs import Labels, default_names, labelled
+from ..._types import Array
+from ._symmetry import completed, filled_part, mirror_of
 
 _LINKS = "node_in -> node_out"
 

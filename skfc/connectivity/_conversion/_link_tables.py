@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
-from .._inputs import Labels, default_names, labelled, labels_of, values_of
-from .._types import Array
+from ..._checks import listed
+from ..._inputs import Labels, default_names, labelled, labels_of, values_of
+from ..._types import Array
+from .._methods._method import COVARIANCES
 from ._link_names import parse_links
-from ._method import COVARIANCES
-from ._mirror import completed, mirror_of
+from ._symmetry import completed, mirror_of
 
 LONG_COLUMNS = {"source", "target", "value"}
 

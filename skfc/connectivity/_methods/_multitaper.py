@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.signal.windows import dpss
 
-from .._checks import TooShortError
-from .._types import Array, Band
+from ..._checks import TooShortError
+from ..._types import Array, Band
 
 _DEFAULT_HALF_BANDWIDTH = 4.0  # in bins. This and the next two are MNE's defaults
 _LEAST_CONCENTRATION = 0.9

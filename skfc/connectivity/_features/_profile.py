@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from .._inputs import feature_names
-from .._numeric import ratio
-from .._types import Array
-from ._links import entry_names
-from ._networks import NetworkStep, map_networks
+from ..._inputs import feature_names
+from ..._numeric import ratio
+from ..._types import Array
+from .._conversion._edges import entry_names
+from ._base import NetworkStep, map_networks
 
 _QUANTILES = (0, 0.25, 0.5, 0.75, 1)
 _N_EIGENVALUES = 4

@@ -9,14 +9,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_fits_memory, check_number
-from .._inputs import Batch, Chunk, NoTableOutput, SignalStep, as_container, feature_names, map_rows
-from .._numeric import quartiles, ratio
-from .._types import Array, Band, Bands, Column
-from ..signals import check_cycles, resolve_bands
-from ._cross_spectrum import Frames
-from ._length_bias import WatchesLength
-from ._links import entry_names
+from ..._checks import check_fits_memory, check_number
+from ..._inputs import (
+    Batch,
+    Chunk,
+    NoTableOutput,
+    SignalStep,
+    as_container,
+    feature_names,
+    map_rows,
+)
+from ..._numeric import quartiles, ratio
+from ..._types import Array, Band, Bands, Column
+from ...signals import check_cycles, resolve_bands
+from .._conversion._edges import entry_names
+from .._length_bias import WatchesLength
+from .._methods._cross_spectrum import Frames
 from ._tangent import logarithms
 
 _QUARTILES = ("min", "q1", "median", "q3", "max")

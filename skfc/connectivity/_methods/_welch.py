@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import TooShortError
-from .._types import Array, Band
+from ..._checks import TooShortError
+from ..._types import Array, Band
 from . import _kernels
-from ._family import Family, Settings
+from ._algorithm import Family, Settings
 from ._measures import Measure, Sums, unchanged
 
 _MOST_CROSS_VALUES = 2**17  # bins are taken in groups, or many channels would fill memory

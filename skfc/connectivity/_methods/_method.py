@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._checks import TooShortError, check_choice, check_count, check_number, listed
-from .._inputs import Batch, Chunk, Layout, Recording, read_spans
-from .._types import Array, Band
-from ..signals import check_cycles, least_duration
-from ._coherence import Coherence
+from ..._checks import TooShortError, check_choice, check_count, check_number, listed
+from ..._inputs import Batch, Chunk, Layout, Recording, read_spans
+from ..._types import Array, Band
+from ...signals import check_cycles, least_duration
+from .._length_bias import warn_if_few_segments, warn_if_gaps
+from .._rank import warn_if_rank_deficient
+from ._algorithm import Kind, Settings
 from ._cross_spectrum import CrossSpectrum
 from ._debiased import Debiased, chance_of_plv, chance_of_wpli
 from ._directed import Autoregressive, PhaseSlope, dtf, granger, pdc, time_reversed_granger
-from ._family import Kind, Settings
 from ._filtered import Summed, UsersOwn, binned
-from ._length_bias import warn_if_few_segments, warn_if_gaps
 from ._measures import MEASURES, Measure
 from ._over_segments import OverSegments, in_segments
 from ._pooled import Pooled
-from ._rank import warn_if_rank_deficient
 from ._segment_measures import SEGMENT_MEASURES
+from ._welch import Coherence
 
 
 def _summed(name: str, **traits: Any) -> Kind:

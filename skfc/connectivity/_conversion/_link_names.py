@@ -6,8 +6,8 @@ from itertools import takewhile
 
 import pandas as pd
 
-from .._checks import listed
-from ._method import KINDS, SEGMENT_KINDS
+from ..._checks import listed
+from .._methods._method import KINDS, SEGMENT_KINDS
 
 _METHOD = "|".join(sorted(KINDS | SEGMENT_KINDS, key=len, reverse=True))
 _START = re.compile(rf"(?:(.*?)_)??({_METHOD})_(imag_)?(.+)")

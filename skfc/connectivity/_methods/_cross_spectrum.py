@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._types import Array, Band
+from ..._types import Array, Band
 from . import _kernels
-from ._family import Family, Settings
+from ._algorithm import Family, Settings
 
 
 class Frames:

@@ -1,0 +1,1 @@
+"""Networks to and from tables and the containers of other libraries."""

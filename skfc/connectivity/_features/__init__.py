@@ -1,0 +1,1 @@
+"""Features of covariances and spectra."""
