@@ -26,8 +26,9 @@ from .._types import Array, Bands, Column, Signals
 from ..signals import resolve_bands
 from ._conversion._edges import Columns, columns_of_callable, entries, entry_names
 from ._length_bias import WatchesLength
-from ._methods._method import Method, kind_of
-from ._methods._over_segments import as_rows_of_segments, in_segments
+from ._methods._method import Method
+from ._methods._table import kind_of
+from ._segments import as_rows_of_segments, in_segments
 
 
 class ConnectivityEstimator(WatchesLength, NoTableOutput, SignalStep):

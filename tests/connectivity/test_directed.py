@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from skfc import ConnectivityEstimator
-from skfc.connectivity._methods import _directed
+from skfc.connectivity._methods import _autoregressive
 from skfc.connectivity._methods._autoregressive import fit
 from tests.helpers import mixed_noise
 
@@ -106,11 +106,13 @@ def test_closed_forms_of_a_known_model():
     variance = linalg.solve_discrete_lyapunov(weights[0], noise)
     exact = np.array([np.linalg.matrix_power(weights[0], k) @ variance for k in range(4)])
     assert_allclose(fit(exact, 0)[0].weights, np.pad(weights[0], [(0, 0), (0, 6)]), atol=1e-12)
-    exact = _directed.rescaled(exact, variance.diagonal())
-    ours = [formula(exact, 10**12, [GRID])[0] for formula in (_directed.pdc, _directed.dtf)]
+    exact = _autoregressive.rescaled(exact, variance.diagonal())
+    ours = [
+        formula(exact, 10**12, [GRID])[0] for formula in (_autoregressive.pdc, _autoregressive.dtf)
+    ]
     assert_allclose(ours, pdc_and_dtf(weights, noise), atol=1e-8)
     expected = np.log1p(0.4**2 / 2 / np.abs(1 - 0.5 * np.exp(-2j * np.pi * GRID)) ** 2).mean()
-    ours = _directed.granger(exact, 10**12, [GRID])[0, :2, :2]
+    ours = _autoregressive.granger(exact, 10**12, [GRID])[0, :2, :2]
     assert_allclose(ours, [[0, expected], [0, 0]], atol=1e-8)
 
 

@@ -9,7 +9,7 @@ from scipy.signal import hilbert
 
 from skfc import ConnectivityEstimator, Windower
 from skfc.connectivity._methods import _pair_sums
-from skfc.connectivity._methods._method import METHODS
+from skfc.connectivity._methods._table import METHODS
 from skfc.signals import analytic_in_bands, in_bands
 from tests.helpers import mixed_noise
 

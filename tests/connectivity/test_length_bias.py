@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import skfc
 from skfc import ConnectivityEstimator, Windower
-from skfc.connectivity._methods._method import KINDS, SEGMENT_KINDS
+from skfc.connectivity._methods._table import KINDS, SEGMENT_KINDS
 
 pytestmark = pytest.mark.filterwarnings("error")
 RNG = np.random.default_rng(0)

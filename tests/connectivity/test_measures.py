@@ -13,7 +13,7 @@ from sklearn.covariance import OAS
 from sklearn.metrics import mutual_info_score
 
 from skfc import ConnectivityEstimator
-from skfc.connectivity._methods._method import COVARIANCES, KINDS, METHODS
+from skfc.connectivity._methods._table import COVARIANCES, KINDS, METHODS
 from skfc.signals import band_pass
 from tests.helpers import mixed_noise
 

@@ -76,7 +76,7 @@ def test_groups_equal_mne_connectivity_whatever_their_rank(method):
 def test_every_form_of_a_row_gives_the_same_network(tmp_path, monkeypatch):
     expected = across().fit_transform(EPOCHS)
     monkeypatch.setattr("skfc._inputs._chunks._CHUNK_VALUES", 2000)  # several reads
-    monkeypatch.setattr("skfc.connectivity._methods._over_segments._BLOCK_VALUES", 100)
+    monkeypatch.setattr("skfc.connectivity._methods._multitaper._BLOCK_VALUES", 100)
     raw = mne.io.RawArray(np.hstack(X), INFO, verbose="error")
     EPOCHS.save(tmp_path / "a-epo.fif", fmt="double", verbose="error")
     lazy = mne.read_epochs(tmp_path / "a-epo.fif", preload=False, verbose="error")

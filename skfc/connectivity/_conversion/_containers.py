@@ -10,6 +10,7 @@ from ..._inputs import (
     Labels,
     axes_of,
     check_samples_first,
+    default_names,
     has_axes,
     labelled,
     labels_of,
@@ -97,3 +98,35 @@ def _band_names(axis: Axis) -> tuple[str, ...] | None:
     if names and axis.ticks.dtype.kind in "iuf" and axis.name.lower().startswith("freq"):
         return tuple(f"{frequency:g}Hz" for frequency in axis.ticks)
     return names
+
+
+def as_networks(X: Networks) -> tuple[Array, Labels]:
+    """X as a finite (n_samples, n_bands, n_channels, n_channels), and its labels."""
+    X = unpacked(X)
+    labels, networks = labels_of(X), np.asarray(X) if hasattr(X, "__array__") else None
+    if (
+        networks is None
+        or networks.dtype.kind not in "biufc"
+        or networks.ndim not in (3, 4)
+        or not networks.shape[-1] == networks.shape[-2] > 1
+        or not networks.size
+    ):
+        raise ValueError(
+            "Expected networks of shape (n_samples, n_channels, n_channels) or (n_samples, "
+            f"n_bands, n_channels, n_channels); got {getattr(networks, 'shape', type(X).__name__)}."
+            " Put a ConnectivityEstimator before this step; for one network, pass [X]."
+        )
+    if networks.ndim == 3:
+        networks = networks[:, np.newaxis]
+        labels = labels if len(labels.bands or ()) < 2 else labels._replace(bands=None)
+    elif len(labels.bands or ()) != networks.shape[1]:
+        labels = labels._replace(bands=tuple(f"band{k}" for k in range(networks.shape[1])))
+    broken = ~np.isfinite(networks.sum(axis=(1, 3)))
+    if broken.any():
+        sample, channel = np.argwhere(broken)[0]
+        name = (labels.ch_names or default_names(networks.shape[-1]))[channel]
+        raise ValueError(
+            f"Sample {sample}, channel {name} (index {channel}) has links that are NaN or "
+            "infinity. Set them to 0 or drop the channel."
+        )
+    return networks, labels

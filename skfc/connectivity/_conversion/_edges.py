@@ -1,6 +1,5 @@
 """Networks as a table of links: which entries are columns, and their names."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from ..._checks import TooShortError
 from ..._inputs import Batch, Chunk, is_constant, read_checked
 from ..._types import Array
 from .._methods._method import Method
+from ._link_names import link_name
 
 
 class Columns(NamedTuple):
@@ -77,8 +77,3 @@ def entries(matrices: Array, pairs: tuple[Array, ...]) -> Array:
     if np.iscomplexobj(links):
         return np.concatenate([links.real, links.imag[..., pairs[0] != pairs[1]]], axis=-1)
     return links
-
-
-def link_name(channels: Iterable[str], joint: str = "-") -> str:
-    """Channels joined by "-", or ">" for a direction. A bipolar one is bracketed."""
-    return joint.join(f"({name})" if "-" in name or joint in name else name for name in channels)

@@ -1,13 +1,13 @@
 """From names such as "alpha_plv_Fz-Cz" back to their parts."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 import pandas as pd
 
 from ..._checks import listed
-from .._methods._method import KINDS, SEGMENT_KINDS
+from .._methods._table import KINDS, SEGMENT_KINDS
 
 _METHOD = "|".join(sorted(KINDS | SEGMENT_KINDS, key=len, reverse=True))
 _START = re.compile(rf"(?:(.*?)_)??({_METHOD})_(imag_)?(.+)")
@@ -85,3 +85,8 @@ def _by_channels(starts: list[str], channels: set[str]) -> dict[str, _Start]:
         band = fitting[0].removesuffix(method).removesuffix("_")
         parts[start] = band, method, False, start[len(fitting[0]) + 1 :]
     return parts
+
+
+def link_name(channels: Iterable[str], joint: str = "-") -> str:
+    """Channels joined by "-", or ">" for a direction. A bipolar one is bracketed."""
+    return joint.join(f"({name})" if "-" in name or joint in name else name for name in channels)

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._checks import listed
 from ..._inputs import Labels, default_names, labelled, labels_of, values_of
 from ..._types import Array
-from .._methods._method import COVARIANCES
+from .._methods._table import COVARIANCES
 from ._link_names import parse_links
 from ._symmetry import completed, mirror_of
 

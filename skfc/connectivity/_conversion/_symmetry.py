@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._types import Array
-from .._methods._method import KINDS, SEGMENT_KINDS
+from .._methods._table import KINDS, SEGMENT_KINDS
 
 MIRRORS: dict[str, Callable[[Array], Array] | None] = {
     "same": np.conj,
@@ -71,3 +71,13 @@ def mirrored(networks: Array, mirror: str = "same") -> Array:
     is_square = networks.ndim > 1 and networks.shape[-1] == networks.shape[-2] > 1
     known = filled_part(networks) if is_square and networks.dtype.kind in "biufc" else None
     return networks if known is None else completed(networks, known, mirror)
+
+
+def check_symmetric(networks: Array) -> None:
+    """Refuse directed (..., n_channels, n_channels)."""
+    gap = np.abs(networks - networks.mT.conj()).max(axis=(-2, -1))
+    if (gap > 1e-6 * np.abs(networks).max(axis=(-2, -1))).any():
+        raise ValueError(
+            "This step needs symmetric networks. Use an undirected method, such as pli for dpli, "
+            "or pass W + W.mT."
+        )

@@ -24,7 +24,7 @@ from ..._types import Array, Band, Bands, Column
 from ...signals import check_cycles, resolve_bands
 from .._conversion._edges import entry_names
 from .._length_bias import WatchesLength
-from .._methods._cross_spectrum import Frames
+from .._methods._welch import Frames
 from ._tangent import logarithms
 
 _QUARTILES = ("min", "q1", "median", "q3", "max")

@@ -10,7 +10,8 @@ from ..._checks import check_choice, check_number
 from ..._inputs import feature_names
 from ..._types import Array
 from .._conversion._edges import entries, entry_names
-from ._base import NetworkStep, check_symmetric, map_networks
+from .._conversion._symmetry import check_symmetric
+from ._base import NetworkStep, map_networks
 
 _MOST_STEPS, _TOLERANCE = 100, 1e-8
 

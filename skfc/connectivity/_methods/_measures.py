@@ -3,57 +3,20 @@
 Sums of adjacent stretches add up, so a growing window never reads its past again.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import xlogy
 
 from ..._numeric import ratio
-from ..._types import Array, Band
-from ...signals import analytic_in_bands, in_bands
+from ..._types import Array
 from . import _kernels, _pair_sums
-
-Sums: TypeAlias = tuple[Array, ...]  # each with the samples on its first axis
+from ._algorithm import Measure, Settings, Summed, Sums
 
 # A lag this small beside the amplitudes is rounding (float32's too) between copies of a channel.
 _NO_LAG = 1e-6
 _NO_LAG_IN_FLOAT32 = 1e-5  # where the filter rounds as well
-
-
-@dataclass(frozen=True)
-class Measure:
-    """`finish(sums(series), n_frames)` gives (n, n_channels, n_channels)."""
-
-    prepare: Callable[[Array], Array]  # the series, from demeaned, band-passed signals
-    sums: Callable[[Array], Sums]
-    finish: Callable[[Sums, Array], Array]
-    frame: int = 1  # time points behind one term of the sums
-    hop: int = 1  # and between two terms
-    analytic: bool = False  # `prepare` takes the analytic signal's parts, and may overwrite them
-    bears_float32: bool = False  # its series may be rounded: no formula magnifies the error
-
-    def series(
-        self,
-        signals: Array,
-        bands: Iterable[Band | None] = (None,),
-        sfreq: float | None = None,
-        dtype: str = "float64",
-    ) -> Iterator[Array]:
-        """What is summed, in each band of (n, n_channels, n_times)."""
-        if not self.analytic:
-            return map(self.prepare, in_bands(signals, bands, sfreq))
-        dtype = dtype if self.bears_float32 else "float64"
-        return map(self.prepare, analytic_in_bands(signals, bands, sfreq, dtype))
-
-    def n_frames(self, n_times: Any) -> Any:
-        return (n_times - self.frame) // self.hop + 1
-
-    def of_series(self, series: Array) -> Array:
-        counts = np.full((len(series), 1, 1), float(self.n_frames(series.shape[-1])))
-        return self.finish(self.sums(series), counts)
 
 
 def unchanged(signals: Array) -> Array:
@@ -244,3 +207,7 @@ MEASURES: dict[str, Measure] = {
     "covariance": Measure(unchanged, _moments, _covariance),
     "analytic_covariance": _of_analytic(unchanged, _pair_sums.products, _analytic_covariance),
 }
+
+
+def binned(settings: Settings) -> Summed:
+    return Summed(settings, mutual_information(settings.n_bins))

@@ -1,12 +1,25 @@
 """The tapered spectra of segments of one length."""
 
-from functools import lru_cache
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache, partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.signal.windows import dpss
 
-from ..._checks import TooShortError
+from ..._checks import TooShortError, check_fits_memory, check_number, listed
+from ..._inputs import (
+    Recording,
+    is_constant,
+    warn_flat,
+)
+from ..._parallel import parallel_map
 from ..._types import Array, Band
+from ...signals import check_cycles
+from ._algorithm import Family, Settings, Sums
+from ._segment_measures import SegmentMeasure
 
 _DEFAULT_HALF_BANDWIDTH = 4.0  # in bins. This and the next two are MNE's defaults
 _LEAST_CONCENTRATION = 0.9
@@ -73,3 +86,120 @@ def _tapers(n_times: int, half_bandwidth: float) -> Array:
     )
     kept = (shares > _LEAST_CONCENTRATION) | (shares == shares.max())
     return tapers[kept] * np.sqrt(shares[kept] / shares[kept].sum())[:, np.newaxis]
+
+
+SegmentReader = Callable[[Recording, int], Iterable[Array]]  # from a row and its index to chunks
+
+_BLOCK_VALUES = 2**15  # bins are taken in blocks whose terms stay in the cache
+_SLACK = 1.01  # for lengths that were rounded to the sampling rate
+
+
+class OverSegments(Family):
+    has_tapers = True
+
+    def __init__(self, settings: Settings, measure: SegmentMeasure) -> None:
+        super().__init__(settings)
+        self.sfreq = settings.layout.require_sfreq('over="segments"')
+        if settings.bandwidth is not None:
+            check_number("bandwidth", settings.bandwidth)
+        self.formula, self.finish = measure, measure.finish
+        if measure.of_groups:
+            groups = _group_indices(settings.ch_groups, settings.layout.names)
+            self.finish = partial(measure.finish, groups=groups)
+
+    def of_rows(
+        self, rows: list[Recording], read: SegmentReader, n_jobs: int | None
+    ) -> tuple[Array, Array]:
+        """(n_rows, n_bands, n_nodes, n_nodes), and which nodes are flat throughout each row."""
+        results = parallel_map(partial(self._of_row, read), list(enumerate(rows)), n_jobs)
+        networks, n_flat = map(np.stack, zip(*results, strict=True))
+        advice = "it adds nothing where it is flat. Mark it as bad to leave it out."
+        warn_flat(n_flat > 0, self.settings.layout.names, advice)
+        self._warn_if_smeared(min(stop - start for row in rows for start, stop in row.spans))
+        if self.formula.of_groups:
+            return networks, np.zeros((len(rows), networks.shape[-1]), bool)
+        return networks, n_flat == np.c_[[len(row) for row in rows]]
+
+    def _warn_if_smeared(self, n_times: int) -> None:
+        bandwidth = self.settings.bandwidth or default_bandwidth(n_times / self.sfreq)
+        bands = [band for band in self.settings.bands if band]
+        low, high = min(bands, key=lambda band: band[1] - band[0], default=(0, np.inf))
+        if bandwidth > _SLACK * (high - low):
+            warnings.warn(
+                f"The tapers smooth the spectrum over {bandwidth:.3g} Hz, which is wider than the "
+                f"band {low:g}-{high:g} Hz. Links at neighbouring frequencies will show in it. Set "
+                f"a bandwidth of at most {high - low:g} Hz, or use segments of at least "
+                f"{default_bandwidth(1) / (high - low):.3g} s without one.",
+                stacklevel=6,
+            )
+
+    def _bins(self, n_times: int) -> list[Array]:
+        of_slope, result = self.formula.of_slope, []
+        for band in self.settings.bands:
+            check_cycles(band, n_times, self.sfreq)
+            result.append(band_bins(band, n_times, self.sfreq, with_edges=not of_slope))
+            if len(result[-1]) < 1 + of_slope:
+                where = f"{band[0]:g}-{band[1]:g} Hz" if band else "the spectrum"
+                raise TooShortError(
+                    f"Too few frequency bins lie in {where}: they are {self.sfreq / n_times:.3g} "
+                    "Hz apart. Widen the band or use longer segments."
+                )
+        return result
+
+    def _of_row(self, read: SegmentReader, task: tuple[int, Recording]) -> tuple[Array, Array]:
+        row, recording = task
+        start, stop = recording.spans[0]
+        try:
+            of_bands = self._bins(stop - start)
+            bins = np.unique(np.concatenate(of_bands))
+            tapers = Multitaper(stop - start, self.sfreq, self.settings.bandwidth, bins)
+        except TooShortError as error:
+            raise TooShortError(f"The segments of sample {row} are too short. {error}") from None
+        sums, n_flat = self._sums(read(recording, row), tapers)
+        in_bands = (tuple(part[bins.searchsorted(own)] for part in sums) for own in of_bands)
+        return np.stack([self.finish(own, len(recording)).mean(axis=0) for own in in_bands]), n_flat
+
+    def _sums(self, chunks: Iterable[Array], tapers: Multitaper) -> tuple[Sums, Array]:
+        """The sums over segments at each bin, and in how many segments each channel is flat."""
+        names = self.settings.layout.names
+        check_fits_memory(
+            64 * len(tapers.bins) * len(names) ** 2,
+            f"The cross-spectra of {len(names)} channels at {len(tapers.bins):,} frequencies",
+            "Use narrower bands, shorter segments or fewer channels.",
+        )
+        step = max(1, _BLOCK_VALUES // len(names) ** 2)
+        blocks: dict[int, Sums] = {}
+        n_flat = np.zeros(len(names), int)
+        for segments in chunks:
+            flat = is_constant(segments)
+            n_flat += flat.sum(axis=0)
+            segments -= segments.mean(axis=-1, keepdims=True)
+            segments[flat] = 0  # or the mean's rounding would have a phase
+            spectra = tapers.spectra(segments)
+            for first, parts in product(range(0, len(tapers.bins), step), spectra):
+                terms = self.formula.terms(*parts[:, first : first + step])
+                for total, term in zip(blocks.get(first, ()), terms, strict=False):
+                    total += term
+                blocks.setdefault(first, terms)
+        return tuple(map(np.concatenate, zip(*blocks.values(), strict=True))), n_flat
+
+
+def _group_indices(groups: Any, names: Sequence[str]) -> list[Array]:
+    if not isinstance(groups, Mapping) or len({*map(str, groups)}) < max(2, len(groups)):
+        raise ValueError(
+            "This method links groups of channels. Pass at least two, as in "
+            f'ch_groups={{"front": ["F3", "F4"], "back": ["O1", "O2"]}}; got {groups!r}.'
+        )
+    places: dict[Any, int] = {key: at for at, name in enumerate(names) for key in (name, at)}
+    result = []
+    for group, members in groups.items():
+        members = np.atleast_1d(np.array(members, object))
+        if odd := [own for own in members if isinstance(own, bool) or own not in places]:
+            raise ValueError(
+                f"ch_groups[{group!r}] holds {listed(odd)}, which is neither the name nor the "
+                f"index of a good channel. These are: {listed(names)}."
+            )
+        if not len(members):
+            raise ValueError(f"ch_groups[{group!r}] is empty. Leave it out.")
+        result.append(np.array([places[own] for own in members]))
+    return result

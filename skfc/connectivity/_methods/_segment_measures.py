@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._numeric import ratio
 from ..._types import Array
-from ._measures import MEASURES, Sums, pair_norms
+from ._algorithm import Sums
+from ._measures import MEASURES, pair_norms
 
 _NO_LAG = 1e-6  # of the amplitudes, as over time
 _NO_VARIANCE = 1e-10  # of a group's strongest component: what a reference leaves is rounding
