@@ -1,30 +1,47 @@
-"""Connectivity: signals to networks."""
+"""Functional connectivity: from signals to networks, and from covariances to features.
 
-from ._conversion._containers import as_networks, unpacked
-from ._conversion._convert import to_matrices, to_xarray
-from ._conversion._link_names import link_name
-from ._conversion._link_tables import to_long
-from ._conversion._mne_connectivity import is_mne_result
-from ._conversion._symmetry import check_symmetric
-from ._estimator import (
-    ConnectivityEstimator,
-    callable_name,
+Beside `ConnectivityEstimator` there are three subpackages:
+
+- `_methods` computes the networks.
+- `_conversion` converts networks to and from tables, xarray and mne-connectivity.
+- `_features` holds the transformers that turn covariances and spectra into features.
+
+Every connectivity method is one row of `METHODS` in `_methods/_table.py`. To add a method, start
+there: that module's docstring lists the steps and names a row to copy.
+"""
+
+from ._coherency import floored_power, to_coherency
+from ._conversion import (
+    as_networks,
+    check_symmetric,
+    is_mne_result,
+    link_name,
+    to_long,
+    to_matrices,
+    to_xarray,
+    unpack_networks,
 )
-from ._features._base import (
-    NetworkStep,
-    map_networks,
-)
-from ._features._profile import (
+from ._estimator import ConnectivityEstimator, callable_name
+from ._features import (
     CovarianceProfile,
+    NetworkStep,
+    RhythmFeatures,
+    TangentFeatures,
+    map_networks,
     power_and_coherence,
 )
-from ._features._rhythms import RhythmFeatures
-from ._features._tangent import TangentFeatures
 from ._length_bias import FEW_SEGMENTS
-from ._methods._method import Method
-from ._methods._multitaper import default_bandwidth
-from ._methods._running import RunningNetworks
-from ._methods._table import COVARIANCES, KINDS
-from ._methods._welch import Welch
+from ._methods import (
+    COVARIANCES,
+    METHODS,
+    Method,
+    RunningNetworks,
+    Welch,
+    default_bandwidth,
+    method_names,
+)
+from ._rank import channel_dependence, whitening_weights
 
 __all__ = ["ConnectivityEstimator", "RhythmFeatures", "TangentFeatures", "to_matrices", "to_xarray"]
+
+unpacked = unpack_networks  # TEMP

@@ -1,39 +1,49 @@
-"""Warnings that links come from too little data, from unequal amounts, or from padding."""
+"""Warnings that links are biased by too little data, by unequal amounts of it, or by padding."""
 
 import warnings
+from typing import TypeAlias
 
 from .._checks import RECORDING_PREFIX, listed
 from .._inputs import Batch, Recording, Source, has_gap
 from .._types import Array
 
-FEW_SEGMENTS = 10  # below this, unrelated channels have a PLV of 0.3 or more
-_TOLERATED_RATIO = 1.02  # the bias on noise then differs by 2% at most
+FEW_SEGMENTS = 10  # with fewer segments, unrelated channels have a PLV of 0.3 or more
+_TOLERATED_RATIO = 1.02  # between two lengths; their bias on noise then differs by 2% at most
+
+# The time points in the shortest and the longest span, then the fewest and the most segments that
+# go into one estimate. It is a plain tuple because model files store it.
+_Extents: TypeAlias = tuple[int, int, int, int]
 
 
-class WatchesLength:
-    """For steps whose result depends on how much data it comes from.
+class LengthBiasMixin:
+    """Mixin for transformers whose result depends on the amount of data that it comes from.
 
-    `fit` is remembered, because recordings may reach `transform` one at a time.
+    The lengths seen in `fit` are stored, because recordings may reach `transform` one at a time.
     """
 
-    _fitted_extents: tuple[int, ...] | None = None  # older pickles have none
+    _fitted_extents: _Extents | None = None  # None in pickles of the first release
 
-    def _remember_lengths(self, batch: Batch, over: str = "time") -> None:
+    def _store_lengths(self, batch: Batch, over: str = "time") -> None:
         self._fitted_extents = _extents(batch, over)
 
-    def _warn_if_unequal(self, batch: Batch, biased: str, over: str = "time") -> None:
-        """The text holds no figures, so that it is shown once for a study and not for each row."""
+    def _warn_if_lengths_differ(self, batch: Batch, quantity: str, over: str = "time") -> None:
+        """Warn if the rows differ in length, from each other or from those seen in `fit`.
+
+        `quantity` names what is biased. The message holds no figures, so that Python shows it once
+        for a study and not once for each row.
+        """
         extents = _extents(batch, over)
+        # Each of the four is a pair: the value in this batch, and that in `fit`.
         shortest, longest, fewest, most = zip(extents, self._fitted_extents or extents, strict=True)
         if max(longest) > _TOLERATED_RATIO * min(shortest):
             message = (
-                f"The recordings or their good spans differ in length, and {biased} is biased "
+                f"The recordings or their good spans differ in length, and {quantity} is biased "
                 "upwards in shorter ones. Length alone can then separate groups. Put a Windower "
                 "before this step, so that all links come from windows of one length."
             )
         elif max(most) > _TOLERATED_RATIO * min(fewest):
             message = (
-                f"The recordings differ in their number of segments, and {biased} is biased "
+                f"The recordings differ in their number of segments, and {quantity} is biased "
                 "upwards with fewer. Length alone can then separate groups. Take as many from "
                 'each, with Windower(max_windows=...), or use "ppc" or "wpli2_debiased".'
             )
@@ -42,8 +52,7 @@ class WatchesLength:
         warnings.warn(message, stacklevel=4)
 
 
-def _extents(batch: Batch, over: str) -> tuple[int, int, int, int]:
-    """The shortest and the longest span, and the fewest and the most in one estimate."""
+def _extents(batch: Batch, over: str) -> _Extents:
     if isinstance(batch.rows, Source):
         return batch.rows.n_times, batch.rows.n_times, 1, 1
     lengths = [int(stop - start) for row in batch.rows for start, stop in row.spans]
@@ -51,10 +60,12 @@ def _extents(batch: Batch, over: str) -> tuple[int, int, int, int]:
     return min(lengths), max(lengths), min(counts), max(counts)
 
 
-def warn_if_few_segments(rows: list[Recording]) -> None:
-    if few := [index for index, row in enumerate(rows) if len(row) < FEW_SEGMENTS]:
+def warn_if_few_segments(recordings: list[Recording]) -> None:
+    """Name the rows that have fewer than `FEW_SEGMENTS` segments."""
+    rows = [row for row, recording in enumerate(recordings) if len(recording) < FEW_SEGMENTS]
+    if rows:
         warnings.warn(
-            f"{RECORDING_PREFIX.get()}Sample {listed(few)} has fewer than {FEW_SEGMENTS} "
+            f"{RECORDING_PREFIX.get()}Sample {listed(rows)} has fewer than {FEW_SEGMENTS} "
             "segments, which biases this measure upwards. Compare only equal numbers of segments, "
             'or use "ppc" or "wpli2_debiased".',
             stacklevel=5,
@@ -62,6 +73,7 @@ def warn_if_few_segments(rows: list[Recording]) -> None:
 
 
 def warn_if_gaps(signals: Array, sfreq: float | None) -> None:
+    """Warn of stretches of (n_samples, n_channels, n_times) in which all channels are constant."""
     if has_gap(signals, sfreq):
         warnings.warn(
             "The signals hold stretches in which all channels are constant, such as padding or "

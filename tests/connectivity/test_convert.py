@@ -72,7 +72,7 @@ def test_epochs_times_and_lists():
         to_matrices([wavelets])
 
 
-def test_results_that_cannot_be_told_are_refused():
+def test_results_that_cannot_be_interpreted_are_refused():
     unknown = mc.Connectivity(np.tril(DIRECTED[0]).ravel(), 4, method="mine")
     with_bad = EPOCHS.copy()
     with_bad.info["bads"] = ["Cz"]
@@ -95,17 +95,17 @@ def test_half_filled_arrays_are_mirrored_and_directed_ones_are_not():
     for half in lower, lower.mT, gaps, [lower[0], lower[1].T, SYMMETRIC[2]]:
         assert_array_equal(as_networks(half)[0][:, 0], SYMMETRIC)
     assert_array_equal(lower, np.tril(SYMMETRIC))
-    own = to_matrices(lower, mirror="none")
-    for kept in own, list(own), to_xarray(own):
+    one_way = to_matrices(lower, mirror="none")
+    for kept in one_way, list(one_way), to_xarray(one_way):
         assert_array_equal(as_networks(kept)[0][:, 0], lower)
     assert_array_equal(as_networks([lower[0], DIRECTED[1]])[0][0, 0], lower[0])
     gaps[0, 2, 1] = np.nan
-    with pytest.raises(ValueError, match="NaN"):
+    with pytest.raises(ValueError, match="links that are NaN"):
         as_networks(gaps)
 
 
 def test_frames_and_data_arrays_are_read_by_name():
-    frames = [pd.DataFrame(own, NAMES, NAMES).iloc[:, ::-1] for own in DIRECTED]
+    frames = [pd.DataFrame(matrix, NAMES, NAMES).iloc[:, ::-1] for matrix in DIRECTED]
     array = to_xarray(DIRECTED, NAMES)
     assert array.dims == ("sample", "source", "target")
     for X in frames, array, array.transpose("sample", "target", "source"):

@@ -1,3 +1,7 @@
+"""The debiased squares of PLV and wPLI over time."""
+
+from itertools import permutations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,8 +15,8 @@ from .test_measures import SFREQ, connect
 pytestmark = pytest.mark.parametrize("method", ["ppc", "wpli2_debiased"])
 
 
-def twin(method, a, b):
-    """For two analytic signals, lag by lag."""
+def reference_implementation(method, a, b):
+    """The link of two analytic signals, computed lag by lag."""
     n = len(a)
     if method == "ppc":
         a, b = a / abs(a), b / abs(b)
@@ -33,8 +37,8 @@ def twin(method, a, b):
         np.correlate(z, z, "full") / np.vdot(z, z) * np.clip(10 * period(z) - lags, 0, 1)
         for z in (a, b)
     )
-    share = (first * second.conj() / (n - lags)).sum().real
-    chance = min(share if method == "ppc" else 2 * share / (1 + abs(share)), 0.85)
+    inverse_n = (first * second.conj() / (n - lags)).sum().real
+    chance = min(inverse_n if method == "ppc" else 2 * inverse_n / (1 + abs(inverse_n)), 0.85)
     value, crossed = square(a * b.conj()), square(a * b[::-1])
     weight = np.clip((8 - n / np.sqrt(period(a) * period(b))) / 2, 0, 1)
     bursts = np.prod([np.pi / 4 * np.mean(abs(z) ** 2) / np.mean(abs(z)) ** 2 for z in (a, b)])
@@ -44,12 +48,14 @@ def twin(method, a, b):
 
 
 @pytest.mark.parametrize("band", [None, (1, 4), (8, 13)])
-def test_against_a_slow_twin(method, band):
+def test_against_a_reference_implementation(method, band):
     x = mixed_noise(0, 1, 4, 331)[0]
     x[:2] = x[:2].cumsum(axis=1)
     x[3, 100:130] *= 6
     z = signal.hilbert(band_pass(x, band, SFREQ) if band else x - x.mean(axis=1, keepdims=True))
-    expected = [[0 if i == j else twin(method, z[i], z[j]) for j in range(4)] for i in range(4)]
+    expected = np.zeros((4, 4))
+    for i, j in permutations(range(4), 2):
+        expected[i, j] = reference_implementation(method, z[i], z[j])
     assert_allclose(connect(method, [x], band)[0], expected, atol=1e-9)
 
 

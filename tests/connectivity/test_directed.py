@@ -1,3 +1,5 @@
+"""The directed methods, against mne-connectivity, regressions and closed forms."""
+
 import mne
 import numpy as np
 import pytest
@@ -9,8 +11,13 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from skfc import ConnectivityEstimator
-from skfc.connectivity._methods import _autoregressive
-from skfc.connectivity._methods._autoregressive import fit
+from skfc.connectivity._methods._autoregressive import (
+    dtf,
+    fit_var,
+    granger,
+    pdc,
+    to_autocorrelations,
+)
 from tests.helpers import mixed_noise
 
 from .test_measures import SFREQ, connect
@@ -20,7 +27,7 @@ GRID = (8 + 22 * (np.arange(32) + 0.5) / 32) / SFREQ
 
 
 def chain(seed, n_times=3200):
-    """Channel 0 drives 1, 19 ms later. The other two are apart."""
+    """Channel 0 drives 1, 19 ms later. The other two are independent."""
     x = np.random.default_rng(seed).normal(size=(4, n_times))
     x = signal.lfilter([1], [1, -1.2, 0.5], x)
     x[1] += 0.8 * np.roll(x[0], 3)
@@ -56,7 +63,7 @@ def pdc_and_dtf(weights, noise):
 
 
 def mne_granger(x, order):
-    """From 0 to 1 in 8-30 Hz, by mne-connectivity's recursion and state-space formula."""
+    """From 0 to 1 in 8-16 Hz, by mne-connectivity's recursion and state-space formula."""
     n_times, oracle = x.shape[1], _GCEst(2, 1, 641, 0, order)
     lagged = np.array([[x[:, k:] @ x[:, : n_times - k].T for k in range(order + 1)]])
     weights, noise = oracle._autocov_to_full_var(lagged)
@@ -70,7 +77,7 @@ def test_granger_and_its_reversal_against_mne(real_eeg):
     sample = real_eeg[0, [0, 5]]
     x = 1e5 * tapered(sample)
     there, back, reversed_there, reversed_back = (
-        mne_granger(own, 10) for own in (x, x[::-1], x[:, ::-1], x[::-1, ::-1])
+        mne_granger(signals, 10) for signals in (x, x[::-1], x[:, ::-1], x[::-1, ::-1])
     )
     assert_allclose(connect("granger", [sample], (8, 16))[0], [[0, there], [back, 0]], atol=1e-7)
     net = there - back - (reversed_there - reversed_back)
@@ -79,7 +86,7 @@ def test_granger_and_its_reversal_against_mne(real_eeg):
 
 
 def test_psi_against_mne():
-    """Its Hann window is symmetric and Welch's periodic, so it gets the spectra."""
+    """mne-connectivity is given the spectra, since its Hann window is not Welch's periodic one."""
     x = chain(0, 800)
     hz, _, spectra = signal.spectrogram(x, SFREQ, "hann", SFREQ, SFREQ // 2, mode="complex")
     spectra = mne.time_frequency.EpochsSpectrumArray(
@@ -105,14 +112,12 @@ def test_closed_forms_of_a_known_model():
     noise = np.diag([1.0, 2, 0.5])
     variance = linalg.solve_discrete_lyapunov(weights[0], noise)
     exact = np.array([np.linalg.matrix_power(weights[0], k) @ variance for k in range(4)])
-    assert_allclose(fit(exact, 0)[0].weights, np.pad(weights[0], [(0, 0), (0, 6)]), atol=1e-12)
-    exact = _autoregressive.rescaled(exact, variance.diagonal())
-    ours = [
-        formula(exact, 10**12, [GRID])[0] for formula in (_autoregressive.pdc, _autoregressive.dtf)
-    ]
+    assert_allclose(fit_var(exact, 0)[0].weights, np.pad(weights[0], [(0, 0), (0, 6)]), atol=1e-12)
+    exact = to_autocorrelations(exact)
+    ours = [formula(exact, 10**12, [GRID])[0] for formula in (pdc, dtf)]
     assert_allclose(ours, pdc_and_dtf(weights, noise), atol=1e-8)
     expected = np.log1p(0.4**2 / 2 / np.abs(1 - 0.5 * np.exp(-2j * np.pi * GRID)) ** 2).mean()
-    ours = _autoregressive.granger(exact, 10**12, [GRID])[0, :2, :2]
+    ours = granger(exact, 10**12, [GRID])[0, :2, :2]
     assert_allclose(ours, [[0, expected], [0, 0]], atol=1e-8)
 
 
@@ -150,7 +155,7 @@ def test_mixing_without_lag_has_no_direction(method, rng):
 
 @pytest.mark.parametrize("method", DIRECTED)
 @given(seed=st.integers(0, 999))
-def test_each_channel_may_have_its_own_unit(method, seed):
+def test_each_channel_may_have_another_unit(method, seed):
     X = mixed_noise(seed, 1)
     units = 10.0 ** np.random.default_rng(seed).integers(-12, 7, (5, 1))
     assert_allclose(connect(method, units * X, "beta"), connect(method, X, "beta"), atol=1e-9)

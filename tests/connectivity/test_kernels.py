@@ -1,4 +1,4 @@
-"""The vector kernels against slow, obvious twins, and float32 against float64."""
+"""The vector kernels against reference implementations, and float32 against float64."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import hilbert
 
 from skfc import ConnectivityEstimator, Windower
+from skfc.connectivity import method_names
 from skfc.connectivity._methods import _pair_sums
-from skfc.connectivity._methods._table import METHODS
 from skfc.signals import analytic_in_bands, in_bands
 from tests.helpers import mixed_noise
 
@@ -57,7 +57,7 @@ def test_pair_sums(dtype, n_channels, n_times):
         assert_allclose(sums(parts), np.sum(terms, axis=-1), atol=TOLERANCE[dtype] * n_times)
 
 
-@pytest.mark.parametrize("method", [*METHODS, np.corrcoef])
+@pytest.mark.parametrize("method", [*method_names(), np.corrcoef])
 @pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1e-9, 0), (1, 1e3)])
 def test_float32_is_close_on_real_eeg(method, unit, offset, real_eeg):
     X = unit * real_eeg + offset
@@ -74,7 +74,8 @@ def test_float32_with_mixed_units_copies_and_a_flat_channel(method, n_times):
     X[:, 1], X[:, 2] = -3.7e-30 * X[:, 0], 0.3
     X[:, 3] *= 1e30
     with pytest.warns(UserWarning, match="Flat channel ch2"):
-        single, double = (connect(method, X, "alpha", dtype=own) for own in (np.float32, float))
+        single = connect(method, X, "alpha", dtype=np.float32)
+        double = connect(method, X, "alpha", dtype=float)
     assert not single[:, 2].any()
     assert_allclose(single[:, 0, 1], double[:, 0, 1], atol=1e-6)
     assert_allclose(single, double, atol=1e-2)

@@ -1,4 +1,4 @@
-"""Each method's entry for its length bias is true, and unequal data give a warning."""
+"""The table of methods gives each length bias correctly, and unequal lengths give a warning."""
 
 import re
 import warnings
@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import skfc
 from skfc import ConnectivityEstimator, Windower
-from skfc.connectivity._methods._table import KINDS, SEGMENT_KINDS
+from skfc.connectivity import METHODS, method_names
 
 pytestmark = pytest.mark.filterwarnings("error")
 RNG = np.random.default_rng(0)
@@ -26,17 +26,17 @@ def estimator(method="plv", **settings):
 
 @pytest.mark.parametrize(
     ("method", "over"),
-    [*((name, "time") for name in KINDS), *((name, "segments") for name in SEGMENT_KINDS)],
+    [(name, over) for over in ("time", "segments") for name in method_names(over)],
 )
 def test_the_entry_is_what_noise_shows(method, over):
     groups = {"a": [0, 1, 2], "b": [3, 4, 5]} if method in ("mic", "mim") else None
     step = estimator(method, over=over, ch_groups=groups, output="edges")
     X = np.random.default_rng(1).normal(size=(30, 6, 4000))
     long, short = (step.fit_transform(list(X[..., :n_times])) for n_times in (4000, 1000))
-    kind = (KINDS if over == "time" else SEGMENT_KINDS)[method]
     links = [not re.search(r"(ch\d)-\1", name) for name in step.get_feature_names_out()]
-    long, short = (values[:, links] - 0.5 * (method == "dpli") for values in (long, short))
-    if kind.length_bias == "value":
+    no_lead = 0.5 if method == "dpli" else 0
+    long, short = long[:, links] - no_lead, short[:, links] - no_lead
+    if METHODS[method].length_bias == "value":
         assert short.min() >= 0 and short.mean() > 1.4 * long.mean()
     else:
         assert abs(short.mean() - long.mean()) < 0.2 * short.std()
@@ -47,8 +47,7 @@ def test_the_manual_gives_each_methods_entry():
     text = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| ([^|]*) \|.*\| (value|size|none) \|", text, re.MULTILINE)
     stated = {(name, bias) for names, bias in rows for name in re.findall(r"`(\w+)`", names)}
-    kinds = [*KINDS.items(), *SEGMENT_KINDS.items()]
-    assert stated == {(name, kind.length_bias) for name, kind in kinds}
+    assert stated == {(name, spec.length_bias) for name, spec in METHODS.items()}
 
 
 @pytest.mark.parametrize("method", ["wpli", "correlation", np.corrcoef])

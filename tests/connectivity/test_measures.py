@@ -1,3 +1,5 @@
+"""The undirected methods over time against other libraries, and what holds for all methods."""
+
 import tracemalloc
 import warnings
 
@@ -13,16 +15,17 @@ from sklearn.covariance import OAS
 from sklearn.metrics import mutual_info_score
 
 from skfc import ConnectivityEstimator
-from skfc.connectivity._methods._table import COVARIANCES, KINDS, METHODS
+from skfc.connectivity import COVARIANCES, METHODS, method_names
 from skfc.signals import band_pass
 from tests.helpers import mixed_noise
 
 SFREQ = 160
 PHASE = ("plv", "ciplv", "ppc", "pli", "wpli", "wpli2_debiased", "dpli", "imcoh")
 TESTED_APART = ("cross_spectrum", "ppc", "wpli2_debiased")
-WITH_ORACLE = [name for name in METHODS if name not in TESTED_APART and not KINDS[name].directed]
-SIGNED = {"correlation", "partial_correlation", "ppc", "wpli2_debiased", "imcoh"}
-SIGNED |= {"envelope_correlation", "circular_correlation"}
+UNDIRECTED = [name for name in method_names() if not METHODS[name].directed]
+WITH_ORACLE = [name for name in UNDIRECTED if name not in TESTED_APART]
+MAY_BE_NEGATIVE = {"correlation", "partial_correlation", "ppc", "wpli2_debiased", "imcoh"}
+MAY_BE_NEGATIVE |= {"envelope_correlation", "circular_correlation"}
 UNBOUNDED = ("psi", "granger", "time_reversed_granger")
 
 
@@ -91,8 +94,10 @@ def test_oracle_on_real_eeg(method, band, real_eeg):
 @pytest.mark.parametrize("case", ["plain", "odd length", "two channels", "offset", "spike"])
 def test_oracle_on_edge_cases(method, case):
     X = mixed_noise(0, 1, 2 if case == "two channels" else 4, 331 if case == "odd length" else 320)
-    X += 1e4 * (case == "offset")
-    X[0, 0, 100] += 1e3 * (case == "spike")
+    if case == "offset":
+        X += 1e4
+    elif case == "spike":
+        X[0, 0, 100] += 1e3
     check_against_oracle(method, X, None)
 
 
@@ -110,7 +115,7 @@ def test_band_pass_is_a_two_way_butterworth_on_the_mirrored_signal(band, rng):
     assert_allclose(band_pass(x, band, SFREQ), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", method_names())
 def test_flat_channel_has_no_links_and_changes_no_other(method):
     X = mixed_noise(1, 2)
     X[1, 2] = 0.3
@@ -133,7 +138,7 @@ def test_duplicated_channel_has_no_lag(method, gain):
     assert (connect(method, X, "alpha")[:, 0, 1] == (0.5 if method == "dpli" else 0)).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", method_names())
 @given(seed=st.integers(0, 999), scale=st.sampled_from([1e-12, 1e-6, 1e6]))
 def test_properties(method, seed, scale):
     X = mixed_noise(seed)
@@ -146,10 +151,10 @@ def test_properties(method, seed, scale):
     assert_allclose(connect(method, X[1:2], "beta")[0], networks[1], atol=1e-12)
     mirror = {"imcoh": -networks.mT, "dpli": 1 - np.eye(5) - networks.mT}
     mirror |= dict.fromkeys(["psi", "time_reversed_granger"], -networks.mT)
-    if method in mirror or not KINDS[method].directed:
+    if method in mirror or method in UNDIRECTED:
         assert_allclose(networks, mirror.get(method, networks.mT.conj()), atol=1e-12)
     if method not in (*COVARIANCES, *UNBOUNDED):
-        assert networks.min() >= (-1 if method in SIGNED else 0)
+        assert networks.min() >= (-1 if method in MAY_BE_NEGATIVE else 0)
         assert networks.max() <= (np.log(8) if method == "mutual_information" else 1)
 
 
@@ -173,7 +178,7 @@ def test_edges_of_the_analytic_covariance_lose_nothing():
     assert_allclose(table["analytic_covariance_imag_ch0-ch2"], expected)
 
 
-def test_auto_bands_fit_rate_and_length():
+def test_auto_bands_fit_the_sampling_rate_and_the_length():
     fitted = ConnectivityEstimator(bands="auto", sfreq=64).fit(mixed_noise(0, n_times=64))
     assert list(fitted.bands_) == ["theta", "alpha", "beta"]
 

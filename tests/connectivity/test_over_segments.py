@@ -1,5 +1,7 @@
 """Connectivity across epochs, against mne-connectivity."""
 
+from unittest.mock import Mock
+
 import mne
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from skfc import Cleaner, ConnectivityEstimator, RecordingClassifier, Windower
-from skfc.connectivity._methods._segment_measures import SEGMENT_MEASURES
+from skfc.connectivity import METHODS, _estimator, method_names
 
 NAMES = ["F3", "F4", "C3", "C4", "O1"]
 INFO = mne.create_info(NAMES, 100.0, "eeg")
@@ -21,7 +23,8 @@ X += 3e-5
 EPOCHS = mne.EpochsArray(X, INFO, verbose="error")
 PAIRS = np.nonzero(~np.eye(5, dtype=bool))
 GROUPS = {"front": ["F3", "F4"], "back": [2, 3, 4]}
-OF_CHANNELS = [name for name, own in SEGMENT_MEASURES.items() if not own.of_groups]
+MULTITAPER = [name for name in method_names("segments") if METHODS[name].over_segments.has_tapers]
+BETWEEN_CHANNELS = [name for name in MULTITAPER if name not in ("mic", "mim")]
 
 
 def across(method="wpli", bands="alpha", **options):
@@ -34,7 +37,7 @@ def theirs(method, low=8, high=13, indices=PAIRS, **options):
     ).get_data()
 
 
-@pytest.mark.parametrize("method", sorted({*OF_CHANNELS} - {"psi", "cross_spectrum"}))
+@pytest.mark.parametrize("method", sorted({*BETWEEN_CHANNELS} - {"psi", "cross_spectrum"}))
 @pytest.mark.parametrize(
     ("bands", "bandwidth"), [([(8, 13), (10, 20)], None), ([(4, 50)], 2.5), (None, None)]
 )
@@ -87,6 +90,14 @@ def test_every_form_of_a_row_gives_the_same_network(tmp_path, monkeypatch):
     assert not lazy.preload
 
 
+def test_transform_splits_the_rows_once(monkeypatch):
+    fitted = across().fit([X])
+    split = Mock(wraps=_estimator.split_into_segments)
+    monkeypatch.setattr(_estimator, "split_into_segments", split)
+    fitted.transform([X])
+    assert split.call_count == 1
+
+
 def test_a_data_array_is_read_by_its_axes():
     xarray = pytest.importorskip("xarray")
     row = xarray.DataArray(X.mT, {"channel": NAMES}, ("epoch", "time", "channel"))
@@ -129,7 +140,7 @@ def test_epochs_with_a_label_each_are_refused():
 
 
 @pytest.mark.parametrize("method", ["pli", "wpli", "wpli2_debiased", "imcoh", "ciplv"])
-def test_copies_have_no_lag_and_flat_channels_no_links(method):
+def test_duplicates_have_no_lag_and_flat_channels_no_links(method):
     signals = np.stack([X[:, 0], -3 * X[:, 0], np.full_like(X[:, 0], 0.1)], axis=1)
     with pytest.warns(UserWarning, match="Flat channel ch2"):
         assert not across(method).fit_transform([signals]).any()
@@ -146,15 +157,15 @@ def test_few_segments_are_warned_of():
         (across(), X, r"Pass \[X\]"),
         (across(), [X[:1]], "at least 2 segments"),
         (across(), [np.where(X[9, 1, 5] == X, np.nan, X)], "channel ch1.*NaN"),
-        (across("correlation"), [X], 'over="segments"'),
-        (across(np.corrcoef), [X], 'over="segments"'),
+        (across("correlation"), [X], "method for over=.segments. 'correlation'"),
+        (across(np.corrcoef), [X], "method for over=.segments. <function corrcoef"),
         (across(bands=(8.1, 8.4)), [X], "Too few frequency bins"),
         (across(bandwidth=0.2), [X], "at least 0.5 Hz"),
         (across("mic"), [X], "ch_groups="),
         (across("mic", ch_groups=GROUPS), [X], "F3.*neither"),
         (across(ch_groups=GROUPS), EPOCHS, "ch_groups is for"),
         (ConnectivityEstimator("mim"), EPOCHS, 'Pass over="segments"'),
-        (ConnectivityEstimator(over="trials"), EPOCHS, "segments"),
+        (ConnectivityEstimator(over="trials"), EPOCHS, "Unknown over 'trials'.*time, segments"),
     ],
 )
 def test_bad_input_is_named(step, rows, message):
@@ -163,7 +174,7 @@ def test_bad_input_is_named(step, rows, message):
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)
-@given(st.sampled_from(OF_CHANNELS), st.permutations(range(12)), st.integers(-9, 9))
+@given(st.sampled_from(BETWEEN_CHANNELS), st.permutations(range(12)), st.integers(-9, 9))
 def test_order_unit_and_other_rows_change_nothing(method, order, exponent):
     expected = across(method).fit_transform([X])[0]
     ours = across(method).fit_transform([X[:10] ** 2, X[order] * 10.0**exponent])[1]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import skfc
-from skfc.connectivity import KINDS
+from skfc.connectivity import METHODS
 from skfc.connectivity._rank import is_rank_deficient
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -13,7 +13,7 @@ AVERAGED = X - X.mean(axis=1, keepdims=True)
 
 
 @pytest.mark.parametrize("over", ["time", "segments"])
-@pytest.mark.parametrize("method", [name for name, kind in KINDS.items() if kind.directed])
+@pytest.mark.parametrize("method", [name for name, spec in METHODS.items() if spec.directed])
 def test_one_referenced_recording_warns(method, over):
     step = skfc.ConnectivityEstimator(method, bands="beta", sfreq=100, over=over)
     step.fit_transform(list(X))

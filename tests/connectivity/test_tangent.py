@@ -1,3 +1,5 @@
+"""`TangentFeatures`, against pyRiemann and SciPy's matrix functions."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose

@@ -1,6 +1,7 @@
-"""Networks in other libraries' containers, as labelled arrays."""
+"""Reading networks from whatever container the user passes, as one labelled array."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,91 +20,22 @@ from ..._inputs import (
 )
 from ..._types import Array, Networks
 from ._mne_connectivity import from_mne, is_mne_result
-from ._symmetry import mirrored
+from ._symmetry import mirror_half_filled
 
-OWN_MARK = "skfc_format"  # an attribute of the DataArrays that skfc makes, which are whole
-_SOURCES, _TARGETS = r"(source|seed|sender)s?|from|node_in", r"(target|sink|receiver)s?|to|node_out"
-
-
-def unpacked(X: Networks, mirror: str | None = None) -> Networks:
-    """Networks in any container as one array of whole matrices, with the labels that it had.
-
-    What holds no networks is left for the caller to refuse.
-    """
-    X = only_column(X)
-    if getattr(X, "dtype", None) == np.dtype(object) and X.ndim == 1:
-        X = list(X)
-    if is_mne_result(X):
-        return from_mne(X, mirror)
-    if has_axes(X):
-        return _from_axes(X, mirror)
-    if isinstance(X, list | tuple) and X:
-        X = _stacked(X, mirror)
-    if labels_of(X).n_axes or not hasattr(X, "__array__"):
-        return X
-    return mirrored(np.asarray(X), mirror or "same")
-
-
-def _stacked(items: Networks, mirror: str | None) -> Array:
-    if len(methods := {str(item.method) for item in items if is_mne_result(item)}) > 1:
-        raise ValueError(
-            f"The networks are of several methods: {listed(sorted(methods))}. Pick one."
-        )
-    rows = [_row(item, mirror) for item in items]
-    labels = labels_of(rows[0])
-    if any(labels_of(row) != labels or np.shape(row) != np.shape(rows[0]) for row in rows):
-        raise ValueError("The networks differ in shape, channels or bands. Make them alike.")
-    stack = np.asarray(rows)
-    return labelled(stack, labels) if labels.n_axes else stack
-
-
-def _row(item: Networks, mirror: str | None) -> Networks:
-    if is_mne_result(item):
-        return from_mne(item, mirror, as_row=True)
-    return _from_axes(item, mirror) if has_axes(item) else item
-
-
-def _from_axes(X: Networks, mirror: str | None) -> Array:
-    axes, values = axes_of(X), values_of(X)
-    if len(axes) < 2:
-        return values
-    check_samples_first(axes, 2)
-    *outer, rows, columns = axes
-    names, others = rows.names(), columns.names()
-    if (
-        len(rows.ticks) != len(columns.ticks)
-        or {rows.role, columns.role} & {"band", "time"}
-        or (names and others and set(names) != set(others))
-        or (len(outer) > 1 and (outer[0].role == "band" or outer[-1].role in ("sample", "time")))
-    ):
-        found = listed(f"{axis.name or 'unnamed'}: {len(axis.ticks)}" for axis in axes)
-        raise ValueError(
-            "Expected networks with the axes ([sample,] [band,] channel, channel), and the same "
-            f"channels in the last two; got ({found}). Reorder them with X.transpose. For a "
-            "table of links, use skfc.connectivity.to_matrices."
-        )
-    if names and others:
-        values = values[..., [others.index(name) for name in names]]
-    if re.fullmatch(_TARGETS, rows.name.lower()) or re.fullmatch(_SOURCES, columns.name.lower()):
-        values = values.mT
-    if OWN_MARK not in X.attrs:
-        values = mirrored(values, mirror or "same")
-    has_bands = len(outer) > 1 or (outer and outer[0].role == "band")
-    bands = _band_names(outer[-1]) if has_bands else None
-    return labelled(values, Labels(3 if has_bands else 2, names or others, bands=bands))
-
-
-def _band_names(axis: Axis) -> tuple[str, ...] | None:
-    names = axis.names()
-    if names and axis.ticks.dtype.kind in "iuf" and axis.name.lower().startswith("freq"):
-        return tuple(f"{frequency:g}Hz" for frequency in axis.ticks)
-    return names
+# The attribute that marks a DataArray made by skfc. Its matrices are full, and are never mirrored.
+SKFC_ATTRIBUTE = "skfc_format"
+_SOURCE_AXIS = re.compile(r"(source|seed|sender)s?|from|node_in")
+_TARGET_AXIS = re.compile(r"(target|sink|receiver)s?|to|node_out")
 
 
 def as_networks(X: Networks) -> tuple[Array, Labels]:
-    """X as a finite (n_samples, n_bands, n_channels, n_channels), and its labels."""
-    X = unpacked(X)
-    labels, networks = labels_of(X), np.asarray(X) if hasattr(X, "__array__") else None
+    """Check the X of a transformer that takes networks.
+
+    Returns a finite array of shape (n_samples, n_bands, n_channels, n_channels), and its labels.
+    """
+    X = unpack_networks(X)
+    labels = labels_of(X)
+    networks = np.asarray(X) if hasattr(X, "__array__") else None
     if (
         networks is None
         or networks.dtype.kind not in "biufc"
@@ -116,17 +48,110 @@ def as_networks(X: Networks) -> tuple[Array, Labels]:
             f"n_bands, n_channels, n_channels); got {getattr(networks, 'shape', type(X).__name__)}."
             " Put a ConnectivityEstimator before this step; for one network, pass [X]."
         )
+    # Band names are kept only if there are as many as there are bands.
+    n_band_names = len(labels.bands or ())
     if networks.ndim == 3:
         networks = networks[:, np.newaxis]
-        labels = labels if len(labels.bands or ()) < 2 else labels._replace(bands=None)
-    elif len(labels.bands or ()) != networks.shape[1]:
+        if n_band_names > 1:
+            labels = labels._replace(bands=None)
+    elif n_band_names != networks.shape[1]:
         labels = labels._replace(bands=tuple(f"band{k}" for k in range(networks.shape[1])))
-    broken = ~np.isfinite(networks.sum(axis=(1, 3)))
-    if broken.any():
-        sample, channel = np.argwhere(broken)[0]
+    not_finite = ~np.isfinite(networks.sum(axis=(1, 3)))
+    if not_finite.any():
+        sample, channel = np.argwhere(not_finite)[0]
         name = (labels.ch_names or default_names(networks.shape[-1]))[channel]
         raise ValueError(
             f"Sample {sample}, channel {name} (index {channel}) has links that are NaN or "
             "infinity. Set them to 0 or drop the channel."
         )
     return networks, labels
+
+
+def unpack_networks(X: Networks, mirror: str | None = None) -> Networks:
+    """Turn networks in any container into one array of full matrices, which keeps their labels.
+
+    `mirror` is as in `to_matrices`. An input that holds no networks is passed on, for the caller
+    to refuse.
+    """
+    X = only_column(X)
+    if getattr(X, "dtype", None) == np.dtype(object) and X.ndim == 1:
+        X = list(X)
+    if is_mne_result(X):
+        return from_mne(X, mirror)
+    if has_axes(X):
+        return _from_named_axes(X, mirror)
+    if isinstance(X, list | tuple) and X:
+        X = _stack_samples(X, mirror)
+    if labels_of(X).n_axes or not hasattr(X, "__array__"):  # labelled arrays are already full
+        return X
+    return mirror_half_filled(np.asarray(X), mirror or "same")
+
+
+def _stack_samples(items: Networks, mirror: str | None) -> Array:
+    """Stack a list that holds the networks of one sample in each item."""
+    methods = {str(item.method) for item in items if is_mne_result(item)}
+    if len(methods) > 1:
+        raise ValueError(
+            f"The networks are of several methods: {listed(sorted(methods))}. Pick one."
+        )
+    samples = [_unpack_sample(item, mirror) for item in items]
+    labels = labels_of(samples[0])
+    for sample in samples:
+        if labels_of(sample) != labels or np.shape(sample) != np.shape(samples[0]):
+            raise ValueError("The networks differ in shape, channels or bands. Make them alike.")
+    stack = np.asarray(samples)
+    return labelled(stack, labels) if labels.n_axes else stack
+
+
+def _unpack_sample(item: Networks, mirror: str | None) -> Networks:
+    if is_mne_result(item):
+        return from_mne(item, mirror, as_one_sample=True)
+    return _from_named_axes(item, mirror) if has_axes(item) else item
+
+
+def _from_named_axes(X: Networks, mirror: str | None) -> Array:
+    """Read a DataFrame or a DataArray, with its sources in rows and its targets in columns."""
+    axes, values = axes_of(X), values_of(X)
+    if len(axes) < 2:
+        return values
+    check_samples_first(axes, 2)
+    _check_network_axes(axes)
+    *outer, rows, columns = axes
+    row_names, column_names = rows.names(), columns.names()
+    if row_names and column_names:
+        values = values[..., [column_names.index(name) for name in row_names]]
+    if _TARGET_AXIS.fullmatch(rows.name.lower()) or _SOURCE_AXIS.fullmatch(columns.name.lower()):
+        values = values.mT
+    if SKFC_ATTRIBUTE not in X.attrs:
+        values = mirror_half_filled(values, mirror or "same")
+    ch_names = row_names or column_names
+    if len(outer) > 1 or (outer and outer[0].role == "band"):
+        return labelled(values, Labels(3, ch_names, bands=_band_names(outer[-1])))
+    return labelled(values, Labels(2, ch_names))
+
+
+def _check_network_axes(axes: Sequence[Axis]) -> None:
+    """Refuse axes that cannot be ([sample,] [band,] channel, channel)."""
+    *outer, rows, columns = axes
+    row_names, column_names = rows.names(), columns.names()
+    is_square = len(rows.ticks) == len(columns.ticks)
+    are_channels = not {rows.role, columns.role} & {"band", "time"}
+    names_differ = row_names and column_names and set(row_names) != set(column_names)
+    outer_are_swapped = len(outer) > 1 and (
+        outer[0].role == "band" or outer[-1].role in ("sample", "time")
+    )
+    if not is_square or not are_channels or names_differ or outer_are_swapped:
+        found = listed(f"{axis.name or 'unnamed'}: {len(axis.ticks)}" for axis in axes)
+        raise ValueError(
+            "Expected networks with the axes ([sample,] [band,] channel, channel), and the same "
+            f"channels in the last two; got ({found}). Reorder them with X.transpose. For a "
+            "table of links, use skfc.connectivity.to_matrices."
+        )
+
+
+def _band_names(axis: Axis) -> tuple[str, ...] | None:
+    """Name the bands along an axis. Numbers on an axis of frequencies become names like "10Hz"."""
+    names = axis.names()
+    if names and axis.ticks.dtype.kind in "iuf" and axis.name.lower().startswith("freq"):
+        return tuple(f"{frequency:g}Hz" for frequency in axis.ticks)
+    return names

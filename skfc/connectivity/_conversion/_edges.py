@@ -1,4 +1,4 @@
-"""Networks as a table of links: which entries are columns, and their names."""
+"""The table of output="edges": which entries of a network become columns, and their names."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,72 +8,95 @@ import numpy as np
 from ..._checks import TooShortError
 from ..._inputs import Batch, Chunk, is_constant, read_checked
 from ..._types import Array
-from .._methods._method import Method
+from .._methods import Method
 from ._link_names import link_name
+from ._symmetry import any_asymmetric
 
 
 class Columns(NamedTuple):
-    """What a table must hold of each matrix so that nothing is lost."""
+    """What a table must hold besides the real upper triangle, so that nothing is lost.
 
-    both_ways: bool = False
+    A fitted estimator with a callable method stores this, so the order of the fields must stay.
+    """
+
+    both_directions: bool = False
     imaginary: bool = False
 
     @classmethod
     def needed_for(cls, networks: Array) -> "Columns":
-        gap = np.abs(networks - networks.mT.conj()).max(axis=(-2, -1))
-        differ = gap > 1e-6 * np.abs(networks).max(axis=(-2, -1))
-        return cls(bool(differ.any()), np.iscomplexobj(networks))
+        """Find the columns that these networks need."""
+        return cls(any_asymmetric(networks), np.iscomplexobj(networks))
 
     def pairs(self, n_nodes: int, with_diagonal: bool) -> tuple[Array, ...]:
-        if self.both_ways:
+        """Return the row indices and the column indices of the entries that the table holds."""
+        if self.both_directions:
             return np.nonzero(~np.eye(n_nodes, dtype=bool))
         return np.triu_indices(n_nodes, 0 if with_diagonal else 1)
 
-    def check_hold(self, networks: Array) -> None:
+    def check_sufficient(self, networks: Array) -> None:
+        """Refuse a callable's networks if they need more columns than were chosen in `fit`."""
         needed = self.needed_for(networks)
-        if needed.both_ways > self.both_ways or needed.imaginary > self.imaginary:
-            was = "symmetric" if needed.both_ways > self.both_ways else "real"
-            raise ValueError(
-                f"The callable method's matrices were {was} in fit, but not all are now, so the "
-                'table would lose values. Use output="matrix", or fit on a batch that starts with '
-                "such a sample."
-            )
+        if needed.both_directions and not self.both_directions:
+            lost_property = "symmetric"
+        elif needed.imaginary and not self.imaginary:
+            lost_property = "real"
+        else:
+            return
+        raise ValueError(
+            f"The callable method's matrices were {lost_property} in fit, but not all are now, so "
+            'the table would lose values. Use output="matrix", or fit on a batch that starts with '
+            "such a sample."
+        )
 
 
-def columns_of_callable(method: Method, batch: Batch) -> Columns:
-    """Found by running it on the first sample, and on a fixed signal with lagged links."""
-    first = batch.recordings()[0]
-    start, stop = max(first.spans, key=lambda span: span[1] - span[0])
-    sample = read_checked(first, 0, batch.layout.names)[np.newaxis, :, start:stop]
-    probe = np.random.default_rng(0).normal(size=sample.shape)
-    probe[:, 1:, 1:] += probe[:, :-1, :-1].copy()
-    probe *= sample.std() or 1
-    found = [Columns()]
-    # A callable may refuse made-up signals; its faults on real ones are raised by `transform`.
-    for signals, excused in (sample, TooShortError), (probe, Exception):
-        with suppress(excused), np.errstate(all="ignore"):
-            found.append(Columns.needed_for(method(Chunk(signals, is_constant(signals), [0]))))
-    return Columns(*map(any, zip(*found, strict=True)))
+def probe_columns(method: Method, batch: Batch) -> Columns:
+    """Find the columns that a callable method needs, by running it on two signals.
+
+    One is the first sample. The other is fixed noise in which each channel drives the next.
+    """
+    recording = batch.recordings()[0]
+    start, stop = max(recording.spans, key=lambda span: span[1] - span[0])
+    sample = read_checked(recording, 0, batch.layout.names)[np.newaxis, :, start:stop]
+    lagged_noise = np.random.default_rng(0).normal(size=sample.shape)
+    lagged_noise[:, 1:, 1:] += lagged_noise[:, :-1, :-1].copy()
+    lagged_noise *= sample.std() or 1
+
+    needs = []
+    # A callable may refuse the made-up signal in any way. `transform` reports a short sample.
+    for signals, ignored_error in [(sample, TooShortError), (lagged_noise, Exception)]:
+        with suppress(ignored_error), np.errstate(all="ignore"):
+            networks = method(Chunk(signals, is_constant(signals), [0]))
+            needs.append(Columns.needed_for(networks))
+    return Columns(
+        both_directions=any(need.both_directions for need in needs),
+        imaginary=any(need.imaginary for need in needs),
+    )
 
 
-def entry_names(
+def edge_values(matrices: Array, pairs: tuple[Array, ...]) -> Array:
+    """Pick the entries `pairs` of each matrix, as real numbers along the last axis.
+
+    For complex matrices, the real parts are followed by the imaginary parts off the diagonal.
+    """
+    rows, columns = pairs
+    links = matrices[..., rows, columns]
+    if np.iscomplexobj(links):
+        return np.concatenate([links.real, links.imag[..., rows != columns]], axis=-1)
+    return links
+
+
+def edge_names(
     measure: str,
-    channels: list[str],
+    ch_names: list[str],
     pairs: tuple[Array, ...],
     with_imaginary: bool,
-    joint: str = "-",
+    separator: str = "-",
 ) -> list[str]:
-    """The names of the columns of `entries`."""
-    links = [
-        (i != j, link_name((channels[i], channels[j]), joint)) for i, j in zip(*pairs, strict=True)
-    ]
-    imaginary = [f"{measure}_imag_{link}" for apart, link in links if apart and with_imaginary]
-    return [f"{measure}_{link}" for _, link in links] + imaginary
-
-
-def entries(matrices: Array, pairs: tuple[Array, ...]) -> Array:
-    """The chosen entries as real numbers: imaginary parts off the diagonal come last."""
-    links = matrices[..., pairs[0], pairs[1]]
-    if np.iscomplexobj(links):
-        return np.concatenate([links.real, links.imag[..., pairs[0] != pairs[1]]], axis=-1)
-    return links
+    """Name the values of `edge_values`, as in "plv_Fz-Cz" and "cross_spectrum_imag_Fz-Cz"."""
+    real_names, imaginary_names = [], []
+    for i, j in zip(*pairs, strict=True):
+        link = link_name((ch_names[i], ch_names[j]), separator)
+        real_names.append(f"{measure}_{link}")
+        if with_imaginary and i != j:
+            imaginary_names.append(f"{measure}_imag_{link}")
+    return real_names + imaginary_names

@@ -1,92 +1,144 @@
-"""From names such as "alpha_plv_Fz-Cz" back to their parts."""
+"""Writing and parsing the names of links, such as "alpha_plv_Fz-Cz".
+
+A name is [band_]method_[imag_]source, a separator, and the target. Below, the part before the
+separator is called the head. Bands, methods and channels may all contain "_" and "-", so a head
+can only be split where a known method or a known channel stands in it.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import takewhile
+from typing import NamedTuple
 
 import pandas as pd
 
 from ..._checks import listed
-from .._methods._table import KINDS, SEGMENT_KINDS
+from .._methods import METHODS
 
-_METHOD = "|".join(sorted(KINDS | SEGMENT_KINDS, key=len, reverse=True))
-_START = re.compile(rf"(?:(.*?)_)??({_METHOD})_(imag_)?(.+)")
-_Start = tuple[str, str, bool, str]  # band, method, whether imaginary, source
+_SEPARATOR = re.compile("[->]")
+_ANY_METHOD = "|".join(sorted(METHODS, key=len, reverse=True))
+_HEAD = re.compile(
+    rf"(?:(?P<band>.*?)_)??(?P<method>{_ANY_METHOD})_(?P<imag>imag_)?(?P<source>.+)",
+)
 
 
-def parse_links(names: Sequence[object], ch_names: Sequence[str] | None) -> pd.DataFrame:
-    """A row for each name: band, method, is_imag, source, is_directed and target."""
-    ends = [_split_off_target(str(name)) for name in names]
-    if odd := [name for name, end in zip(names, ends, strict=True) if not end]:
-        raise ValueError(
-            f'{listed(odd, 3)} is no name of a link, such as "alpha_plv_Fz-Cz". Pass only the '
-            "links: as a DataFrame's columns, or as the index of a Series."
-        )
-    starts, marks, targets = zip(*filter(None, ends), strict=True)
-    if len(set(marks)) > 1:
-        raise ValueError('Some links are joined by "-" and some by ">". Pass those of one method.')
-    bracketed = (f"({name})" if re.search("[->]", name) else name for name in ch_names or ())
-    channels, distinct = {*targets, *bracketed}, list(dict.fromkeys(starts))
-    parts = _by_method(distinct, channels) or _by_channels(distinct, channels)
-    table = pd.DataFrame(map(parts.get, starts), columns=["band", "method", "is_imag", "source"])
-    return table.assign(
-        band=table.band.str.replace(r"^.*__|^.*_$", "", regex=True),  # a FeatureUnion's prefix
-        source=table.source.map(_bare),
-        target=[*map(_bare, targets)],
-        is_directed=[mark == ">" for mark in marks],
+class _Head(NamedTuple):
+    band: str
+    method: str
+    is_imag: bool
+    source: str
+
+
+def link_name(channels: Iterable[str], separator: str = "-") -> str:
+    """Join channel names by "-", or by ">" for a directed link.
+
+    A name that could be mistaken for a link, such as the bipolar "Fp1-F7", is put in brackets.
+    """
+    return separator.join(
+        f"({name})" if "-" in name or separator in name else name for name in channels
     )
 
 
-def _split_off_target(name: str) -> tuple[str, str, str] | None:
-    """At the last joint outside brackets. It is sought from the end, since bands hold "-" too."""
+def parse_links(names: Sequence[object], ch_names: Sequence[str] | None) -> pd.DataFrame:
+    """Split names of links into their parts.
+
+    The result has a row for each name, and the columns "band", "method", "is_imag", "source",
+    "target" and "is_directed". `ch_names` are further channels that the names may contain.
+    """
+    splits = [_split_at_separator(str(name)) for name in names]
+    invalid = [name for name, split in zip(names, splits, strict=True) if split is None]
+    if invalid:
+        raise ValueError(
+            f'{listed(invalid, 3)} is no name of a link, such as "alpha_plv_Fz-Cz". Pass only the '
+            "links: as a DataFrame's columns, or as the index of a Series."
+        )
+    heads, separators, targets = zip(*filter(None, splits), strict=True)
+    if len(set(separators)) > 1:
+        raise ValueError('Some links are joined by "-" and some by ">". Pass those of one method.')
+
+    channels = set(targets)
+    channels.update(f"({name})" if _SEPARATOR.search(name) else name for name in ch_names or ())
+    distinct_heads = list(dict.fromkeys(heads))
+    parsed = _parse_at_method(distinct_heads, channels)
+    if parsed is None:
+        parsed = _parse_at_channel(distinct_heads, channels)
+    table = pd.DataFrame([parsed[head] for head in heads], columns=list(_Head._fields))
+    return table.assign(
+        band=table.band.str.replace(r"^.*__|^.*_$", "", regex=True),  # a FeatureUnion's prefix
+        source=table.source.map(_without_brackets),
+        target=[_without_brackets(target) for target in targets],
+        is_directed=separators[0] == ">",
+    )
+
+
+def _split_at_separator(name: str) -> tuple[str, str, str] | None:
+    """Return the head, the separator and the target, or None if the name is not that of a link.
+
+    The separator is the last "-" or ">" outside brackets, since a band may contain "-" too.
+    """
     depth = 0
-    for at in range(len(name) - 2, 0, -1):
-        depth += (name[at + 1] == ")") - (name[at + 1] == "(")
-        if name[at] in "->" and depth <= 0:
-            return (name[:at], name[at], name[at + 1 :]) if "_" in name[:at] else None
+    for position in range(len(name) - 2, 0, -1):
+        following = name[position + 1]
+        if following == ")":
+            depth += 1
+        elif following == "(":
+            depth -= 1
+        if name[position] in "->" and depth <= 0:
+            head, target = name[:position], name[position + 1 :]
+            return (head, name[position], target) if "_" in head else None
     return None
 
 
-def _bare(channel: str) -> str:
-    return channel[1:-1] if re.search("[->]", channel) and channel[0] == "(" else channel
+def _without_brackets(channel: str) -> str:
+    return channel[1:-1] if _SEPARATOR.search(channel) and channel[0] == "(" else channel
 
 
-def _by_method(starts: list[str], channels: set[str]) -> dict[str, _Start] | None:
-    """Split at the name of one of skfc's methods."""
-    found = [match for start in starts if (match := _START.fullmatch(start))]
-    sources = {match[4] for match in found}
+def _parse_at_method(heads: list[str], channels: set[str]) -> dict[str, _Head] | None:
+    """Split each head at the name of one of skfc's methods. Return None if that fails for any."""
+    parsed = {}
+    for head in heads:
+        match = _HEAD.fullmatch(head)
+        if match is None:
+            return None
+        band, is_imag = match["band"] or "", bool(match["imag"])
+        parsed[head] = _Head(band, match["method"], is_imag, match["source"])
+    # A callable's name may begin like a method's. "plv_of_mine_Fz" has no source "of_mine_Fz".
+    sources = {parts.source for parts in parsed.values()}
     endings = tuple(f"_{channel}" for channel in channels)
-    # A callable's name may begin as a method's does, and its rest is then no part of a channel.
-    is_longer = not sources & channels and any(source.endswith(endings) for source in sources)
-    if len(found) < len(starts) or is_longer:
+    if sources.isdisjoint(channels) and any(source.endswith(endings) for source in sources):
         return None
-    return {own[0]: (own[1] or "", own[2], bool(own[3]), own[4]) for own in found}
+    return parsed
 
 
-def _by_channels(starts: list[str], channels: set[str]) -> dict[str, _Start]:
-    """Split before a channel that is known from elsewhere, for the names of callables."""
-    longest = sorted(channels, key=len, reverse=True)
-    prefixes = {start.partition("_")[0] for start in starts if start.count("_") == 1}
-    for start in starts:
-        if source := next((own for own in longest if start.endswith(f"_{own}")), None):
-            prefixes.add(start[: -len(source) - 1])
-    # The method is the last words, as far as all bands share them.
-    words = zip(*(prefix.split("_")[::-1] for prefix in prefixes), strict=False)
-    shared = [own[0] for own in takewhile(lambda own: len(set(own)) == 1, words)]
-    method = "_".join(shared[::-1])
-    parts = {}
-    for start in starts:
-        fitting = [prefix for prefix in prefixes if start.startswith(f"{prefix}_")]
-        if len(fitting) != 1 or not method:
+def _parse_at_channel(heads: list[str], channels: set[str]) -> dict[str, _Head]:
+    """Split each head before a known channel. This serves for the names of callable methods."""
+    # A prefix is a band and a method. A head with only one "_" can only be split there.
+    prefixes = {head.partition("_")[0] for head in heads if head.count("_") == 1}
+    for head in heads:
+        sources = [channel for channel in channels if head.endswith(f"_{channel}")]
+        if sources:
+            prefixes.add(head.removesuffix(f"_{max(sources, key=len)}"))
+    method = _common_last_words(prefixes)
+
+    parsed = {}
+    for head in heads:
+        matching = [prefix for prefix in prefixes if head.startswith(f"{prefix}_")]
+        if len(matching) != 1 or not method:
             raise ValueError(
-                f"Cannot tell the band, method and channel in {start!r}. Pass the links of one "
+                f"Cannot tell the band, method and channel in {head!r}. Pass the links of one "
                 "method, and ch_names."
             )
-        band = fitting[0].removesuffix(method).removesuffix("_")
-        parts[start] = band, method, False, start[len(fitting[0]) + 1 :]
-    return parts
+        prefix = matching[0]
+        band = prefix.removesuffix(method).removesuffix("_")
+        parsed[head] = _Head(band, method, False, head.removeprefix(f"{prefix}_"))
+    return parsed
 
 
-def link_name(channels: Iterable[str], joint: str = "-") -> str:
-    """Channels joined by "-", or ">" for a direction. A bipolar one is bracketed."""
-    return joint.join(f"({name})" if "-" in name or joint in name else name for name in channels)
+def _common_last_words(names: Iterable[str]) -> str:
+    """Return the longest ending that all names share, in whole words that "_" separates."""
+    reversed_names = [reversed(name.split("_")) for name in names]
+    common: list[str] = []
+    for words in zip(*reversed_names, strict=False):
+        if len(set(words)) > 1:
+            break
+        common.insert(0, words[0])
+    return "_".join(common)

@@ -1,4 +1,4 @@
-"""mne-connectivity's results as networks. That package is never imported."""
+"""Reading the results of mne-connectivity as networks, without importing that package."""
 
 import warnings
 from typing import Any
@@ -8,23 +8,24 @@ import numpy as np
 from ..._checks import listed
 from ..._inputs import Labels, default_names, labelled
 from ..._types import Array
-from ._symmetry import completed, filled_part, mirror_of
+from ._symmetry import complete_networks, known_entries, mirror_of
 
-_LINKS = "node_in -> node_out"
+_LINK_DIMENSION = "node_in -> node_out"
 
 
 def is_mne_result(X: Any) -> bool:
-    kinds = type(X).__mro__
+    """Tell whether X is an instance of one of mne-connectivity's result classes."""
     return any(
-        own.__name__ == "BaseConnectivity" and own.__module__.startswith("mne_connectivity")
-        for own in kinds
+        cls.__name__ == "BaseConnectivity" and cls.__module__.startswith("mne_connectivity")
+        for cls in type(X).__mro__
     )
 
 
-def from_mne(result: Any, mirror: str | None = None, as_row: bool = False) -> Array:
-    """(n_samples, [n_bands,] n_channels, n_channels), with a sample for each epoch or time.
+def from_mne(result: Any, mirror: str | None = None, as_one_sample: bool = False) -> Array:
+    """Convert a result to a labelled array (n_samples, [n_bands,] n_channels, n_channels).
 
-    `as_row` gives one sample, without its axis: the mean over epochs.
+    Each epoch or time point is a sample. With `as_one_sample`, the epochs are averaged, and the
+    array has no sample axis.
     """
     if "VAR(" in str(result.method):
         raise ValueError(
@@ -33,88 +34,117 @@ def from_mne(result: Any, mirror: str | None = None, as_row: bool = False) -> Ar
         )
     if result.method == "mic" and mirror is None:
         raise ValueError("The sign of this mic is arbitrary. Use mim, or imcoh between channels.")
-    names = tuple(map(str, result.names))
-    numbered = names == tuple(map(str, range(result.n_nodes)))
-    networks, known = _placed(result, _links(result, as_row))
-    is_symmetric = isinstance(result.indices, str) and result.indices == "symmetric"
-    mirror = mirror or mirror_of(result.method) or ("same" if is_symmetric else None)
-    _check_gaps(networks, known, mirror, default_names(len(names)) if numbered else names)
-    networks, bands = completed(networks, known, mirror, result.method), _bands(result)
-    networks = networks if bands else networks[:, 0]
-    labels = Labels(networks.ndim - 1, None if numbered else names, bands=bands)
-    return labelled(networks.mean(axis=0) if as_row else networks, labels)
+    names = tuple(str(name) for name in result.names)
+    is_unnamed = names == tuple(str(index) for index in range(result.n_nodes))
+    ch_names = None if is_unnamed else names
+
+    networks, known = _place_in_matrices(result, _link_values(result, as_one_sample))
+    mirror = mirror or mirror_of(result.method)
+    if mirror is None and isinstance(result.indices, str) and result.indices == "symmetric":
+        mirror = "same"
+    _check_missing_links(networks, known, mirror, ch_names or default_names(len(names)))
+    networks = complete_networks(networks, known, mirror, result.method)
+
+    bands = _band_names(result)
+    if not bands:
+        networks = networks[:, 0]
+    labels = Labels(networks.ndim - 1, ch_names, bands=bands)
+    return labelled(networks.mean(axis=0) if as_one_sample else networks, labels)
 
 
-def _links(result: Any, as_row: bool) -> Array:
-    """(n_samples, n_bands, n_links)."""
+def _link_values(result: Any, as_one_sample: bool) -> Array:
+    """Return the result's values in the shape (n_samples, n_bands, n_links)."""
     links = result.xarray
     sizes = {"epochs": 1, "times": 1, "components": 1, "freqs": 1} | dict(links.sizes)
     if sizes["components"] > 1:
         raise ValueError("The connectivity has several components. Compute one, or pick one.")
-    if sizes["times"] > 1 and (as_row or sizes["epochs"] > 1):
+    if sizes["times"] > 1 and (as_one_sample or sizes["epochs"] > 1):
         raise ValueError(
             f"The connectivity has {sizes['times']} time points for each sample. Average or pick "
             "them first; alone and without epochs, its time points are the samples."
         )
-    values = np.asarray(links.transpose(..., *{"freqs"} & set(links.dims), _LINKS))
-    return values.reshape(-1, sizes["freqs"], sizes[_LINKS])
+    last_dims = ["freqs", _LINK_DIMENSION] if "freqs" in links.dims else [_LINK_DIMENSION]
+    values = np.asarray(links.transpose(..., *last_dims))
+    return values.reshape(-1, sizes["freqs"], sizes[_LINK_DIMENSION])
 
 
-def _placed(result: Any, links: Array) -> tuple[Array, Array]:
-    """The links in matrices, and which entries were computed."""
-    size, indices = result.n_nodes, result.indices
+def _place_in_matrices(result: Any, links: Array) -> tuple[Array, Array]:
+    """Return networks (n_samples, n_bands, n_nodes, n_nodes) and a mask of the computed entries."""
+    n_nodes, indices = result.n_nodes, result.indices
+    shape = (*links.shape[:2], n_nodes, n_nodes)
     if indices is None or (isinstance(indices, str) and indices == "all"):
-        if links.shape[-1] != size**2:
-            raise _between_groups(result)
-        networks = links.reshape(*links.shape[:2], size, size)
-        if indices is None and not np.triu(networks, 1).any():  # as its functions store all pairs
-            return networks, np.tri(size, dtype=bool)
-        known = filled_part(networks)
-        return networks, np.ones((size, size), bool) if known is None else known
-    if isinstance(indices, str):
-        seeds, targets = np.triu_indices(size)
+        if links.shape[-1] != n_nodes**2:
+            raise _groups_error(result)
+        networks = links.reshape(shape)
+        # Without indices, mne-connectivity's functions fill only the lower triangle.
+        if indices is None and not np.triu(networks, 1).any():
+            return networks, np.tri(n_nodes, dtype=bool)
+        known = known_entries(networks)
+        return networks, np.ones((n_nodes, n_nodes), bool) if known is None else known
+
+    if isinstance(indices, str):  # "symmetric"
+        seeds, targets = np.triu_indices(n_nodes)
     else:
-        ends = [[np.ma.compressed(group) for group in side] for side in indices]
-        ends = [[own[own >= 0] if len(own) > 1 else own for own in side] for side in ends]
-        if any(len(group) != 1 for side in ends for group in side):
-            raise _between_groups(result)
-        seeds, targets = (np.concatenate(side) for side in ends)
-    networks = np.zeros((*links.shape[:2], size, size), links.dtype)
-    known = np.zeros((size, size), bool)
-    networks[..., seeds, targets], known[seeds, targets] = links, True
+        seeds, targets = (_single_channels(groups, result) for groups in indices)
+    networks = np.zeros(shape, links.dtype)
+    networks[..., seeds, targets] = links
+    known = np.zeros((n_nodes, n_nodes), bool)
+    known[seeds, targets] = True
     return networks, known
 
 
-def _between_groups(result: Any) -> ValueError:
+def _single_channels(groups: Any, result: Any) -> Array:
+    """Return the one channel of each seed or target, and refuse groups of several channels."""
+    channels = []
+    for group in groups:
+        members = np.ma.compressed(group)
+        if len(members) > 1:
+            members = members[members >= 0]  # groups of unequal size may be padded with -1
+        if len(members) != 1:
+            raise _groups_error(result)
+        channels.append(members)
+    return np.concatenate(channels)
+
+
+def _groups_error(result: Any) -> ValueError:
     return ValueError(
         f"This {result.method} is between groups of channels, which are no nodes of a network. "
         "Compute it with one channel in each seed and target."
     )
 
 
-def _check_gaps(networks: Array, known: Array, mirror: str | None, names: tuple[str, ...]) -> None:
-    apart = ~np.eye(len(names), dtype=bool)
-    present = known if mirror == "none" else known | known.mT
-    if (missing := (~present & apart).reshape(-1, *apart.shape).any(axis=0)).any():
+def _check_missing_links(
+    networks: Array, known: Array, mirror: str | None, names: tuple[str, ...]
+) -> None:
+    """Warn of pairs that were not computed, or else of channels whose links are all 0."""
+    off_diagonal = ~np.eye(len(names), dtype=bool)
+    available = known if mirror == "none" else known | known.mT
+    missing = (~available & off_diagonal).reshape(-1, *off_diagonal.shape).any(axis=0)
+    if missing.any():
         warnings.warn(
-            f"{missing.sum()} of the {apart.sum()} ordered pairs of channels were not computed: "
-            "their links are set to 0.",
+            f"{missing.sum()} of the {off_diagonal.sum()} ordered pairs of channels were not "
+            "computed: their links are set to 0.",
             stacklevel=2,
         )
         return
-    # Channels marked bad keep their place, with zeros.
-    linked = (networks != 0).any(axis=(0, 1)) & apart
-    if idle := [names[node] for node in np.flatnonzero(~(linked | linked.T).any(axis=0))]:
-        text = f"All links of channel {listed(idle)} are 0, as for one marked bad."
-        if mirror == "complement" and not known.all():
-            raise ValueError(
-                f"{text} For dpli that may also be a steady lag. Drop bad channels, or compute "
-                "both directions with indices=."
-            )
-        warnings.warn(f"{text} Drop it first to leave it out.", stacklevel=2)
+
+    # mne-connectivity keeps a channel that is marked bad, and gives it links of 0.
+    linked = (networks != 0).any(axis=(0, 1)) & off_diagonal
+    has_links = (linked | linked.T).any(axis=0)
+    if has_links.all():
+        return
+    unlinked = [names[node] for node in np.flatnonzero(~has_links)]
+    message = f"All links of channel {listed(unlinked)} are 0, as for one marked bad."
+    if mirror == "complement" and not known.all():
+        raise ValueError(
+            f"{message} For dpli that may also be a steady lag. Drop bad channels, or compute "
+            "both directions with indices=."
+        )
+    warnings.warn(f"{message} Drop it first to leave it out.", stacklevel=2)
 
 
-def _bands(result: Any) -> tuple[str, ...] | None:
+def _band_names(result: Any) -> tuple[str, ...] | None:
+    """Name the bands by their edges if frequencies were averaged, and else by their frequency."""
     if "freqs" not in result.dims:
         return None
     edges = result.attrs.get("freqs_used")

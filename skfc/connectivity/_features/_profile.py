@@ -1,25 +1,31 @@
-"""Power and coupling of each channel, and their spread over the head."""
+"""The power and the coupling of each channel, and their distribution over channels."""
 
 import numpy as np
 import pandas as pd
 
 from ..._inputs import feature_names
-from ..._numeric import ratio
 from ..._types import Array
-from .._conversion._edges import entry_names
+from .._coherency import floored_power, to_coherency
+from .._conversion import edge_names
 from ._base import NetworkStep, map_networks
 
 _QUANTILES = (0, 0.25, 0.5, 0.75, 1)
 _N_EIGENVALUES = 4
-_FLOOR = 1e-9  # relative; keeps the logarithm of a flat channel or a missing rank finite
+_EIGENVALUE_FLOOR = 1e-9  # keeps the logarithm finite if the channels are linearly dependent
 
 
 class CovarianceProfile(NetworkStep):
-    """The default classifier's second view of band-wise Hermitian covariances.
+    """Summarise band-wise Hermitian covariances by the distribution of power and coupling.
 
-    For each band: the quantiles over channels of log power, relative power, coherence and lagged
-    coherence, and the leading eigenvalues of the correlations. These do not depend on where an
-    effect lies, which differs between patients. `by_channel` adds the first three channel-wise.
+    The "default" classifier uses these beside the tangent features. For each band, they are the
+    quantiles over channels of log power, log relative power, coherence and lagged coherence, and
+    the logarithms of the leading eigenvalues of the correlation matrix. None of them depends on
+    where on the scalp an effect lies, which differs between patients.
+
+    Parameters
+    ----------
+    by_channel : bool, default=False
+        Whether to add each channel's log power, log relative power and coherence.
     """
 
     def __init__(self, by_channel: bool = False) -> None:
@@ -28,35 +34,37 @@ class CovarianceProfile(NetworkStep):
     def _prepare(self, networks: Array) -> None:
         pass
 
-    def _compute(self, networks: Array) -> Array:
-        power, coherency = _power_and_coherency(networks)
-        nodal = [
-            np.log(power),
-            np.log(power / power.sum(axis=1, keepdims=True)),
-            np.abs(coherency).mean(axis=-1),
-            np.abs(coherency.imag).mean(axis=-1),
-        ]
-        parts = [np.quantile(values, _QUANTILES, axis=-1).swapaxes(0, 1) for values in nodal]
-        leading = np.linalg.eigvalsh(coherency.real)[..., -_N_EIGENVALUES:]
-        parts += [np.log(leading + _FLOOR), *(nodal[:3] if self.by_channel else ())]
-        return np.hstack([part.reshape(len(networks), -1) for part in parts])
-
     def _transform(self, networks: Array) -> Array:
-        return map_networks(self._compute, networks)
+        return map_networks(self._chunk_features, networks)
 
+    def _chunk_features(self, networks: Array) -> Array:
+        power, coherency = floored_power(networks), to_coherency(networks)
+        # Each of these four has the shape (n_samples, n_bands, n_channels).
+        log_power = np.log(power)
+        log_relative_power = np.log(power / power.sum(axis=1, keepdims=True))
+        coherence = np.abs(coherency).mean(axis=-1)
+        lagged_coherence = np.abs(coherency.imag).mean(axis=-1)
 
-def _power_and_coherency(covariances: Array) -> tuple[Array, Array]:
-    power = np.diagonal(covariances, axis1=-2, axis2=-1).real
-    scale = ratio(1, np.sqrt(power))
-    coherency = covariances * scale[..., np.newaxis] * scale[..., np.newaxis, :]
-    return power + _FLOOR * power.mean(axis=-1, keepdims=True), coherency
+        features = [
+            np.quantile(values, _QUANTILES, axis=-1).swapaxes(0, 1)
+            for values in (log_power, log_relative_power, coherence, lagged_coherence)
+        ]
+        leading_eigenvalues = np.linalg.eigvalsh(coherency.real)[..., -_N_EIGENVALUES:]
+        features.append(np.log(leading_eigenvalues + _EIGENVALUE_FLOOR))
+        if self.by_channel:
+            features += [log_power, log_relative_power, coherence]
+        return np.hstack([values.reshape(len(networks), -1) for values in features])
 
 
 def power_and_coherence(covariances: Array, bands: list[str], channels: list[str]) -> pd.DataFrame:
-    """Covariances in terms that people read: log10 power, and the size of the coherency."""
-    power, coherency = _power_and_coherency(covariances)
+    """Tabulate covariances in readable terms: log10 power, and the modulus of the coherency.
+
+    `covariances` has the shape (n_samples, n_bands, n_channels, n_channels).
+    """
     pairs = np.triu_indices(len(channels), 1)
-    values = np.concatenate([np.log10(power), np.abs(coherency)[..., *pairs]], axis=-1)
+    log_power = np.log10(floored_power(covariances))
+    coherence = np.abs(to_coherency(covariances))[..., *pairs]
+    values = np.concatenate([log_power, coherence], axis=-1)
     names = [f"log_power_{name}" for name in channels]
-    names += entry_names("coherency", channels, pairs, with_imaginary=False)
+    names += edge_names("coherency", channels, pairs, with_imaginary=False)
     return pd.DataFrame(values.reshape(len(values), -1), columns=feature_names(bands, names))

@@ -1,6 +1,7 @@
-"""Loops over pairs and time that would otherwise need an array of size pairs x time.
+"""Compiled loops over pairs of channels and time, which in NumPy would need huge temporaries.
 
-`parts` is an analytic signal, (n, 2 n_channels, n_times): real parts, then imaginary ones.
+`parts` is an analytic signal z of shape (n_samples, 2 n_channels, n_times): first the real parts,
+then the imaginary ones.
 """
 
 import numpy as np
@@ -11,14 +12,14 @@ from ..._types import Array
 
 @kernel
 def to_phasors(parts: Array) -> Array:
-    """Scale each point to unit modulus, in place. Zeros stay zero."""
+    """Scale each point of an analytic signal to unit modulus, in place. Zeros stay zero."""
     n_channels = parts.shape[1] // 2
     scale = np.empty(parts.shape[2], parts.dtype)
     one, tiny = parts.dtype.type(1), np.finfo(parts.dtype).tiny
-    for s in range(len(parts)):
+    for sample in range(len(parts)):
         for channel in range(n_channels):
-            real, imag = parts[s, channel], parts[s, n_channels + channel]
-            # Three loops without a branch vectorise; a single one does not.
+            real, imag = parts[sample, channel], parts[sample, n_channels + channel]
+            # The compiler vectorises these three loops, but would not vectorise a single one.
             for t in range(len(scale)):
                 scale[t] = one / np.sqrt(real[t] * real[t] + imag[t] * imag[t] + tiny)
             for t in range(len(scale)):
@@ -30,14 +31,15 @@ def to_phasors(parts: Array) -> Array:
 
 @simd_kernel
 def orthogonal_sums(parts: Array) -> Array:
-    """(3, n, n_channels, n_channels): sums of o, o squared and o |z_j|.
+    """Sum o, o squared and o |z_j| over time, giving (3, n_samples, n_channels, n_channels).
 
-    o is the envelope of channel i once its part in phase with channel j is removed.
+    For entry [i, j], o is the envelope of channel i after its part that is in phase with channel j
+    has been removed.
     """
     n_channels = parts.shape[1] // 2
     sums = np.zeros((3, len(parts), n_channels, n_channels))
-    for s in range(len(parts)):
-        real, imag = parts[s, :n_channels], parts[s, n_channels:]
+    for sample in range(len(parts)):
+        real, imag = parts[sample, :n_channels], parts[sample, n_channels:]
         for j in range(n_channels):
             envelope = np.sqrt(real[j] ** 2 + imag[j] ** 2)
             divisor = np.where(envelope > 0, envelope, 1.0)
@@ -49,34 +51,44 @@ def orthogonal_sums(parts: Array) -> Array:
                     total += orthogonal
                     square += orthogonal * orthogonal
                     product += orthogonal * envelope[t]
-                sums[0, s, i, j], sums[1, s, i, j], sums[2, s, i, j] = total, square, product
+                sums[0, sample, i, j] = total
+                sums[1, sample, i, j] = square
+                sums[2, sample, i, j] = product
     return sums
 
 
 @kernel
 def joint_counts(codes: Array, n_bins: int) -> Array:
-    """(n, n_pairs, n_bins, n_bins) from bin numbers; pairs run along the upper triangle."""
-    n, n_channels, n_times = codes.shape
-    counts = np.zeros((n, n_channels * (n_channels - 1) // 2, n_bins, n_bins))
-    for s in range(n):
+    """Count the joint histogram of each pair of channels, from the bin number of each time point.
+
+    The result has the shape (n_samples, n_pairs, n_bins, n_bins). The pairs run along the rows of
+    the upper triangle.
+    """
+    n_samples, n_channels, n_times = codes.shape
+    counts = np.zeros((n_samples, n_channels * (n_channels - 1) // 2, n_bins, n_bins))
+    for sample in range(n_samples):
         pair = 0
         for i in range(n_channels):
             for j in range(i + 1, n_channels):
-                table = counts[s, pair]
+                histogram = counts[sample, pair]
                 for t in range(n_times):
-                    table[codes[s, i, t], codes[s, j, t]] += 1
+                    histogram[codes[sample, i, t], codes[sample, j, t]] += 1
                 pair += 1
     return counts
 
 
 @simd_kernel
 def tapered_segments(signals: Array, taper: Array, hop: int) -> Array:
-    """(n, n_channels, n_times) -> (n, n_channels, n_segments, frame), each demeaned."""
-    n, n_channels, n_times = signals.shape
+    """Cut signals into segments that start `hop` points apart, and demean and taper each one.
+
+    The result has the shape (n_samples, n_channels, n_segments, len(taper)).
+    """
+    n_samples, n_channels, n_times = signals.shape
     frame = len(taper)
-    segments = np.empty((n, n_channels, (n_times - frame) // hop + 1, frame))
-    for s, channel, k in np.ndindex(segments.shape[:3]):
-        source, segment, total = signals[s, channel, k * hop :], segments[s, channel, k], 0.0
+    segments = np.empty((n_samples, n_channels, (n_times - frame) // hop + 1, frame))
+    for sample, channel, k in np.ndindex(segments.shape[:3]):
+        source, segment = signals[sample, channel, k * hop :], segments[sample, channel, k]
+        total = 0.0
         for t in range(frame):
             total += source[t]
         mean = total / frame
@@ -87,15 +99,20 @@ def tapered_segments(signals: Array, taper: Array, hop: int) -> Array:
 
 @simd_kernel
 def cross_spectra(real: Array, imag: Array) -> Array:
-    """(n, n_bins, n_segments, n_channels) twice -> (2, n, n_bins, n_channels, n_channels)."""
-    n, n_bins, n_segments, n_channels = real.shape
-    sums = np.zeros((2, n, n_bins, n_channels, n_channels))
-    for s in range(n):
+    """Sum the cross-spectra over segments.
+
+    `real` and `imag` have the shape (n_samples, n_bins, n_segments, n_channels), and the result
+    (2, n_samples, n_bins, n_channels, n_channels). Its first axis holds the real part (the
+    co-spectrum) and the imaginary part (the quadrature spectrum).
+    """
+    n_samples, n_bins, n_segments, n_channels = real.shape
+    sums = np.zeros((2, n_samples, n_bins, n_channels, n_channels))
+    for sample in range(n_samples):
         for k in range(n_bins):
             for i in range(n_channels):
-                co, quad = sums[0, s, k, i], sums[1, s, k, i]
+                co, quad = sums[0, sample, k, i], sums[1, sample, k, i]
                 for segment in range(n_segments):
-                    re, im = real[s, k, segment], imag[s, k, segment]
+                    re, im = real[sample, k, segment], imag[sample, k, segment]
                     re_i, im_i = re[i], im[i]
                     for j in range(n_channels):
                         co[j] += re_i * re[j] + im_i * im[j]
@@ -105,38 +122,44 @@ def cross_spectra(real: Array, imag: Array) -> Array:
 
 @kernel
 def summed_coherence(co: Array, quad: Array) -> Array:
-    """Magnitude-squared coherence summed over bins, from the two halves of `cross_spectra`."""
-    n, n_bins, n_channels, _ = co.shape
-    total = np.zeros((n, n_channels, n_channels))
-    inverse = np.empty(n_channels)
-    for s in range(n):
+    """Sum the magnitude-squared coherence over bins, from the two parts of `cross_spectra`."""
+    n_samples, n_bins, n_channels, _ = co.shape
+    total = np.zeros((n_samples, n_channels, n_channels))
+    inverse_power = np.empty(n_channels)
+    for sample in range(n_samples):
         for k in range(n_bins):
             for i in range(n_channels):
-                inverse[i] = 1 / co[s, k, i, i] if co[s, k, i, i] > 0 else 0.0
+                inverse_power[i] = 1 / co[sample, k, i, i] if co[sample, k, i, i] > 0 else 0.0
             for i in range(n_channels):
-                row, co_i, quad_i = total[s, i], co[s, k, i], quad[s, k, i]
+                row, co_i, quad_i = total[sample, i], co[sample, k, i], quad[sample, k, i]
                 for j in range(n_channels):
-                    row[j] += (co_i[j] ** 2 + quad_i[j] ** 2) * (inverse[i] * inverse[j])
-        for i in range(n_channels):  # fused multiply-adds leave the halves a rounding apart
+                    row[j] += (co_i[j] ** 2 + quad_i[j] ** 2) * (
+                        inverse_power[i] * inverse_power[j]
+                    )
+        # Fused multiply-adds leave the two triangles a rounding error apart.
+        for i in range(n_channels):
             for j in range(i):
-                total[s, i, j] = total[s, j, i]
+                total[sample, i, j] = total[sample, j, i]
     return total
 
 
 @kernel
 def pearson(products: Array, totals: Array, counts: Array) -> Array:
-    """Correlations from sums of x x', sums of x and their counts; 0 for a constant channel."""
-    n, n_channels = totals.shape
-    result = np.empty_like(products)
+    """Compute correlations from the sums of products, the sums of values and the number of terms.
+
+    A constant channel has correlations of 0.
+    """
+    n_samples, n_channels = totals.shape
+    correlations = np.empty_like(products)
     scale = np.empty(n_channels)
-    for s in range(n):
-        total, share = totals[s], 1 / counts[s]
+    for sample in range(n_samples):
+        total, inverse_count = totals[sample], 1 / counts[sample]
         for i in range(n_channels):
-            spread = products[s, i, i] - total[i] * total[i] * share
-            scale[i] = 1 / np.sqrt(spread) if spread > 1e-13 * products[s, i, i] else 0.0
+            scatter = products[sample, i, i] - total[i] * total[i] * inverse_count
+            scale[i] = 1 / np.sqrt(scatter) if scatter > 1e-13 * products[sample, i, i] else 0.0
         for i in range(n_channels):
-            row, product = result[s, i], products[s, i]
+            row, product = correlations[sample, i], products[sample, i]
             for j in range(n_channels):
-                value = (product[j] - total[i] * total[j] * share) * (scale[i] * scale[j])
-                row[j] = min(1.0, max(-1.0, value))
-    return result
+                cross_scatter = product[j] - total[i] * total[j] * inverse_count
+                row[j] = min(1.0, max(-1.0, cross_scatter * (scale[i] * scale[j])))
+    return correlations

@@ -1,9 +1,14 @@
-"""Connectivity measures, each as sums over time and a formula on those sums.
+"""The sums over time, and the formulas on them, of the methods that are a `SumsOverTime`.
 
-Sums of adjacent stretches add up, so a growing window never reads its past again.
+A formula takes the sums and `count`, the number of terms in each sum. It returns networks of shape
+(n_samples, n_channels, n_channels). The formulas of phase synchrony serve over segments too, where
+frequency bins take the place of the samples.
+
+`parts` is an analytic signal z of shape (n_samples, 2 n_channels, n_times): first the real parts,
+then the imaginary ones. The lag of two channels at one time point is Im(z_i conj(z_j)).
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -11,148 +16,207 @@ from scipy.special import xlogy
 
 from ..._numeric import ratio
 from ..._types import Array
+from .._coherency import amplitude_products, channel_power
 from . import _kernels, _pair_sums
-from ._algorithm import Measure, Settings, Summed, Sums
+from ._algorithm import Algorithm, Settings, Sums, SumsOverTime
 
-# A lag this small beside the amplitudes is rounding (float32's too) between copies of a channel.
-_NO_LAG = 1e-6
-_NO_LAG_IN_FLOAT32 = 1e-5  # where the filter rounds as well
-
-
-def unchanged(signals: Array) -> Array:
-    return signals
-
-
-def _diagonal(matrices: Array) -> Array:
-    return np.diagonal(matrices, axis1=1, axis2=2)
+# A lag this small, relative to the amplitudes, is the rounding error between duplicates of a
+# channel, even if they were stored in float32.
+NO_LAG = 1e-6
+_NO_LAG_IN_FLOAT32 = 1e-5  # larger, because the filter then rounds as well
 
 
 def _outer(left: Array, right: Array) -> Array:
     return left[:, :, np.newaxis] * right[:, np.newaxis, :]
 
 
-def pair_norms(powers: Array) -> Array:
-    roots = np.sqrt(np.maximum(powers, 0))
-    return _outer(roots, roots)
+def _real_and_imag(parts: Array) -> tuple[Array, Array]:
+    n_channels = parts.shape[1] // 2
+    return parts[:, :n_channels], parts[:, n_channels:]
 
 
-def _halves(parts: Array) -> tuple[Array, Array]:
-    middle = parts.shape[1] // 2
-    return parts[:, :middle], parts[:, middle:]
+def _summed_power(parts: Array) -> Array:
+    """Sum each channel's squared envelope over time, giving (n_samples, n_channels)."""
+    return np.add(*_real_and_imag(np.vecdot(parts, parts)))
 
 
-def _moduli(parts: Array) -> Array:
-    real, imag = _halves(parts)
-    return np.sqrt(real**2 + imag**2)
+# Correlations and covariances
 
 
-def _moments(series: Array) -> Sums:
+def moments(series: Array) -> Sums:
+    """Sum the products of each pair of channels, and each channel's values."""
     return series @ series.mT, series @ np.ones(series.shape[-1])
 
 
-def _correlation(sums: Sums, count: Array) -> Array:
-    return _kernels.pearson(*sums, count.ravel())
+def correlation(sums: Sums, count: Array) -> Array:
+    """Pearson's correlation, from `moments`."""
+    products, totals = sums
+    return _kernels.pearson(products, totals, count.ravel())
 
 
-def _covariance(sums: Sums, count: Array) -> Array:
+def partial_correlation(sums: Sums, count: Array) -> Array:
+    """Partial correlation, from `moments`.
+
+    The correlation matrix of the channels that are not flat is shrunk before it is inverted, by
+    the oracle approximating shrinkage of Chen et al. (2010).
+    """
+    correlations = correlation(sums, count)
+    n_varying = np.maximum((channel_power(correlations) > 0).sum(axis=1), 1).reshape(-1, 1, 1)
+    mean_square = (correlations**2).sum(axis=(1, 2), keepdims=True) / n_varying**2
+    excess = (count + 1) * (mean_square - 1 / n_varying)
+    shrinkage = (mean_square + 1) / np.maximum(excess, mean_square + 1)
+    identity = np.eye(correlations.shape[1])
+    precision = np.linalg.inv((1 - shrinkage) * correlations + shrinkage * identity)
+    return -(precision + precision.mT) / (2 * amplitude_products(channel_power(precision)))
+
+
+def covariance(sums: Sums, count: Array) -> Array:
+    """The unbiased covariance, from `moments`."""
     products, totals = sums
     return (products - _outer(totals, totals) / count) / (count - 1)
 
 
-def _partial_correlation(sums: Sums, count: Array) -> Array:
-    # Oracle approximating shrinkage (Chen et al. 2010) of the standardised, non-flat channels.
-    correlation = _correlation(sums, count)
-    n_live = np.maximum((_diagonal(correlation) > 0).sum(axis=1), 1).reshape(-1, 1, 1)
-    mean_square = (correlation**2).sum(axis=(1, 2), keepdims=True) / n_live**2
-    excess = (count + 1) * (mean_square - 1 / n_live)
-    shrinkage = (mean_square + 1) / np.maximum(excess, mean_square + 1)
-    identity = np.eye(correlation.shape[1])
-    precision = np.linalg.inv((1 - shrinkage) * correlation + shrinkage * identity)
-    return -(precision + precision.mT) / (2 * pair_norms(_diagonal(precision)))
-
-
-def _analytic_covariance(sums: Sums, count: Array) -> Array:
+def complex_mean(sums: Sums, count: Array) -> Array:
+    """The Hermitian covariance, from the sums of z_i conj(z_j)."""
     imag, real = sums
     return (real + 1j * imag) / count
 
 
-def _imcoh(sums: Sums, count: Array) -> Array:
+# Phase synchrony
+
+
+def imcoh(sums: Sums, count: Array) -> Array:
+    """The imaginary part of coherency, from the sums of z_i conj(z_j)."""
     imag, real = sums
-    norms = pair_norms(_diagonal(real))
-    # Only a copy has both no lag and full coherence.
-    is_copy = (np.abs(imag) <= _NO_LAG * norms) & (np.abs(real) >= (1 - _NO_LAG) * norms)
-    return ratio(imag, norms, ~is_copy)
+    norms = amplitude_products(channel_power(real))
+    # Only a duplicate of a channel has both no lag and full coherence.
+    is_duplicate = (np.abs(imag) <= NO_LAG * norms) & (np.abs(real) >= (1 - NO_LAG) * norms)
+    return ratio(imag, norms, ~is_duplicate)
 
 
-def _plv(sums: Sums, count: Array) -> Array:
+def plv(sums: Sums, count: Array) -> Array:
+    """The phase-locking value, from the sums of z_i conj(z_j) for z of unit modulus."""
     imag, real = sums
     return np.minimum(np.sqrt(real**2 + imag**2) / count, 1)
 
 
-def _ciplv(sums: Sums, count: Array) -> Array:
+def ciplv(sums: Sums, count: Array) -> Array:
+    """The corrected imaginary phase-locking value, from the same sums as `plv`."""
     imag, real = sums
-    room = np.sqrt(np.maximum(1 - (real / count) ** 2, 0))
-    return np.minimum(ratio(np.abs(imag) / count, room, room > 10 * _NO_LAG), 1)
+    largest_possible = np.sqrt(np.maximum(1 - (real / count) ** 2, 0))
+    is_defined = largest_possible > 10 * NO_LAG
+    return np.minimum(ratio(np.abs(imag) / count, largest_possible, is_defined), 1)
 
 
-def _circular_correlation(sums: Sums, count: Array) -> Array:
-    # sin(phase - mean) = sin(phase) cos(mean) - cos(phase) sin(mean)
+def circular_correlation(sums: Sums, count: Array) -> Array:
+    """The circular correlation of the phases, from the `moments` of their cosines and sines."""
     products, totals = sums
-    cosines, sines = _halves(totals)
+    cosines, sines = _real_and_imag(totals)
     mean_phase = np.arctan2(sines, cosines)
+    # sin(phase - mean) = sin(phase) cos(mean) - cos(phase) sin(mean)
     weights = np.concatenate([-np.sin(mean_phase), np.cos(mean_phase)], axis=1)
-    n, n_channels = mean_phase.shape
-    blocks = (products * _outer(weights, weights)).reshape(n, 2, n_channels, 2, n_channels)
+    n_samples, n_channels = mean_phase.shape
+    blocks = (products * _outer(weights, weights)).reshape(n_samples, 2, n_channels, 2, n_channels)
     sine_products = blocks.sum(axis=(1, 3))
     sine_products = (sine_products + sine_products.mT) / 2
-    return np.clip(ratio(sine_products, pair_norms(_diagonal(sine_products))), -1, 1)
+    return np.clip(ratio(sine_products, amplitude_products(channel_power(sine_products))), -1, 1)
 
 
-def _powers(parts: Array) -> Array:
-    return np.add(*_halves(np.vecdot(parts, parts)))
+def lag_sums(parts: Array) -> Sums:
+    """Sum each pair's lag and its absolute value. The third array is `_lag_floor`."""
+    return *_pair_sums.lags(parts), _lag_floor(parts)
 
 
-def _lag_sums(pair_sums: Callable[[Array], Sums], parts: Array) -> Sums:
-    """The sums of the pairs, and last each channel's power times the least lag that counts."""
-    least = _NO_LAG_IN_FLOAT32 if parts.dtype == np.float32 else _NO_LAG
-    return *pair_sums(parts), least * _powers(parts).astype(float)
+def sign_sums(parts: Array) -> Sums:
+    """Sum the sign of each pair's lag and its absolute value. The third array is `_lag_floor`."""
+    return *_pair_sums.signs(parts), _lag_floor(parts)
 
 
-def _lagged(sums: Sums) -> Array:
-    return sums[1] > pair_norms(sums[-1])
+def _lag_floor(parts: Array) -> Array:
+    """Return each channel's summed power, times the smallest relative lag that counts."""
+    no_lag = _NO_LAG_IN_FLOAT32 if parts.dtype == np.float32 else NO_LAG
+    return no_lag * _summed_power(parts).astype(float)
 
 
-def _pli(sums: Sums, count: Array) -> Array:
-    return np.abs(sums[0]) * _lagged(sums) / count
+def has_lag(absolute_lags: Array, lag_floor: Array) -> Array:
+    """Tell which pairs have a summed absolute lag that is more than rounding error."""
+    return absolute_lags > amplitude_products(lag_floor)
 
 
-def _dpli(sums: Sums, count: Array) -> Array:
-    return 0.5 + 0.5 * sums[0] * _lagged(sums) / count
+def pli(sums: Sums, count: Array) -> Array:
+    """The phase lag index, from `sign_sums`."""
+    signs, absolute_lags, lag_floor = sums
+    return np.abs(signs) * has_lag(absolute_lags, lag_floor) / count
 
 
-def _wpli(sums: Sums, count: Array) -> Array:
-    return np.minimum(ratio(np.abs(sums[0]), sums[1], _lagged(sums)), 1)
+def dpli(sums: Sums, count: Array) -> Array:
+    """The directed phase lag index, from `sign_sums`."""
+    signs, absolute_lags, lag_floor = sums
+    return 0.5 + 0.5 * signs * has_lag(absolute_lags, lag_floor) / count
 
 
-def _orthogonal_sums(parts: Array) -> Sums:
-    envelope_totals = _moduli(parts).sum(axis=-1)
-    return *_kernels.orthogonal_sums(np.ascontiguousarray(parts)), envelope_totals, _powers(parts)
+def wpli(sums: Sums, count: Array) -> Array:
+    """The weighted phase lag index, from `lag_sums`."""
+    lags, absolute_lags, lag_floor = sums
+    return np.minimum(ratio(np.abs(lags), absolute_lags, has_lag(absolute_lags, lag_floor)), 1)
 
 
-def _orthogonal_correlation(sums: Sums, count: Array) -> Array:
+# Amplitude coupling
+
+
+def envelopes(parts: Array) -> Array:
+    """Return the modulus of the analytic signal, of shape (n_samples, n_channels, n_times)."""
+    real, imag = _real_and_imag(parts)
+    return np.sqrt(real**2 + imag**2)
+
+
+def orthogonal_sums(parts: Array) -> Sums:
+    """Return the three sums of `_kernels.orthogonal_sums`, and those of |z| and |z| squared."""
+    pair_sums = _kernels.orthogonal_sums(np.ascontiguousarray(parts))
+    return *pair_sums, envelopes(parts).sum(axis=-1), _summed_power(parts)
+
+
+def orthogonal_correlation(sums: Sums, count: Array) -> Array:
+    """The pairwise orthogonalised envelope correlation, from `orthogonal_sums`.
+
+    Entry [i, j] of `one_way` correlates the envelope of channel j with that of channel i, after
+    the part of i that is in phase with j has been removed.
+    """
     total, square, product, envelope_total, power = sums
     envelope_total, power_j = envelope_total[:, np.newaxis], power[:, np.newaxis]
-    spread, envelope_spread = square - total**2 / count, power_j - envelope_total**2 / count
-    varies = (spread > _NO_LAG**2 * power_j.mT) & (envelope_spread > _NO_LAG**2 * power_j)
-    norm = np.sqrt(np.abs(spread)) * np.sqrt(np.abs(envelope_spread))
-    one_way = np.minimum(np.abs(ratio(product - total * envelope_total / count, norm, varies)), 1)
+    # A scatter is a sum of squared deviations from the mean.
+    scatter = square - total**2 / count
+    envelope_scatter = power_j - envelope_total**2 / count
+    cross_scatter = product - total * envelope_total / count
+    both_vary = (scatter > NO_LAG**2 * power_j.mT) & (envelope_scatter > NO_LAG**2 * power_j)
+    norm = np.sqrt(np.abs(scatter)) * np.sqrt(np.abs(envelope_scatter))
+    one_way = np.minimum(np.abs(ratio(cross_scatter, norm, both_vary)), 1)
     return (one_way + one_way.mT) / 2
 
 
+# Mutual information
+
+
+class MutualInformation(Algorithm):
+    """Mutual information from joint histograms: sums over time that depend on `n_bins`."""
+
+    takes_unfiltered = False
+
+    def over_time(self, signals: Array, settings: Settings) -> Iterable[Array]:
+        return self.as_sums(settings).over_time(signals, settings)
+
+    def as_sums(self, settings: Settings) -> SumsOverTime:
+        return SumsOverTime(
+            partial(_joint_counts, n_bins=settings.n_bins),
+            _mutual_information,
+            prepare=partial(_equal_count_bins, n_bins=settings.n_bins),
+        )
+
+
 def _equal_count_bins(signals: Array, n_bins: int) -> Array:
-    """Each point's bin by rank. Equal values share a bin."""
+    """Replace each value by the number of its bin, by rank. Equal values fall in the same bin."""
     n_times = signals.shape[-1]
-    last_ranks = -(-np.arange(1, n_bins) * n_times // n_bins) - 1
+    last_ranks = -(-np.arange(1, n_bins) * n_times // n_bins) - 1  # the division rounds up
     edges = np.sort(signals, axis=-1)[..., last_ranks]
     codes = np.zeros(signals.shape, np.uint8)
     for edge in np.moveaxis(edges, -1, 0):
@@ -165,49 +229,14 @@ def _joint_counts(codes: Array, n_bins: int) -> Sums:
 
 
 def _mutual_information(sums: Sums, count: Array) -> Array:
+    """Mutual information in nats, from joint counts (n_samples, n_pairs, n_bins, n_bins)."""
     joint = sums[0] / count[..., np.newaxis]
     first, second = joint.sum(axis=3), joint.sum(axis=2)
     marginals = (xlogy(first, first) + xlogy(second, second)).sum(axis=2)
     links = np.maximum(xlogy(joint, joint).sum(axis=(2, 3)) - marginals, 0)
-    n_channels = int(np.sqrt(2 * links.shape[1])) + 1
+    n_samples, n_pairs = links.shape
+    n_channels = int(np.sqrt(2 * n_pairs)) + 1
     rows, columns = np.triu_indices(n_channels, 1)
-    result = np.zeros((len(links), n_channels, n_channels))
-    result[:, rows, columns] = result[:, columns, rows] = links
-    return result
-
-
-def mutual_information(n_bins: int) -> Measure:
-    return Measure(
-        partial(_equal_count_bins, n_bins=n_bins),
-        partial(_joint_counts, n_bins=n_bins),
-        _mutual_information,
-    )
-
-
-_signs = partial(_lag_sums, _pair_sums.signs)
-_lags = partial(_lag_sums, _pair_sums.lags)
-_of_analytic = partial(Measure, analytic=True)
-_of_phasors = partial(_of_analytic, _kernels.to_phasors)
-_of_lags = partial(_of_analytic, unchanged, bears_float32=True)
-
-MEASURES: dict[str, Measure] = {
-    "correlation": Measure(unchanged, _moments, _correlation),
-    "partial_correlation": Measure(unchanged, _moments, _partial_correlation),
-    "plv": _of_phasors(_pair_sums.products, _plv, bears_float32=True),
-    "ciplv": _of_phasors(_pair_sums.products, _ciplv),
-    "pli": _of_lags(_signs, _pli),
-    "wpli": _of_lags(_lags, _wpli),
-    "dpli": _of_lags(_signs, _dpli),
-    "imcoh": _of_analytic(unchanged, _pair_sums.products, _imcoh),
-    "envelope_correlation": _of_analytic(_moduli, _moments, _correlation),
-    "orthogonal_envelope_correlation": _of_analytic(
-        unchanged, _orthogonal_sums, _orthogonal_correlation
-    ),
-    "circular_correlation": _of_phasors(_moments, _circular_correlation),
-    "covariance": Measure(unchanged, _moments, _covariance),
-    "analytic_covariance": _of_analytic(unchanged, _pair_sums.products, _analytic_covariance),
-}
-
-
-def binned(settings: Settings) -> Summed:
-    return Summed(settings, mutual_information(settings.n_bins))
+    networks = np.zeros((n_samples, n_channels, n_channels))
+    networks[:, rows, columns] = networks[:, columns, rows] = links
+    return networks

@@ -1,30 +1,27 @@
-"""Measures over segments: terms of one segment's cross-spectra, and a formula on their sums.
+"""The terms, and the formulas on their sums, of the methods that are a `SumsOverSegments`.
 
-Every term and sum has the frequency bins on its first axis.
+A function named `*_terms` takes the real and the imaginary part of one segment's spectra, each of
+shape (n_bins, n_tapers, n_channels). A formula takes the sums of these terms over segments and the
+number of segments. It returns networks of shape (n_bins, n_nodes, n_nodes).
+
+S is the cross-spectrum of a pair of channels in one segment, and the lag is Im S. Where a method
+has the same formula as over time, that formula is in `_measures.py`.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from ..._numeric import ratio
 from ..._types import Array
+from .._coherency import channel_power, coherency_from_parts
 from ._algorithm import Sums
-from ._measures import MEASURES, pair_norms
+from ._measures import NO_LAG, has_lag
 
-_NO_LAG = 1e-6  # of the amplitudes, as over time
-_NO_VARIANCE = 1e-10  # of a group's strongest component: what a reference leaves is rounding
-
-
-@dataclass(frozen=True)
-class SegmentMeasure:
-    terms: Callable[[Array, Array], Sums]  # of real and imaginary (n_bins, n_tapers, n_channels)
-    finish: Callable[..., Array]  # from a band's sums and the count, networks to be averaged
-    of_groups: bool = False  # `finish` also takes the groups of channels
-    of_slope: bool = False  # it needs two bins, strictly within the band
+# A component with less than this fraction of the variance of its group's strongest one is only
+# rounding error, such as re-referencing leaves.
+_NO_VARIANCE = 1e-10
 
 
 def _lag(real: Array, imag: Array) -> Array:
@@ -32,92 +29,92 @@ def _lag(real: Array, imag: Array) -> Array:
     return one_way - one_way.mT
 
 
-def _cross(real: Array, imag: Array) -> Sums:
+def cross_terms(real: Array, imag: Array) -> Sums:
+    """Return the imaginary and the real part of S."""
     parts = np.concatenate([real, imag], axis=1)
     return _lag(real, imag), parts.mT @ parts
 
 
-def _phasors(real: Array, imag: Array) -> Sums:
-    lag, in_phase = _cross(real, imag)
-    weights = ratio(1, np.sqrt(lag**2 + in_phase**2))
-    return lag * weights, in_phase * weights
+def phasor_terms(real: Array, imag: Array) -> Sums:
+    """Return the imaginary and the real part of S / |S|."""
+    lag, in_phase = cross_terms(real, imag)
+    inverse_modulus = ratio(1, np.sqrt(lag**2 + in_phase**2))
+    return lag * inverse_modulus, in_phase * inverse_modulus
 
 
-def _lags(real: Array, imag: Array) -> Sums:
-    """As over time: the lag, its size, and each channel's power times the least lag that counts."""
+def lag_terms(real: Array, imag: Array) -> Sums:
+    """Return the lag, its absolute value, and each channel's power times `NO_LAG`."""
     lag = _lag(real, imag)
-    return lag, np.abs(lag), _NO_LAG * (real**2 + imag**2).sum(axis=1)
+    return lag, np.abs(lag), NO_LAG * (real**2 + imag**2).sum(axis=1)
 
 
-def _signs(real: Array, imag: Array) -> Sums:
-    lag, *others = _lags(real, imag)
-    return np.sign(lag), *others
+def sign_terms(real: Array, imag: Array) -> Sums:
+    """Return `lag_terms`, with the sign of the lag in place of the lag."""
+    lag, absolute_lag, lag_floor = lag_terms(real, imag)
+    return np.sign(lag), absolute_lag, lag_floor
 
 
-def _squared_lags(real: Array, imag: Array) -> Sums:
-    lag, size, least = _lags(real, imag)
-    return lag, size, lag**2, least
+def squared_lag_terms(real: Array, imag: Array) -> Sums:
+    """Return `lag_terms`, followed by the squared lag."""
+    lag, absolute_lag, lag_floor = lag_terms(real, imag)
+    return lag, absolute_lag, lag_floor, lag**2
 
 
-def _ppc(sums: Sums, count: int) -> Array:
-    # A segment in which a channel is flat has no phase; the diagonal counts the others.
+def ppc(sums: Sums, count: int) -> Array:
+    """The pairwise phase consistency, from `phasor_terms`."""
     imag, real = sums
-    live = np.diagonal(real, axis1=1, axis2=2)
-    n = np.minimum(live[:, :, np.newaxis], live[:, np.newaxis])
+    # A channel has no phase in a segment in which it is flat. The diagonal counts the others.
+    n_with_phase = channel_power(real)
+    n = np.minimum(n_with_phase[:, :, np.newaxis], n_with_phase[:, np.newaxis])
     return np.minimum(ratio(imag**2 + real**2 - n, n * (n - 1), n > 1.5), 1)
 
 
-def _wpli2_debiased(sums: Sums, count: int) -> Array:
-    total, size, square, least = sums
-    return np.clip(ratio(total**2 - square, size**2 - square, size > pair_norms(least)), -1, 1)
+def wpli2_debiased(sums: Sums, count: int) -> Array:
+    """The debiased squared weighted phase lag index, from `squared_lag_terms`."""
+    lags, absolute_lags, lag_floor, squared_lags = sums
+    numerator = lags**2 - squared_lags
+    denominator = absolute_lags**2 - squared_lags
+    return np.clip(ratio(numerator, denominator, has_lag(absolute_lags, lag_floor)), -1, 1)
 
 
-def _coherency(sums: Sums) -> Array:
+def coherence(sums: Sums, count: int) -> Array:
+    """The magnitude-squared coherence, from `cross_terms`."""
     imag, real = sums
-    return (real + 1j * imag) * ratio(1, pair_norms(np.diagonal(real, axis1=1, axis2=2)))
+    return np.minimum(np.abs(coherency_from_parts(real, imag)) ** 2, 1)
 
 
-def _coherence(sums: Sums, count: int) -> Array:
-    return np.minimum(np.abs(_coherency(sums)) ** 2, 1)
-
-
-def _psi(sums: Sums, count: int) -> Array:
-    coherency = _coherency(sums)
+def psi(sums: Sums, count: int) -> Array:
+    """The phase slope index, from `cross_terms`: one network, which is a sum over all bins."""
+    imag, real = sums
+    coherency = coherency_from_parts(real, imag)
     return (coherency[:-1].conj() * coherency[1:]).imag.sum(axis=0, keepdims=True)
 
 
-def _between_groups(
-    size: Callable[[Array], Array], sums: Sums, count: int, groups: Sequence[Array]
-) -> Array:
-    """The size of the imaginary coherency between groups that are each whitened."""
-    coherency = _coherency(sums)
+def mic(sums: Sums, count: int, groups: Sequence[Array]) -> Array:
+    """The maximised imaginary coherency between groups of channels, from `cross_terms`."""
+    return _between_groups(sums, groups, norm=lambda lagged: np.linalg.svdvals(lagged)[:, 0])
+
+
+def mim(sums: Sums, count: int, groups: Sequence[Array]) -> Array:
+    """The multivariate interaction measure between groups of channels, from `cross_terms`."""
+    return _between_groups(sums, groups, norm=lambda lagged: (lagged**2).sum(axis=(1, 2)))
+
+
+def _between_groups(sums: Sums, groups: Sequence[Array], norm: Callable[[Array], Array]) -> Array:
+    """Whiten each group, and take the `norm` of the imaginary coherency between each two.
+
+    `groups` holds the channel indices of each group. `norm` maps the matrices of one pair of
+    groups, (n_bins, n_channels_i, n_channels_j), to one number for each bin.
+    """
+    imag, real = sums
+    coherency = coherency_from_parts(real, imag)
     whiteners = []
     for group in groups:
-        variances, axes = np.linalg.eigh(coherency.real[:, group[:, np.newaxis], group])
-        weights = ratio(1, variances, variances > _NO_VARIANCE * variances[:, -1:])
-        whiteners.append(axes * np.sqrt(weights)[:, np.newaxis])
-    result = np.zeros((len(coherency), len(groups), len(groups)))
+        variances, components = np.linalg.eigh(coherency.real[:, group[:, np.newaxis], group])
+        inverse_variances = ratio(1, variances, variances > _NO_VARIANCE * variances[:, -1:])
+        whiteners.append(components * np.sqrt(inverse_variances)[:, np.newaxis])
+    networks = np.zeros((len(coherency), len(groups), len(groups)))
     for i, j in combinations(range(len(groups)), 2):
         lagged = coherency.imag[:, groups[i][:, np.newaxis], groups[j]]
-        result[:, i, j] = result[:, j, i] = size(whiteners[i].mT @ lagged @ whiteners[j])
-    return result
-
-
-_mic = partial(_between_groups, lambda lagged: np.linalg.svdvals(lagged)[:, 0])
-_mim = partial(_between_groups, lambda lagged: (lagged**2).sum(axis=(1, 2)))
-
-SEGMENT_MEASURES: dict[str, SegmentMeasure] = {
-    "plv": SegmentMeasure(_phasors, MEASURES["plv"].finish),
-    "ciplv": SegmentMeasure(_phasors, MEASURES["ciplv"].finish),
-    "ppc": SegmentMeasure(_phasors, _ppc),
-    "pli": SegmentMeasure(_signs, MEASURES["pli"].finish),
-    "wpli": SegmentMeasure(_lags, MEASURES["wpli"].finish),
-    "wpli2_debiased": SegmentMeasure(_squared_lags, _wpli2_debiased),
-    "dpli": SegmentMeasure(_signs, MEASURES["dpli"].finish),
-    "imcoh": SegmentMeasure(_cross, MEASURES["imcoh"].finish),
-    "coherence": SegmentMeasure(_cross, _coherence),
-    "cross_spectrum": SegmentMeasure(_cross, MEASURES["analytic_covariance"].finish),
-    "psi": SegmentMeasure(_cross, _psi, of_slope=True),
-    "mic": SegmentMeasure(_cross, _mic, of_groups=True),
-    "mim": SegmentMeasure(_cross, _mim, of_groups=True),
-}
+        networks[:, i, j] = networks[:, j, i] = norm(whiteners[i].mT @ lagged @ whiteners[j])
+    return networks
