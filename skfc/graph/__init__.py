@@ -1,6 +1,5 @@
 """Graphs: networks to features."""
 
-from ._export import threshold_networks, to_networkx
 from ._extractor import (
     ABBAS_FEATURES,
     GraphFeatureExtractor,
@@ -8,6 +7,7 @@ from ._extractor import (
 )
 from ._graphs import Graphs
 from ._measures import NODAL, resolve
+from ._networkx import threshold_networks, to_networkx
 from ._spectral import SpectralFeatures
 from ._weights import to_weights, undirected
 

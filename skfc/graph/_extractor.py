@@ -13,7 +13,6 @@ from .._inputs import feature_names
 from .._numeric import fixed_seed
 from .._types import Array, Column, Measures, Networks, Seed
 from ..connectivity import NetworkStep, callable_name, map_networks
-from ._export import named_graph
 from ._graphs import Graphs
 from ._measures import (
     ALREADY_RELATIVE,
@@ -26,7 +25,8 @@ from ._measures import (
     SIGNED,
     resolve,
 )
-from ._nulls import RELATIVE, relative_to_nulls
+from ._networkx import named_graph
+from ._null_models import RELATIVE, relative_to_nulls
 from ._weights import as_meant, check_thresholds, read_weights, thresholded
 
 if TYPE_CHECKING:

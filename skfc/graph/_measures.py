@@ -11,7 +11,7 @@ from .._numeric import ratio
 from .._types import Array, Measure
 from . import _paths
 from ._graphs import Graphs, closed_walks
-from ._nulls import relative_to_nulls
+from ._null_models import relative_to_nulls
 
 if TYPE_CHECKING:
     import networkx as nx

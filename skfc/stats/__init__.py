@@ -6,12 +6,12 @@ two classes is paired when subjects are in both. Classes 1 and 2 are in sorted o
 Its `covariates` are averaged like X; a paired test uses their differences.
 """
 
-from ._models import drop_one_importance, kmeans_accuracy
-from ._networks import network_based_statistic
+from ._correlation import correlations, covariate_correlations, covariate_r2, leave_one_out_range
+from ._feature_importance import drop_one_importance, kmeans_accuracy
+from ._network_based_statistic import network_based_statistic
 from ._random_networks import random_networks
-from ._relations import correlations, covariate_correlations, covariate_r2, leave_one_out_range
 from ._surrogates import SignificantLinks, significant_links
-from ._two_classes import auc, mann_whitney, permutation_test, ttest_auc
+from ._two_sample_tests import auc, mann_whitney, permutation_test, ttest_auc
 
 __all__ = [
     "SignificantLinks",

@@ -5,7 +5,7 @@ from scipy import linalg, stats
 
 from .._numeric import ratio
 from .._types import Array
-from ._covariates import Draws, LinearModel
+from ._linear_model import Draws, LinearModel
 
 _MOST_PARTS = 100  # of each class, to leave out in turn
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from .._numeric import ratio
 from .._types import Array
-from ._covariates import Draws, LinearModel
-from ._design import TwoSamples
+from ._linear_model import Draws, LinearModel
+from ._samples import TwoSamples
 
 _BATCH_VALUES = 2**18
 _ROUNDING = 1e-14  # a sum of squares under this share of the total is rounding error

@@ -11,7 +11,7 @@ from scipy import stats
 
 from skfc import GraphFeatureExtractor
 from skfc.graph._graphs import Graphs
-from skfc.graph._nulls import nulls
+from skfc.graph._null_models import nulls
 from tests.graph.test_directed import random_digraph
 from tests.graph.test_measures import measure, random_graph
 

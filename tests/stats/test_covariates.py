@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 from scipy.stats import t as student
 
 from skfc import stats
-from skfc.stats._design import two_samples
+from skfc.stats._samples import two_samples
 
 TESTS = [stats.ttest_auc, stats.permutation_test, stats.mann_whitney]
 

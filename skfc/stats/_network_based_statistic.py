@@ -13,8 +13,8 @@ from .._numeric import fixed_seed, permutation_p
 from .._types import Array, Column, Networks, Seed, Table
 from ..connectivity import as_networks
 from ..graph import to_weights
-from ._design import two_samples
 from ._resampling import permuted, sign_flipped
+from ._samples import two_samples
 
 
 def network_based_statistic(

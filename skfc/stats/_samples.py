@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import listed
 from .._inputs import Recording, as_design
 from .._types import Array, Column, Rows, Table
-from ._covariates import LinearModel, linear_model
+from ._linear_model import LinearModel, linear_model
 
 
 def as_table(X: Table, allow_missing: bool = False) -> pd.DataFrame:

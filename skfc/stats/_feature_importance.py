@@ -16,7 +16,7 @@ from .._checks import check_count
 from .._numeric import fixed_seed
 from .._types import Column, Estimator, Seed, Table
 from ..evaluation import Comparison, evaluate
-from ._design import as_table, class_means
+from ._samples import as_table, class_means
 
 _MOST_SUBSETS = 20_000
 

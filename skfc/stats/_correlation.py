@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._checks import check_choice
 from .._types import Column, Table
-from ._design import as_table, class_means, subject_means
+from ._samples import as_table, class_means, subject_means
 
 _TESTS = {"pearson": stats.pearsonr, "spearman": stats.spearmanr}
 

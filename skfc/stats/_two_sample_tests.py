@@ -10,8 +10,8 @@ from .._checks import check_count
 from .._numeric import fixed_seed
 from .._types import Array, Column, Seed, Table
 from ._aligned_ranks import aligned_rank_p
-from ._design import two_samples
 from ._resampling import observed_t, permuted
+from ._samples import two_samples
 
 
 def auc(first: Array, second: Array) -> Array:
