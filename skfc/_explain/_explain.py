@@ -18,16 +18,17 @@ from ..models import Training
 from ..search import with_params
 from ._chains import chains_of, hides_search
 from ._descriptors import Descriptors, descriptors
-from ._evidence import (
+from ._patterns import LEVEL, find_pattern, output_classes
+from ._result import Explanation
+from ._verdict import (
+    Evidence,
     duration_directions,
     lagged_links,
     power_accounts_for,
     rank_differs,
     unevenly_interpolated,
+    verdict_of,
 )
-from ._patterns import LEVEL, find_pattern, output_classes
-from ._result import Explanation
-from ._verdict import Evidence, verdict_of
 
 _LEAST_AGREEMENT = 0.8
 _MOST_KEPT_BYTES = 5e8

@@ -7,8 +7,9 @@ from ._extractor import (
 )
 from ._graphs import Graphs
 from ._measures import NODAL, resolve
-from ._networkx import threshold_networks, to_networkx
+from ._networkx import to_networkx
 from ._spectral import SpectralFeatures
+from ._thresholding import threshold_networks
 from ._weights import to_weights, undirected
 
 __all__ = ["GraphFeatureExtractor", "SpectralFeatures", "threshold_networks", "to_networkx"]

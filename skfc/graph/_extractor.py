@@ -27,7 +27,8 @@ from ._measures import (
 )
 from ._networkx import named_graph
 from ._null_models import RELATIVE, relative_to_nulls
-from ._weights import as_meant, check_thresholds, read_weights, thresholded
+from ._thresholding import check_thresholds, thresholded
+from ._weights import as_meant, read_weights
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import entr
@@ -11,10 +10,8 @@ from .._numeric import ratio
 from .._types import Array, Measure
 from . import _paths
 from ._graphs import Graphs, closed_walks
+from ._networkx import _call_users
 from ._null_models import relative_to_nulls
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 _SMALL_WORLD_PARTS = "mean_clustering", "path_length"
 _DAMPING = 0.85
@@ -221,25 +218,3 @@ SIGNED = ("assortativity", "within_module_zscore")
 def resolve(feature: Measure) -> Callable[[Graphs], Array]:
     """A measure by name, or a user's function of a networkx graph."""
     return partial(_call_users, feature) if callable(feature) else MEASURES[feature]
-
-
-def _call_users(function: Callable[["nx.Graph"], Any], graphs: Graphs) -> Array:
-    import networkx as nx
-
-    results = []
-    for weights, lengths in zip(graphs.weights, graphs.lengths, strict=True):
-        graph = nx.from_numpy_array(
-            weights, create_using=nx.DiGraph if graphs.directed else nx.Graph
-        )
-        for i, j, link in graph.edges(data=True):
-            link["length"] = lengths[i, j]
-        value = function(graph)
-        if hasattr(value, "keys") or isinstance(value, nx.reportviews.DiDegreeView):
-            value = [value[node] for node in graph]
-        results.append(np.asarray(value, dtype=float))
-        if results[-1].shape not in ((), (graphs.n_nodes,)) or not np.isfinite(value).all():
-            raise ValueError(
-                f"The graph measure {function!r} must return one finite number, or one for each "
-                f"node; got {value!r}."
-            )
-    return np.array(results)

@@ -1,64 +1,18 @@
 """The thresholded networks, as matrices and as networkx graphs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs import default_names, labelled, labels_of
+from .._inputs import default_names, labels_of
 from .._types import Array, Networks
-from ..connectivity import as_networks
-from ._weights import as_meant, check_thresholds, read_weights, thresholded
+from ._graphs import Graphs
+from ._thresholding import _weights_and_kinds
+from ._weights import as_meant
 
 if TYPE_CHECKING:
     import networkx as nx
-
-
-def _weights_and_kinds(
-    networks: Networks,
-    *,
-    threshold: float | None = None,
-    density: float | None = None,
-    binarize: bool = False,
-    negative: str = "abs",
-    directed: bool | None = None,
-) -> tuple[Array, Array]:
-    check_thresholds(threshold, density, negative, directed)
-    stack, _ = as_networks([networks] if np.ndim(networks) == 2 else networks)
-    weights, is_directed = read_weights(stack, negative, directed)
-    return thresholded(weights, is_directed, threshold, density, binarize), is_directed
-
-
-def threshold_networks(
-    networks: Networks,
-    *,
-    threshold: float | None = None,
-    density: float | None = None,
-    binarize: bool = False,
-    negative: str = "abs",
-    directed: bool | None = None,
-) -> Array:
-    """The weights that `GraphFeatureExtractor` measures, in the shape of `networks`.
-
-    The parameters are those of `GraphFeatureExtractor`, with one density. A single matrix is
-    accepted too.
-
-    Examples
-    --------
-    >>> threshold_networks([[0, 0.9, 0.1], [0.9, 0, -0.5], [0.1, -0.5, 0]], threshold=0.3).tolist()
-    [[0.0, 0.9, 0.0], [0.9, 0.0, 0.5], [0.0, 0.5, 0.0]]
-    """
-    networks = as_meant(networks, directed)
-    weights, is_directed = _weights_and_kinds(
-        networks,
-        threshold=threshold,
-        density=density,
-        binarize=binarize,
-        negative=negative,
-        directed=directed,
-    )
-    result = labelled(weights.reshape(np.shape(networks)), labels_of(networks))
-    return as_meant(result, True) if is_directed.any() else result
 
 
 def to_networkx(
@@ -94,3 +48,25 @@ def named_graph(weights: Array, directed: bool, ch_names: Sequence[str]) -> "nx.
     for _, _, link in graph.edges(data=True):
         link["length"] = 1 / link["weight"]
     return nx.relabel_nodes(graph, dict(enumerate(ch_names)))
+
+
+def _call_users(function: Callable[["nx.Graph"], Any], graphs: Graphs) -> Array:
+    import networkx as nx
+
+    results = []
+    for weights, lengths in zip(graphs.weights, graphs.lengths, strict=True):
+        graph = nx.from_numpy_array(
+            weights, create_using=nx.DiGraph if graphs.directed else nx.Graph
+        )
+        for i, j, link in graph.edges(data=True):
+            link["length"] = lengths[i, j]
+        value = function(graph)
+        if hasattr(value, "keys") or isinstance(value, nx.reportviews.DiDegreeView):
+            value = [value[node] for node in graph]
+        results.append(np.asarray(value, dtype=float))
+        if results[-1].shape not in ((), (graphs.n_nodes,)) or not np.isfinite(value).all():
+            raise ValueError(
+                f"The graph measure {function!r} must return one finite number, or one for each "
+                f"node; got {value!r}."
+            )
+    return np.array(results)

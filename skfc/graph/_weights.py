@@ -4,25 +4,12 @@ import warnings
 
 import numpy as np
 
-from .._checks import check_choice, check_number
 from .._inputs import Labels, labelled, labels_of
 from .._types import Array, Networks
 from ..connectivity import COVARIANCES, Method, check_symmetric, is_mne_result, unpacked
 
 NEGATIVE = ("abs", "zero", "raise")
 _ROUNDING = 1e-6  # of the largest link, as in `check_symmetric`
-
-
-def check_thresholds(
-    threshold: float | None, density: float | None, negative: str, directed: bool | None
-) -> None:
-    check_choice("negative", negative, NEGATIVE)
-    if threshold is not None:
-        check_number("threshold", threshold, allow_low=True)
-    if density is not None:
-        check_number("density", density, high=1, allow_low=True)
-    if not isinstance(directed, bool | np.bool_ | None):
-        raise ValueError(f"directed must be True, False or None; got {directed!r}.")
 
 
 def pairs_of(n_nodes: int, directed: bool) -> tuple[Array, ...]:
@@ -105,24 +92,6 @@ def _check_both_triangles(networks: Array, wants_flow: bool) -> None:
         warnings.warn(message, stacklevel=2)
 
 
-def thresholded(
-    weights: Array,
-    is_directed: Array,
-    threshold: float | None,
-    density: float | None,
-    binarize: bool,
-) -> Array:
-    """What `read_weights` gave, without the weak links. The input is left as it is."""
-    if threshold is not None:
-        weights = np.where(weights < threshold, 0, weights)
-    if density is not None:
-        weights = weights.copy()
-        pairs = {kind: pairs_of(weights.shape[-1], kind) for kind in set(is_directed)}
-        for graph, directed in zip(weights, is_directed, strict=True):
-            _keep_strongest(graph, directed, pairs[directed], density)
-    return np.sign(weights) if binarize else weights
-
-
 def warn_of_lost_direction(networks: Array, negative: str) -> None:
     """For measures that have no directed form."""
     if negative == "abs" and _is_antisymmetric(networks.reshape(-1, *networks.shape[-2:])).any():
@@ -149,23 +118,6 @@ def undirected(networks: Array, method: Method) -> Array:
         )
     is_plain = isinstance(method.method, str) and method.method not in COVARIANCES
     return np.abs(networks) if is_plain else to_weights(networks)
-
-
-def _keep_strongest(graph: Array, directed: bool, pairs: tuple[Array, ...], density: float) -> None:
-    rows, columns = pairs
-    n_dropped = len(rows) - int(density * len(rows) + 0.5)
-    if not n_dropped:
-        return
-    links = graph[rows, columns]
-    cut = np.partition(links, n_dropped - 1)[n_dropped - 1]
-    weaker, tied = np.flatnonzero(links < cut), np.flatnonzero(links == cut)
-    if len(tied) > 1:  # those of weak nodes go first, whatever the channel order
-        strength = ranking_strength(graph, directed)
-        tied = tied[np.argsort(strength[rows[tied]] + strength[columns[tied]], kind="stable")]
-    dropped = np.concatenate([weaker, tied])[:n_dropped]
-    graph[rows[dropped], columns[dropped]] = 0
-    if not directed:
-        graph[columns[dropped], rows[dropped]] = 0
 
 
 def ranking_strength(weights: Array, directed: bool) -> Array:

@@ -6,8 +6,9 @@ two classes is paired when subjects are in both. Classes 1 and 2 are in sorted o
 Its `covariates` are averaged like X; a paired test uses their differences.
 """
 
-from ._correlation import correlations, covariate_correlations, covariate_r2, leave_one_out_range
+from ._correlation import correlations, covariate_correlations, covariate_r2
 from ._feature_importance import drop_one_importance, kmeans_accuracy
+from ._jackknife import leave_one_out_range
 from ._network_based_statistic import network_based_statistic
 from ._random_networks import random_networks
 from ._surrogates import SignificantLinks, significant_links

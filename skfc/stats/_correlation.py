@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._checks import check_choice
 from .._types import Column, Table
-from ._samples import as_table, class_means, subject_means
+from ._samples import as_table, subject_means
 
 _TESTS = {"pearson": stats.pearsonr, "spearman": stats.spearmanr}
 
@@ -95,24 +95,3 @@ def covariate_r2(X: Table, covariates: Table, *, groups: Column = None) -> pd.Da
         p = stats.beta.cdf(unexplained, freedom / 2, rank / 2)
         rows.append((name, 1 - unexplained, adjusted, p, len(target)))
     return pd.DataFrame(rows, columns=["covariate", "r2", "adjusted_r2", "p", "n"])
-
-
-def leave_one_out_range(X: Table, y: Column = None, *, groups: Column = None) -> pd.DataFrame:
-    """Each class's mean of each feature, and its range as one subject is left out (Zanin et al.).
-
-    Columns: "class", "feature", "mean", "low", "high", "n".
-
-    Examples
-    --------
-    >>> leave_one_out_range([1, 2, 6])[["mean", "low", "high"]].to_numpy().tolist()
-    [[3.0, 1.5, 4.0]]
-    """
-    table = as_table(X)
-    means, parts = class_means(table, ["all"] * len(table) if y is None else y, groups), []
-    for label, own in means.groupby(level=0):
-        if len(own) < 2:
-            raise ValueError(f"Class '{label}' has one subject, so none can be left out.")
-        others = (own.sum() - own) / (len(own) - 1)
-        columns = {"mean": own.mean(), "low": others.min(), "high": others.max(), "n": len(own)}
-        parts.append(pd.DataFrame({"class": label, "feature": own.columns} | columns))
-    return pd.concat(parts, ignore_index=True)
