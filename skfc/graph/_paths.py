@@ -1,6 +1,8 @@
-"""Kernels for shortest paths and trees in dense graphs.
+"""Shortest paths and spanning trees in stacks of dense graphs.
 
-`lengths` has infinity where there is no link and 0 on the diagonal.
+Each function allocates the result and the scratch arrays for the numba kernel that follows it.
+Matrices have shape (n_graphs, n_nodes, n_nodes). `lengths` are infinite where there is no link,
+and 0 on the diagonal.
 """
 
 import numpy as np
@@ -8,126 +10,156 @@ import numpy as np
 from .._jit import kernel, simd_kernel
 from .._types import Array
 
-_SAME_LENGTH = 1e-12  # relative: equal paths may be summed in different orders
-
-
-@kernel
-def _floyd_warshall(distances: Array, n: int, through: Array) -> None:
-    """Shorten, in place, the paths among the first `n` nodes of each graph."""
-    for g in range(len(distances)):
-        for k in range(n):
-            for j in range(n):
-                through[j] = distances[g, k, j]  # a copy cannot alias the row, so loops vectorise
-            for i in range(n):
-                row, to_k = distances[g, i], distances[g, i, k]
-                for j in range(n):
-                    detour = to_k + through[j]
-                    row[j] = detour if detour < row[j] else row[j]
+# Relative. Paths of equal length can differ by rounding, since their links are summed in
+# different orders.
+_LENGTH_TOLERANCE = 1e-12
 
 
 def shortest_paths(lengths: Array) -> Array:
-    distances, n = lengths.copy(), lengths.shape[-1]
+    """Return the length of the shortest path between each two nodes."""
+    distances = lengths.copy()
+    n = lengths.shape[-1]
     _floyd_warshall(distances, n, np.empty(n))
     return distances
+
+
+@kernel
+def _floyd_warshall(distances: Array, n: int, from_k: Array) -> None:
+    """Turn link lengths into distances, in place, among the first `n` nodes of each graph."""
+    for g in range(len(distances)):
+        for k in range(n):
+            # A copy of row k cannot alias the row being updated, so the inner loop vectorises.
+            for j in range(n):
+                from_k[j] = distances[g, k, j]
+            for i in range(n):
+                row, to_k = distances[g, i], distances[g, i, k]
+                for j in range(n):
+                    detour = to_k + from_k[j]
+                    row[j] = detour if detour < row[j] else row[j]
+
+
+def betweenness_counts(lengths: Array, distances: Array, directed: bool) -> Array:
+    """Return the unnormalised betweenness (n_graphs, n_nodes), summed over ordered pairs."""
+    counts = np.zeros(lengths.shape[:2])
+    n = lengths.shape[-1]
+    incoming_lengths = np.ascontiguousarray(lengths.mT) if directed else lengths
+    nearest_first = np.argsort(distances, axis=-1)
+    _brandes(lengths, incoming_lengths, distances, nearest_first, counts, np.empty(n), np.empty(n))
+    return counts
 
 
 @simd_kernel
 def _brandes(
     lengths: Array,
-    inward: Array,
+    incoming_lengths: Array,
     distances: Array,
-    orders: Array,
+    nearest_first: Array,
     out: Array,
     n_paths: Array,
-    onward: Array,
+    credit: Array,
 ) -> None:
+    """Add each source's dependencies to `out`, by Brandes' algorithm on known distances."""
     n_graphs, n, _ = lengths.shape
     for g in range(n_graphs):
         for source in range(n):
-            distance, order, n_reached = distances[g, source], orders[g, source], 0
+            distance, order, n_reached = distances[g, source], nearest_first[g, source], 0
             for node in range(n):
                 n_reached += distance[node] < np.inf
                 n_paths[node] = 0.0
-                onward[node] = 0.0  # (1 + dependency) / n_paths, of the nodes done so far
+                credit[node] = 0.0  # becomes (1 + dependency) / n_paths once the node is done
+
+            # Outwards from the source: count the shortest paths to each node.
             n_paths[source] = 1
             for rank in range(1, n_reached):
                 node = order[rank]
-                links, limit, total = inward[g, node], distance[node] * (1 + _SAME_LENGTH), 0.0
+                links = incoming_lengths[g, node]
+                limit = distance[node] * (1 + _LENGTH_TOLERANCE)
+                total = 0.0
                 for other in range(n):
                     total += n_paths[other] * (distance[other] + links[other] <= limit)
                 n_paths[node] = total
+
+            # Back towards the source: credit each node with the paths that continue beyond it.
             for rank in range(n_reached - 1, 0, -1):
                 node = order[rank]
-                links, here, total = lengths[g, node], distance[node], 0.0
+                links, to_node, total = lengths[g, node], distance[node], 0.0
                 for other in range(n):
-                    on_path = here + links[other] <= distance[other] * (1 + _SAME_LENGTH)
-                    total += onward[other] * on_path
+                    on_path = to_node + links[other] <= distance[other] * (1 + _LENGTH_TOLERANCE)
+                    total += credit[other] * on_path
                 out[g, node] += n_paths[node] * total
-                onward[node] = 1 / n_paths[node] + total
+                credit[node] = 1 / n_paths[node] + total
 
 
-def betweenness(lengths: Array, distances: Array, orders: Array, directed: bool) -> Array:
-    """Brandes' counts, over ordered pairs. `orders` sorts each row of `distances`."""
-    result, n = np.zeros(lengths.shape[:2]), lengths.shape[-1]
-    inward = np.ascontiguousarray(lengths.mT) if directed else lengths
-    _brandes(lengths, inward, distances, orders, result, np.empty(n), np.empty(n))
-    return result
+def neighborhood_efficiency(cube_root_weights: Array, cube_root_lengths: Array) -> Array:
+    """Return the weighted local efficiency (n_graphs, n_nodes) of Wang et al. (2017)."""
+    efficiency = np.zeros(cube_root_weights.shape[:2])
+    n = cube_root_weights.shape[-1]
+    scratch = np.empty(n, np.int64), np.empty((1, n, n)), np.empty(n)
+    _neighborhood_efficiency(cube_root_weights, cube_root_lengths, efficiency, *scratch)
+    return efficiency
 
 
 @kernel
-def _local_efficiency(
-    root_weights: Array, root_lengths: Array, out: Array, near: Array, paths: Array, through: Array
+def _neighborhood_efficiency(
+    cube_root_weights: Array,
+    cube_root_lengths: Array,
+    out: Array,
+    neighbors: Array,
+    distances: Array,
+    from_k: Array,
 ) -> None:
-    n_graphs, n, _ = root_weights.shape
+    """Find the shortest paths among each node's neighbours, and average their efficiency."""
+    n_graphs, n, _ = cube_root_weights.shape
     for g in range(n_graphs):
         for node in range(n):
-            links, end = root_weights[g, node], 0
+            links, count = cube_root_weights[g, node], 0
             for other in range(n):
                 if links[other] != 0:
-                    near[end] = other
-                    end += 1
-            if end < 2:
+                    neighbors[count] = other
+                    count += 1
+            if count < 2:
                 continue
-            n_near = np.intp(end)  # or numba compiles the callee for the constant 0 as well
-            for i in range(n_near):
-                for j in range(n_near):
-                    paths[0, i, j] = root_lengths[g, near[i], near[j]]
-            _floyd_warshall(paths, n_near, through)
-            for i in range(n_near):
+            # Without the cast, numba compiles `_floyd_warshall` for the constant 0 as well.
+            n_neighbors = np.intp(count)
+            for i in range(n_neighbors):
+                for j in range(n_neighbors):
+                    distances[0, i, j] = cube_root_lengths[g, neighbors[i], neighbors[j]]
+            _floyd_warshall(distances, n_neighbors, from_k)
+            for i in range(n_neighbors):
                 for j in range(i):
-                    out[g, node] += links[near[i]] * links[near[j]] / paths[0, i, j]
-            out[g, node] /= n_near * (n_near - 1) / 2
+                    out[g, node] += links[neighbors[i]] * links[neighbors[j]] / distances[0, i, j]
+            out[g, node] /= n_neighbors * (n_neighbors - 1) / 2
 
 
-def local_efficiency(root_weights: Array, root_lengths: Array) -> Array:
-    """Wang et al.'s (2016) nodal measure, from the cube roots of weights and lengths."""
-    result, n = np.zeros(root_weights.shape[:2]), root_weights.shape[-1]
-    scratch = np.empty(n, np.int64), np.empty((1, n, n)), np.empty(n)
-    _local_efficiency(root_weights, root_lengths, result, *scratch)
-    return result
+def maximum_spanning_forest(weights: Array, node_orders: Array) -> Array:
+    """Return the binary adjacency matrix of each graph's maximum spanning forest.
+
+    Ties go to the node that comes first in `node_orders`, of shape (n_graphs, n_nodes).
+    """
+    forests = np.zeros_like(weights)
+    n = weights.shape[-1]
+    _prim(weights, node_orders, forests, np.empty(n), np.empty(n, np.int64))
+    return forests
 
 
 @kernel
-def _prim(weights: Array, orders: Array, forests: Array, pull: Array, parent: Array) -> None:
+def _prim(
+    weights: Array, node_orders: Array, forests: Array, best_link: Array, parent: Array
+) -> None:
+    """Grow each forest by Prim's algorithm, one node at a time."""
     n_graphs, n, _ = weights.shape
     for g in range(n_graphs):
+        # The weight of each node's strongest link to the forest, or -1 once the node is in it.
         for node in range(n):
-            pull[node] = 0.0
+            best_link[node] = 0.0
         for _ in range(n):
-            node = orders[g, 0]
+            node = node_orders[g, 0]
             for rank in range(n):
-                if pull[orders[g, rank]] > pull[node]:
-                    node = orders[g, rank]
-            if pull[node] > 0:
+                if best_link[node_orders[g, rank]] > best_link[node]:
+                    node = node_orders[g, rank]
+            if best_link[node] > 0:  # otherwise the node starts a new tree
                 forests[g, node, parent[node]] = forests[g, parent[node], node] = 1
-            pull[node] = -1  # in the forest
+            best_link[node] = -1
             for other in range(n):
-                if 0 <= pull[other] < weights[g, node, other]:
-                    pull[other], parent[other] = weights[g, node, other], node
-
-
-def strongest_forest(weights: Array, orders: Array) -> Array:
-    """Prim's maximum spanning forest, as 0 or 1. Ties go to the node earlier in `orders`."""
-    forests, n = np.zeros_like(weights), weights.shape[-1]
-    _prim(weights, orders, forests, np.empty(n), np.empty(n, np.int64))
-    return forests
+                if 0 <= best_link[other] < weights[g, node, other]:
+                    best_link[other], parent[other] = weights[g, node, other], node

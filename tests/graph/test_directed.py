@@ -61,9 +61,9 @@ def test_undirected_measures_refuse_and_name_the_others():
     for feature in MEASURES.keys() - FOR_DIRECTED:
         with pytest.raises(ValueError, match=f"{feature} can only.*out_strength"):
             measure(feature, weights)
-    with pytest.raises(ValueError, match="directed"):
+    with pytest.raises(ValueError, match="communities need undirected"):
         GraphFeatureExtractor("pagerank").fit([weights]).communities([weights])
-    with pytest.raises(ValueError, match="symmetric"):
+    with pytest.raises(ValueError, match="needs symmetric networks"):
         measure("pagerank", weights, directed=False)
 
 

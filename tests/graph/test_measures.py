@@ -1,3 +1,5 @@
+import re
+
 import bct
 import networkx as nx
 import numpy as np
@@ -10,7 +12,8 @@ from scipy import stats
 from skfc import ConnectivityEstimator, GraphFeatureExtractor, SpectralFeatures, to_networkx
 from skfc.graph import threshold_networks
 from skfc.graph._graphs import Graphs
-from skfc.graph._measures import DEGREES, GLOBAL, NODAL
+from skfc.graph._measures import DEGREES, GLOBAL, MEASURES, NODAL
+from skfc.graph._spectral import SPECTRAL_FEATURES
 from tests.helpers import NAMES, make_epochs, mixed_noise
 
 ALL = [*GLOBAL, *NODAL, *DEGREES]
@@ -53,7 +56,7 @@ def oracles(weights):
             strengths[[*graph[i]]].sum() / max(len(graph[i]) - 1, 1) for i in graph
         ],
         "nodal_local_efficiency": local,
-        "participation": bct.participation_coef(weights, Graphs(weights[None]).communities[0][0]),
+        "participation": bct.participation_coef(weights, Graphs(weights[None]).communities[0]),
         "pagerank": by_node(nx.pagerank(graph, tol=1e-13, max_iter=999)),
         "katz": by_node(nx.katz_centrality_numpy(graph, 0.5 / largest, weight="weight")),
         "global_efficiency": bct.efficiency_wei(weights),
@@ -77,7 +80,7 @@ def check(weights, skip=()):
     for feature, expected in oracles(weights).items():
         if not feature.startswith(skip):
             assert_allclose(measure(feature, weights), expected, atol=1e-8, err_msg=feature)
-    communities = Graphs(weights[None]).communities[0][0]
+    communities = Graphs(weights[None]).communities[0]
     parts = [np.flatnonzero(communities == label) for label in set(communities)]
     expected = nx.community.modularity(nx.from_numpy_array(weights), parts)
     assert_allclose(measure("modularity", weights), expected, atol=1e-9)
@@ -105,6 +108,14 @@ def test_oracles_on_real_eeg(real_eeg, density):
         check(np.asarray(weights))
 
 
+@pytest.mark.parametrize(
+    ("step", "table"), [(GraphFeatureExtractor, MEASURES), (SpectralFeatures, SPECTRAL_FEATURES)]
+)
+def test_the_docstring_has_a_line_for_each_measure(step, table):
+    explained = re.findall(r'^ *- "(\w+)": \S', step.__doc__, flags=re.MULTILINE)
+    assert sorted(explained) == sorted(table)
+
+
 def test_reference_values():
     triangle = np.array([[0, 0.9, 0.1], [0.9, 0, 0.9], [0.1, 0.9, 0]])
     assert_allclose(measure(["global_efficiency", "betweenness"], triangle), [0.75, 0, 1, 0])
@@ -124,7 +135,7 @@ def test_zhang_clustering_is_table_1():
     assert_allclose(measure("clustering", w, clustering="zhang"), expected)
 
 
-def louvain_lead(stack):
+def modularity_gain_over_networkx(stack):
     graphs = [nx.from_numpy_array(np.asarray(weights)) for weights in stack]
     theirs = [
         nx.community.modularity(g, nx.community.louvain_communities(g, seed=0)) for g in graphs
@@ -134,14 +145,16 @@ def louvain_lead(stack):
 
 @pytest.mark.parametrize("density", [1, 0.2])
 def test_louvain_is_no_worse_than_networkx(density):
-    assert louvain_lead([random_graph(seed, 30, density) for seed in range(30)]) >= 0
+    stack = [random_graph(seed, 30, density) for seed in range(30)]
+    assert modularity_gain_over_networkx(stack) >= 0
 
 
 def test_louvain_is_no_worse_than_networkx_on_real_eeg(data):
     from skfc import Windower, read_study
 
     windows = Windower().fit_transform(read_study(data / "eyes").recordings[0])
-    assert louvain_lead(ConnectivityEstimator("plv", bands="alpha").fit_transform(windows)) >= 0
+    stack = ConnectivityEstimator("plv", bands="alpha").fit_transform(windows)
+    assert modularity_gain_over_networkx(stack) >= 0
 
 
 @pytest.mark.parametrize("n", [2, 5])
@@ -185,7 +198,7 @@ def test_thresholds():
 
 @pytest.mark.parametrize("density", [0.6, 0.25])
 @pytest.mark.parametrize("seed", range(3))
-def test_degree_rich_club_and_modules_match_the_peers(seed, density):
+def test_degree_rich_club_and_modules_match_networkx_and_bctpy(seed, density):
     weights = random_graph(seed, 20, density)
     graph = nx.from_numpy_array(weights)
     assert_array_equal(measure("degree", weights), bct.degrees_und(weights))
@@ -214,10 +227,11 @@ def test_communities_are_the_planted_ones():
 
 def test_a_range_of_densities_gives_the_mean():
     weights, densities = random_graph(0), np.linspace(0.2, 0.6, 3)
-    each = [bct.efficiency_wei(bct.threshold_proportional(weights, own)) for own in densities]
-    assert_allclose(measure("global_efficiency", weights, density=densities), np.mean(each))
+    thresholded = [bct.threshold_proportional(weights, density) for density in densities]
+    expected = np.mean([bct.efficiency_wei(graph) for graph in thresholded])
+    assert_allclose(measure("global_efficiency", weights, density=densities), expected)
     for bad in ([], [0.2, 2], "0.2"):
-        with pytest.raises(ValueError, match="density"):
+        with pytest.raises(ValueError, match=r"^density (is empty|must)"):
             measure("degree", weights, density=bad)
     with pytest.raises(ValueError, match="Several densities"):
         GraphFeatureExtractor(density=densities).fit([weights]).to_networkx([weights])

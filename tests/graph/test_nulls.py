@@ -11,14 +11,14 @@ from scipy import stats
 
 from skfc import GraphFeatureExtractor
 from skfc.graph._graphs import Graphs
-from skfc.graph._null_models import nulls
+from skfc.graph._null_models import null_graphs
 from tests.graph.test_directed import random_digraph
 from tests.graph.test_measures import measure, random_graph
 
 
 def draw(weights, n_nulls, directed=False):
     graphs = Graphs(weights[None], directed=directed, n_nulls=n_nulls)
-    return np.array([null.weights[0] for null in nulls(graphs)])
+    return np.array([null.weights[0] for null in null_graphs(graphs)])
 
 
 @given(
@@ -42,7 +42,7 @@ def test_every_graph_with_the_degrees_is_equally_likely():
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_nulls_have_the_statistics_of_the_peers(directed):
+def test_nulls_have_the_statistics_of_bctpy_and_networkx(directed):
     weights = nx.to_numpy_array(nx.powerlaw_cluster_graph(24, 3, 0.9, seed=0))
     if directed:
         weights *= np.random.default_rng(0).uniform(size=weights.shape) < 0.8
@@ -99,9 +99,14 @@ def test_any_measure_can_be_relative():
         transitivity = bct.transitivity_bu(np.sign(w))
         return np.array([*bct.clustering_coef_wu(w), bct.efficiency_wei(w), transitivity])
 
-    own, null = oracle(weights), np.array([oracle(w) for w in draw(weights, 6)])
-    gap = own - null.mean(0)
-    expected = {"ratio": own / null.mean(0), "difference": gap, "zscore": gap / null.std(0, ddof=1)}
+    observed = oracle(weights)
+    null = np.array([oracle(w) for w in draw(weights, 6)])
+    difference = observed - null.mean(0)
+    expected = {
+        "ratio": observed / null.mean(0),
+        "difference": difference,
+        "zscore": difference / null.std(0, ddof=1),
+    }
     for relative, values in expected.items():
         assert_allclose(measure(features, weights, relative=relative, n_nulls=6), values)
     assert not measure(["degree", "mean_strength"], weights, relative="zscore").any()

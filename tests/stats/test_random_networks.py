@@ -15,10 +15,10 @@ PAIRS = np.triu_indices(20, 1)
 each_distribution = pytest.mark.parametrize("distribution", ["normal", "exponential"])
 
 
-def network(mean, spread):
-    """Gamma quantiles of about this mean, and this standard deviation over the mean."""
+def network(mean, cv):
+    """Gamma quantiles of about this mean, and this coefficient of variation."""
     result = np.zeros((20, 20))
-    result[PAIRS] = scipy_stats.gamma.ppf(np.arange(0.5, 190) / 190, spread**-2) * mean * spread**2
+    result[PAIRS] = scipy_stats.gamma.ppf(np.arange(0.5, 190) / 190, cv**-2) * mean * cv**2
     return result + result.T
 
 
@@ -28,12 +28,12 @@ def links(networks):
 
 @each_distribution
 @settings(max_examples=25, deadline=None, derandomize=True)
-@given(mean=st.floats(1e-12, 1e3), spread=st.floats(1e-6, 3))
-@example(mean=0.3, spread=0.8)
-@example(mean=0.3, spread=0.98)
-@example(mean=0.1, spread=2)
-def test_sizes_match_in_mean_and_spread_band_by_band(distribution, mean, spread):
-    bands = np.array([[network(mean, spread), -network(0.4, 0.6)]])
+@given(mean=st.floats(1e-12, 1e3), cv=st.floats(1e-6, 3))
+@example(mean=0.3, cv=0.8)
+@example(mean=0.3, cv=0.98)
+@example(mean=0.1, cv=2)
+def test_sizes_match_in_mean_and_deviation_band_by_band(distribution, mean, cv):
+    bands = np.array([[network(mean, cv), -network(0.4, 0.6)]])
     drawn = random_networks(bands, distribution, n_networks=1000)
     assert drawn.min() >= 0
     assert_array_equal(drawn, drawn.mT)
@@ -49,9 +49,9 @@ def test_graph_measures_see_the_match_and_every_link(distribution):
     assert_allclose(seen.mean(axis=0), [links(given).mean(), 19], rtol=0.01)
 
 
-@pytest.mark.parametrize("spread", [0.1, 0.6, 0.85])
-def test_shapes_are_scipys(spread):
-    given = network(0.3, spread)
+@pytest.mark.parametrize("cv", [0.1, 0.6, 0.85])
+def test_shapes_are_scipys(cv):
+    given = network(0.3, cv)
     mean, deviation = links(given).mean(), links(given).std()
 
     def truncated(centre, width):

@@ -184,7 +184,7 @@ def test_unequal_classes_are_permuted_by_welchs_p_value(rng):
 
 
 @pytest.mark.parametrize("design", [Design(4, 12, 3), Design(6, 6, 3, shared=0)])
-def test_a_wide_class_is_no_finding(design, rng):
+def test_a_class_of_high_variance_is_no_finding(design, rng):
     _, permutation, network_based = rejections(design, 100, rng)
     assert 0.03 < permutation < 0.08
     assert network_based <= 0.07
@@ -196,7 +196,7 @@ def test_nbs_p_counts_the_largest_component_of_any_band_and_sign(rng):
     largest = []
     for signs in product((1, -1), repeat=6):
         t = scipy_stats.ttest_1samp(changes * np.reshape(signs, (6, 1, 1, 1)), 0).statistic
-        graphs = [nx.Graph(np.triu(own, 1)) for own in (*(t > 2), *(t < -2))]
+        graphs = [nx.Graph(np.triu(passed, 1)) for passed in (*(t > 2), *(t < -2))]
         largest.append(
             max(g.subgraph(c).size() for g in graphs for c in nx.connected_components(g))
         )
@@ -216,6 +216,7 @@ def test_recordings_are_not_taken_for_a_table(study):
 def test_nbs_holds_its_level(rng):
     y, options = np.arange(24) % 2, {"threshold": 2, "n_permutations": 39}
     tables = [stats.network_based_statistic(noise_networks(rng), y, **options) for _ in range(150)]
+    assert np.mean([len(table) > 0 for table in tables]) > 0.5  # there are components to reject
     assert np.mean([(table.p <= 0.05).any() for table in tables]) <= 0.08
 
 

@@ -5,7 +5,7 @@ from scipy import signal, stats
 
 from skfc import ConnectivityEstimator, Windower
 from skfc.stats import significant_links
-from skfc.stats._surrogates import _scores
+from skfc.stats._surrogates import _leave_one_out_z
 from tests.helpers import make_epochs, make_raw
 
 
@@ -39,16 +39,16 @@ def test_p_is_uniform_on_drifting_noise(method, bands):
 def test_q_spans_a_samples_bands_and_ignores_other_samples():
     X, upper = noise(2, 2, 4, 400), np.triu_indices(4, 1)
     found = links("plv", X, ["alpha", "beta"])
-    p, q = (np.asarray(own)[1][:, *upper].ravel() for own in (found.p, found.q))
+    p, q = (np.asarray(values)[1][:, *upper].ravel() for values in (found.p, found.q))
     assert_allclose(q, stats.false_discovery_control(p))
     assert_array_equal(links("plv", X[1:], ["alpha", "beta"]).p[0], found.p[1])
 
 
-def test_scores_leave_each_surrogate_out(rng):
+def test_z_scores_leave_each_surrogate_out(rng):
     values = rng.normal(size=(9, 3))
     others = [values[1:], *(np.delete(values[1:], k, axis=0) for k in range(8))]
     expected = [(v - o.mean(0)) / o.std(0, ddof=1) for v, o in zip(values, others, strict=True)]
-    assert_allclose(_scores(values)[0], expected)
+    assert_allclose(_leave_one_out_z(values), expected)
 
 
 @pytest.mark.parametrize("method", ["plv", "analytic_covariance", np.corrcoef])
