@@ -25,9 +25,10 @@ def planted(*links, strength=Y, seconds=4, lag=1):
     X = rng.normal(size=(len(Y), 5, 100 * seconds))
     for band, i, j, size in links:
         source, other = band_pass(rng.normal(size=(2, len(Y), X.shape[-1])), band, 100)
-        share = strength[:, np.newaxis]
+        fraction = strength[:, np.newaxis]
         X[:, i] += size * source
-        X[:, j] += size * (np.sqrt(share) * np.roll(source, lag, -1) + np.sqrt(1 - share) * other)
+        delayed = np.roll(source, lag, -1)
+        X[:, j] += size * (np.sqrt(fraction) * delayed + np.sqrt(1 - fraction) * other)
     return X
 
 
@@ -115,8 +116,10 @@ def test_ready_made_models(name):
 
 def test_what_the_model_cannot_see_gets_nothing():
     both = planted(("alpha", 1, 3, 2), ("alpha", 0, 4, 6), ("beta", 0, 2, 6))
-    of_edges = linear(networks(output="edges"), FunctionTransformer(lambda own: own[:, 14:]))
-    of_signals = linear(FunctionTransformer(lambda own: own[:, :4]), networks(output="edges"))
+    of_edges = linear(networks(output="edges"), FunctionTransformer(lambda edges: edges[:, 14:]))
+    of_signals = linear(
+        FunctionTransformer(lambda signals: signals[:, :4]), networks(output="edges")
+    )
     assert top(explain(of_edges, both, Y)) == top(explain(of_signals, both, Y)) == ("alpha", 1, 3)
     assert top(explain(EDGES, both, Y)) == ("alpha", 0, 4)
 
@@ -136,8 +139,8 @@ def test_power_is_not_called_coupling():
 def test_a_directed_link_keeps_its_direction():
     driven = planted(seconds=10)
     driven[Y == 1, 1, 2:] += driven[Y == 1, 3, :-2]
-    leads = ConnectivityEstimator(lambda own: own[:, :-2] @ own[:, 2:].T)
-    flat = FunctionTransformer(lambda own: np.asarray(own).reshape(len(own), -1))
+    leads = ConnectivityEstimator(lambda signal: signal[:, :-2] @ signal[:, 2:].T)
+    flat = FunctionTransformer(lambda stack: np.asarray(stack).reshape(len(stack), -1))
     found = explain(linear(leads, flat), driven, Y)
     assert top(found)[1:] == (3, 1)
     assert found.table.feature[0].endswith("ch3>ch1")

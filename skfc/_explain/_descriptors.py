@@ -1,8 +1,12 @@
-"""Each row's links and power, in the model's own bands, channels and measure."""
+"""Describe each row of X by its links and power, in the model's bands, channels and measure.
+
+These descriptors are what `explain` relates to the model's output. They also hold what it needs to
+check for confounds, whether or not the model can see it.
+"""
 
 from dataclasses import dataclass, field, replace
 from itertools import permutations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,24 +27,64 @@ from ._interpolation import interpolated_channels
 from ._spectra import coherency_and_power, dependence, total_lagged_coherence
 
 
+class MatrixIndex(NamedTuple):
+    """Positions in an array of shape (n_bands, n_channels, n_channels), usable as its index."""
+
+    band: Array
+    first: Array
+    second: Array
+
+
 @dataclass
 class Descriptors:
-    networks: Array  # (n_rows, n_bands, n_channels, n_channels); covariances as coherency
-    seen: Array  # (n_bands, n_channels, n_channels); the diagonal stands for power
+    """The links and power of each row of X. What X cannot tell is None.
+
+    A model can have several branches that compute different networks, as in a feature union. These
+    follow each other along the axis of bands.
+
+    Attributes
+    ----------
+    networks : ndarray of shape (n_rows, n_bands, n_channels, n_channels)
+        The model's networks. Covariances and cross-spectra are normalised to coherency.
+    visible : ndarray of bool of shape (n_bands, n_channels, n_channels)
+        The links that reach the final estimator. The diagonal stands for power.
+    bands, channels : list of str
+        The names along those axes.
+    measure : str
+        The name of the connectivity measure in `networks`.
+    power : ndarray of shape (n_rows, n_bands, n_channels)
+        Log power. It needs signals or covariances.
+    imaginary_coherency : ndarray shaped like `networks`
+        It needs signals or complex cross-spectra.
+    total_lagged_coherence : ndarray of shape (n_rows, n_bands)
+        It needs signals or complex cross-spectra.
+    dependence : ndarray of shape (n_rows, n_branches * n_channels)
+        Each channel's part in the rank that a row lacks. It needs signals or covariances.
+    durations : ndarray of shape (n_rows, n_branches)
+        The number of time points behind each row's networks. It needs signals.
+    interpolated : DataFrame of bool
+        Whether a `Cleaner` interpolated a channel (column) in a row.
+    """
+
+    networks: Array
+    visible: Array
     bands: list[str]
     channels: list[str]
     measure: str
-    # From signals or covariances:
-    power: Array | None = None  # (n_rows, n_bands, n_channels), its logarithm
-    imaginary: Array | None = None  # of coherency, shaped like `networks`; None if they are real
-    total_lag: Array | None = None  # (n_rows, n_bands)
-    dependence: Array | None = None  # (n_rows, n_channels), once for each part of the model
-    durations: Array | None = None  # of the signal behind each row, once for each part of the model
-    interpolated: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows by channels
+    power: Array | None = None
+    imaginary_coherency: Array | None = None
+    total_lagged_coherence: Array | None = None
+    dependence: Array | None = None
+    durations: Array | None = None
+    interpolated: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def hide_power(self) -> None:
+        """Record that the model cannot see power."""
+        self.visible &= ~np.eye(len(self.channels), dtype=bool)
 
 
 class _Fixed(Base):
-    """Has a store run these steps as it would a model's, so that the two share their outputs."""
+    """Presents stateless steps to a `FeatureStore` as a model, so that both share its cache."""
 
     estimator = None
 
@@ -51,137 +95,191 @@ class _Fixed(Base):
 DIVIDERS[_Fixed] = lambda model, keep_names: (model.steps, model)
 
 
-def descriptors(model: Estimator, store: FeatureStore, y: Array) -> Descriptors:
-    """Where a model measures several networks, they follow each other on the axis of bands."""
-    by_source: dict[object, Descriptors] = {}
+def compute_descriptors(model: Estimator, store: FeatureStore, y: Array) -> Descriptors:
+    """Describe the rows of `store.X` as each branch of the model sees them."""
+    by_networks: dict[object, Descriptors] = {}
     for chain in chains_of(model):
         takes_networks = isinstance(chain.source, NetworkStep)
-        key = describe([chain.before, takes_networks or chain.source])
-        if key in by_source and by_source[key].seen.all():
+        # Branches with equal keys have the same networks, but may select different links.
+        key = describe([chain.before, True if takes_networks else chain.source])
+        earlier = by_networks.get(key)
+        if earlier is not None and earlier.visible.all():
             continue
-        part = _given(chain, store.X, y) if takes_networks else _measured(chain, store, y)
-        part.seen |= by_source.get(key, part).seen
-        by_source[key] = part
-    first, *others = parts = list(by_source.values())
-    if any(part.channels != first.channels for part in others):
+        if takes_networks:
+            branch = _describe_networks(chain, store.X, y)
+        else:
+            branch = _describe_signals(chain, store, y)
+        if earlier is not None:
+            branch.visible |= earlier.visible
+        by_networks[key] = branch
+
+    branches = list(by_networks.values())
+    if any(branch.channels != branches[0].channels for branch in branches):
         raise ValueError("The parts of this model use different channels. Explain each alone.")
-    whole = _joined(parts) if others else first
-    return replace(whole, interpolated=interpolated_channels(model, store, y))
+    descriptors = branches[0] if len(branches) == 1 else _concatenate(branches)
+    return replace(descriptors, interpolated=interpolated_channels(model, store, y))
 
 
-def _joined(parts: list[Descriptors]) -> Descriptors:
-    def along_bands(arrays: list[Any]) -> Any:
+def _concatenate(branches: list[Descriptors]) -> Descriptors:
+    """Put several branches one after another along the axis of bands."""
+
+    def concatenate_optional(name: str) -> Array | None:
+        arrays = [getattr(branch, name) for branch in branches]
         return None if any(array is None for array in arrays) else np.concatenate(arrays, axis=1)
 
+    distinct_measures = dict.fromkeys(branch.measure for branch in branches)
     return Descriptors(
-        along_bands([part.networks for part in parts]),
-        np.concatenate([part.seen for part in parts]),
-        [f"{band} {part.measure}" for part in parts for band in part.bands],
-        parts[0].channels,
-        " and ".join(dict.fromkeys(part.measure for part in parts)),
-        along_bands([part.power for part in parts]),
-        along_bands([part.imaginary for part in parts]),
-        along_bands([part.total_lag for part in parts]),
-        along_bands([part.dependence for part in parts]),
-        along_bands([part.durations for part in parts]),
+        networks=np.concatenate([branch.networks for branch in branches], axis=1),
+        visible=np.concatenate([branch.visible for branch in branches]),
+        bands=[f"{band} {branch.measure}" for branch in branches for band in branch.bands],
+        channels=branches[0].channels,
+        measure=" and ".join(distinct_measures),
+        power=concatenate_optional("power"),
+        imaginary_coherency=concatenate_optional("imaginary_coherency"),
+        total_lagged_coherence=concatenate_optional("total_lagged_coherence"),
+        dependence=concatenate_optional("dependence"),
+        durations=concatenate_optional("durations"),
     )
 
 
-def _with_spectra(found: Descriptors, spectra: Array, sees_them: bool) -> Descriptors:
-    """Add what covariances or cross-spectra tell. `sees_them`: they are the model's networks."""
-    coherency, power = coherency_and_power(spectra)
-    found = replace(found, power=power, dependence=dependence(spectra))
-    if np.iscomplexobj(spectra):
-        found = replace(found, imaginary=coherency.imag, total_lag=total_lagged_coherence(spectra))
-    return replace(found, networks=coherency, measure="coherency") if sees_them else found
-
-
-def _given(chain: Chain, X: Rows, y: Array) -> Descriptors:
+def _describe_networks(chain: Chain, X: Rows, y: Array) -> Descriptors:
+    """Describe a branch that is given networks, and does not compute them."""
     networks, labels = as_networks(through(chain.before, X, y))
-    channels = list(labels.ch_names or default_names(networks.shape[-1]))
-    seen = np.ones(networks.shape[1:], bool)
-    found = Descriptors(networks, seen, list(labels.bands or ["all"]), channels, "connectivity")
+    descriptors = Descriptors(
+        networks=networks,
+        visible=np.ones(networks.shape[1:], bool),
+        bands=list(labels.bands or ["all"]),
+        channels=list(labels.ch_names or default_names(networks.shape[-1])),
+        measure="connectivity",
+    )
+    # The diagonal of a covariance is power. That of a coherency is 1, and varies only by rounding.
     diagonal = np.diagonal(networks, axis1=-2, axis2=-1).real
-    # The ones on the diagonal of a coherency vary by rounding, and are no power.
-    if diagonal.min() >= 0 and (diagonal.std(axis=0) > 1e-6 * diagonal.max(axis=0)).all():
-        return _with_spectra(found, networks, sees_them=True)
-    found.seen &= ~np.eye(len(channels), dtype=bool)
-    return found
+    diagonal_varies = (diagonal.std(axis=0) > 1e-6 * diagonal.max(axis=0)).all()
+    if diagonal.min() >= 0 and diagonal_varies:
+        return _add_spectra(descriptors, networks, are_networks=True)
+    descriptors.hide_power()
+    return descriptors
 
 
-def _measured(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
-    if chain.network_step().ch_groups:
+def _describe_signals(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
+    """Describe a branch that computes its networks, or features of them, from signals."""
+    step = chain.network_step()
+    if step.ch_groups:
         raise ValueError("explain draws links between channels, so it does not take ch_groups.")
-    step, outputs, durations = _row_means(chain.before, chain.network_step(), store, y)
-    networks, channels = _as_matrices(outputs, step), step.ch_names_
-    seen = np.ones(networks.shape[1:], bool)
+    step, outputs, durations = _mean_output_per_row(chain.before, step, store, y)
+    networks = _as_matrices(outputs, step)
+
+    visible = np.ones(networks.shape[1:], bool)
     if isinstance(chain.source, ConnectivityEstimator):
-        passed = passed_on(chain, outputs, step.get_feature_names_out(), y)
-        seen = _as_matrices(passed[np.newaxis].astype(float), step)[0] != 0
+        is_selected = passed_on(chain, outputs, step.get_feature_names_out(), y)
+        visible = _as_matrices(is_selected[np.newaxis].astype(float), step)[0] != 0
     elif isinstance(chain.source, RdFCPattern):
-        seen &= _in_triplets(chain, store, y, channels)
-    found = Descriptors(networks, seen, list(step.bands_ or ["all"]), channels, step._method_name())
-    found.durations = np.c_[durations]
+        visible &= _links_in_triplets(chain, store, y, step.ch_names_)
+
+    descriptors = Descriptors(
+        networks=networks,
+        visible=visible,
+        bands=list(step.bands_ or ["all"]),
+        channels=step.ch_names_,
+        measure=step._method_name(),
+        durations=np.array(durations)[:, np.newaxis],
+    )
     if step.method in COVARIANCES:
-        found = _with_spectra(found, networks, sees_them=True)
+        descriptors = _add_spectra(descriptors, networks, are_networks=True)
     else:
-        found.seen &= ~np.eye(len(channels), dtype=bool)
-    if found.imaginary is not None:
-        return found
-    # Power and mixing move every measure, so they are checked even if the model is blind to them.
+        descriptors.hide_power()
+    if descriptors.imaginary_coherency is not None:
+        return descriptors
+
+    # Power and mixing change every measure, so they are checked even if the model cannot see them.
     method = "cross_spectrum" if step.sfreq_ else "analytic_covariance"
-    spectra = ConnectivityEstimator(method, bands=step.bands_, sfreq=step.sfreq)
-    spectra, outputs, _ = _row_means(chain.before, spectra, store, y)
-    checked = _with_spectra(found, _as_matrices(outputs, spectra), sees_them=False)
-    return checked if found.power is None else replace(checked, power=found.power)
+    spectra_step = ConnectivityEstimator(method, bands=step.bands_, sfreq=step.sfreq)
+    spectra_step, outputs, _ = _mean_output_per_row(chain.before, spectra_step, store, y)
+    checked = _add_spectra(descriptors, _as_matrices(outputs, spectra_step), are_networks=False)
+    if descriptors.power is not None:  # real covariances: keep the power that the model sees
+        checked.power = descriptors.power
+    return checked
 
 
-def _row_means(
+def _add_spectra(descriptors: Descriptors, spectra: Array, are_networks: bool) -> Descriptors:
+    """Return a copy with what covariances or cross-spectra tell of power, rank and lag.
+
+    If they `are_networks` of the model, their coherency takes the place of the networks.
+    """
+    coherency, power = coherency_and_power(spectra)
+    descriptors = replace(descriptors, power=power, dependence=dependence(spectra))
+    if np.iscomplexobj(spectra):
+        descriptors.imaginary_coherency = coherency.imag
+        descriptors.total_lagged_coherence = total_lagged_coherence(spectra)
+    if are_networks:
+        descriptors.networks = coherency
+        descriptors.measure = "coherency"
+    return descriptors
+
+
+def _mean_output_per_row(
     before: list[Estimator], step: Estimator, store: FeatureStore, y: Array
 ) -> tuple[Estimator, Array, list[int]]:
-    """The step, fitted, its output for each row of X, and the time points behind that.
+    """Run the steps `before`, and then `step`, on each row of X.
 
-    If a row has segments, its output is their mean.
+    Returns the fitted `step`, its output for each row, and each row's number of time points. If
+    a row is cut into segments, its output is their mean.
     """
     steps = clone([*before, step])
-    if any(type(own) is Cut for own in steps):
+    if _cuts_segments(steps):
         if store.max_bytes:
-            store.prepare(_Fixed(steps))
-        return *store.means(steps), store.durations
+            store.prepare(_Fixed(steps))  # caches the segments' outputs for the evaluation
+        fitted, means = store.means(steps)
+        return fitted, means, store.durations
+
     signals = through(before, store.X, y)
     if before:
         outputs = step.fit_transform(signals)
     else:
-        step, outputs = step.fit(signals), store.prepare(_Fixed(steps))[1]
-    rows = step._batch(signals).recordings()
-    return step, np.asarray(outputs), [sum(b - a for a, b in row.spans) for row in rows]
+        step.fit(signals)
+        _, outputs = store.prepare(_Fixed(steps))
+    recordings = step._batch(signals).recordings()
+    durations = [sum(stop - start for start, stop in row.spans) for row in recordings]
+    return step, np.asarray(outputs), durations
+
+
+def _cuts_segments(steps: list[Estimator]) -> bool:
+    return any(type(step) is Cut for step in steps)
 
 
 def _as_matrices(outputs: Array, step: ConnectivityEstimator) -> Array:
-    n, n_bands = len(step.ch_names_), len(step.bands_ or [None])
+    """Arrange a step's matrices or edges as (n_rows, n_bands, n_channels, n_channels)."""
+    n_rows, n_channels = len(outputs), len(step.ch_names_)
+    n_bands = len(step.bands_) if step.bands_ else 1
+    shape = n_rows, n_bands, n_channels, n_channels
     if step.output == "matrix":
-        return outputs.reshape(len(outputs), n_bands, n, n)
+        return outputs.reshape(shape)
+
     i, j = step._pairs()
-    edges = outputs.reshape(len(outputs), n_bands, -1)
+    edges = outputs.reshape(n_rows, n_bands, -1)
     links = edges[..., : len(i)]
     if edges.shape[-1] > len(i):
+        # The imaginary parts of a complex measure follow the real ones. The diagonal has none.
         links = links.astype(complex)
         links[..., i != j] += 1j * edges[..., len(i) :]
-    matrices = np.zeros((len(outputs), n_bands, n, n), links.dtype)
+    matrices = np.zeros(shape, links.dtype)
     matrices[..., j, i] = links.conj()
-    matrices[..., i, j] = links  # last, since directed measures have both triangles
+    matrices[..., i, j] = links  # last, since a directed measure has values in both triangles
     return matrices
 
 
-def _in_triplets(chain: Chain, store: FeatureStore, y: Array, channels: list[str]) -> Array:
+def _links_in_triplets(chain: Chain, store: FeatureStore, y: Array, channels: list[str]) -> Array:
+    """Mark the pairs of channels (n_channels, n_channels) that share a triplet of `RdFCPattern`."""
     step = clone(chain.source).set_params(output="pattern", references=None)
-    if any(type(own) is Cut for own in chain.before):
-        one = FeatureStore(recordings_of(store.X)[:1], 0, 1, False)
-        step = one.means([*clone(chain.before), step])[0]
+    if _cuts_segments(chain.before):
+        # The triplets depend only on the channels, so the first recording is enough.
+        first_recording = recordings_of(store.X)[:1]
+        small_store = FeatureStore(first_recording, max_bytes=0, n_jobs=1, progress=False)
+        step, _ = small_store.means([*clone(chain.before), step])
     else:
         step.fit(through(chain.before, store.X, y))
-    used = np.zeros((len(channels),) * 2, bool)
+    in_triplet = np.zeros((len(channels), len(channels)), bool)
     for triplet in step.triplets_:
         for first, second in permutations(map(channels.index, triplet), 2):
-            used[first, second] = True
-    return used
+            in_triplet[first, second] = True
+    return in_triplet

@@ -1,112 +1,196 @@
-"""Relating descriptors to a model's held-out output, and to the labels."""
+"""Relate descriptors to a model's held-out output, and test their relation to the label.
+
+A *view* is an array of shape (n_rows, n_descriptors). Several views describe the same descriptors
+in different ways, such as the real and the imaginary parts of the links.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 
 from .._numeric import ratio
 from .._types import Array
 from ..evaluation import Evaluation
+from ._descriptors import Descriptors, MatrixIndex
 
-LEVEL = 0.05
-_N_FLIPS, _BLOCK = 999, 4096
-
-
-class Pattern(NamedTuple):
-    """One value for each descriptor, of the view and the class where it is largest."""
-
-    size: Array  # of the mean of its correlations with the output and with the label
-    correlation: Array  # with the output
-    view: Array
-    output: Array
-    stability: Array  # the share of folds that agree on its sign
-    z: Array  # of its relation to the label; negative if that runs against the model's use
-    p: Array  # of that, corrected for all descriptors
+_ALPHA = 0.05
+_MIN_STABILITY = 0.8  # the fraction of folds that must agree on a sign
+_N_FLIPS = 999
+_COLUMNS_PER_BLOCK = 4096
 
 
-class _SignFlips:
-    """A score test: under no effect, each subject's term is as likely of either sign."""
+class _HeldOut(NamedTuple):
+    """The held-out predictions of an evaluation. Outputs and targets are standardised."""
 
-    def __init__(self, subjects: csr_array, seed: int) -> None:
-        self.subjects, self.null = subjects, np.zeros(_N_FLIPS)
-        self.flips = np.random.default_rng(seed).choice(
-            np.array([-1, 1], "f4"), (_N_FLIPS, subjects.shape[0])
-        )
+    outputs: Array  # (n_rows, n_outputs): the scores or predicted values, averaged over repeats
+    targets: Array  # (n_rows, n_outputs): the indicator of each output's class, or the target
+    sum_by_subject: csr_array  # (n_subjects, n_rows)
+    sum_by_fold: csr_array  # (n_folds, n_rows)
 
-    def z(self, values: Array, target: Array) -> Array:
-        """For each centred column. The columns join those that `p` corrects for."""
-        terms = self.subjects @ (values * target[:, np.newaxis])
+
+class _Pattern(NamedTuple):
+    """One value for each descriptor, from the view and the output where it is most important."""
+
+    importance: Array  # the absolute mean of the correlations with the output and with the label
+    correlation: Array  # with the output alone
+    view: Array  # the index of that view
+    output: Array  # the index of that output
+    stability: Array  # the fraction of folds that agree on the sign
+    z: Array  # of the relation to the label; negative if the model uses the opposite direction
+    p: Array  # of that z, corrected for all descriptors, views and outputs
+
+
+class _SignFlipTest:
+    """A score test with max-statistic correction.
+
+    Under the null hypothesis, each subject's term of a covariance is as likely to be negative as
+    positive. Call `z_scores` for all columns first, and then `p_values`.
+    """
+
+    def __init__(self, sum_by_subject: csr_array, seed: int) -> None:
+        self.sum_by_subject = sum_by_subject
+        n_subjects = sum_by_subject.shape[0]
+        signs = np.array([-1, 1], np.float32)
+        self.flips = np.random.default_rng(seed).choice(signs, (_N_FLIPS, n_subjects))
+        self.null_maxima = np.zeros(_N_FLIPS)
+
+    def z_scores(self, values: Array, target: Array) -> Array:
+        """Score each centred column against the target, and add it to the family of tests."""
+        terms = self.sum_by_subject @ (values * target[:, np.newaxis])
         terms = ratio(terms, np.linalg.norm(terms, axis=0)).astype(np.float32)
-        for start in range(0, terms.shape[1], _BLOCK):
-            flipped = self.flips @ terms[:, start : start + _BLOCK]
-            self.null = np.maximum(self.null, np.abs(flipped).max(axis=1))
+        for start in range(0, terms.shape[1], _COLUMNS_PER_BLOCK):
+            flipped = self.flips @ terms[:, start : start + _COLUMNS_PER_BLOCK]
+            self.null_maxima = np.maximum(self.null_maxima, np.abs(flipped).max(axis=1))
         return terms.sum(axis=0)
 
-    def p(self, z: Array) -> Array:
-        return (1 + _N_FLIPS - np.searchsorted(np.sort(self.null), z - 1e-5)) / (1 + _N_FLIPS)
+    def p_values(self, z: Array) -> Array:
+        """Compare z with the null's largest absolute z among all columns scored so far."""
+        n_below = np.searchsorted(np.sort(self.null_maxima), z - 1e-5)
+        return (1 + _N_FLIPS - n_below) / (1 + _N_FLIPS)
 
 
-def find_pattern(views: list[Array], evaluation: Evaluation, seed: int) -> Pattern:
-    """Each view is (n_rows, n_descriptors), and describes the same things in another way."""
-    outputs, targets, subjects, folds = _held_out(evaluation)
-    test, found = _SignFlips(subjects, seed), []
-    for view in map(_standard, views):
-        for output, target in zip(outputs.T, targets.T, strict=True):
-            by_fold = folds @ (view * output[:, np.newaxis])
-            correlation = by_fold.sum(axis=0)
-            # A weak model's output is mostly noise, which many descriptors match by chance.
-            mean = (correlation + target @ view) / 2
-            agreement = (by_fold * mean > 0).mean(axis=0)
-            z = test.z(view, target) * np.sign(correlation)
-            found.append([np.abs(mean), correlation, agreement, z])
-    stacked = np.array(found)
-    best = stacked[:, 0].argmax(axis=0)
-    size, correlation, stability, z = stacked[best, :, np.arange(len(best))].T
-    n_outputs, p = outputs.shape[1], test.p(z)
-    return Pattern(size, correlation, best // n_outputs, best % n_outputs, stability, z, p)
+def pattern_table(
+    views: dict[str, Array],
+    index: MatrixIndex,
+    descriptors: Descriptors,
+    evaluation: Evaluation,
+    seed: int,
+) -> pd.DataFrame:
+    """Tabulate the importance and the stability of links or powers, a row for each.
+
+    `views` has their values by the name of each measure, and `index` has their bands and channels.
+    """
+    pattern = _find_pattern(list(views.values()), evaluation, seed)
+    channels = np.array(descriptors.channels)
+    classes = _output_classes(evaluation)
+    is_stable = (pattern.p <= _ALPHA) & (pattern.stability >= _MIN_STABILITY)
+    return pd.DataFrame(
+        {
+            "band": np.array(descriptors.bands)[index.band],
+            "first": channels[index.first],
+            "second": channels[index.second],
+            "measure": np.array(list(views))[pattern.view],
+            "importance": pattern.importance,
+            "correlation": pattern.correlation,
+            "label": classes[pattern.output] if len(classes) else "target",
+            "stability": pattern.stability,
+            "z": pattern.z,
+            "p_value": pattern.p,
+            "stable": is_stable & beats_chance(evaluation),
+        }
+    )
+
+
+def beats_chance(evaluation: Evaluation) -> bool:
+    """Tell whether the 95% interval of the ROC AUC, or of R², lies above chance."""
+    score = evaluation.scores.iloc[0]
+    return bool(score.low > score.chance)
 
 
 def label_directions(values: Array, evaluation: Evaluation, seed: int) -> Array:
-    """(n_outputs, n_columns): 1 or -1 where a column rises or falls with a label, else 0.
+    """Test whether each column of `values` rises or falls with the label.
 
-    The test is corrected for all columns and outputs.
+    Returns (n_outputs, n_columns): 1 where it rises, -1 where it falls, and 0 where the test is not
+    significant. The test is corrected for all columns and outputs.
     """
-    _, targets, subjects, _ = _held_out(evaluation)
-    test, values = _SignFlips(subjects, seed), _standard(values)
-    z = np.array([test.z(values, target) for target in targets.T])
-    return np.sign(z) * (test.p(np.abs(z)) <= LEVEL)
+    held_out = _held_out(evaluation)
+    test = _SignFlipTest(held_out.sum_by_subject, seed)
+    values = _standardize(values)
+    z = np.array([test.z_scores(values, target) for target in held_out.targets.T])
+    return np.sign(z) * (test.p_values(np.abs(z)) <= _ALPHA)
 
 
 def label_effects(values: Array, evaluation: Evaluation) -> Array:
-    """For each column: the size of its largest covariance with a label, up to one factor."""
-    return np.abs(_held_out(evaluation)[1].T @ values).max(axis=0)
+    """Return each column's largest absolute covariance with a label, up to a common factor."""
+    return np.abs(_held_out(evaluation).targets.T @ values).max(axis=0)
 
 
-def output_classes(evaluation: Evaluation) -> Array:
-    """The classes with an output of their own: of two, the first's only mirrors the second's."""
-    return evaluation.classes[int(len(evaluation.classes) == 2) :]
+def _find_pattern(views: list[Array], evaluation: Evaluation, seed: int) -> _Pattern:
+    """Correlate every view with every output, and keep each descriptor's most important result."""
+    held_out = _held_out(evaluation)
+    test = _SignFlipTest(held_out.sum_by_subject, seed)
+    candidates = []
+    for view in map(_standardize, views):
+        for output, target in zip(held_out.outputs.T, held_out.targets.T, strict=True):
+            fold_terms = held_out.sum_by_fold @ (view * output[:, np.newaxis])
+            correlation = fold_terms.sum(axis=0)
+            # A weak model's output is mostly noise, which many descriptors match by chance.
+            # Averaging with the label's correlation makes those count less.
+            mean_correlation = (correlation + target @ view) / 2
+            stability = (fold_terms * mean_correlation > 0).mean(axis=0)
+            z = test.z_scores(view, target) * np.sign(correlation)
+            candidates.append([np.abs(mean_correlation), correlation, stability, z])
+
+    stacked = np.array(candidates)  # (n_views * n_outputs, 4, n_descriptors)
+    best = stacked[:, 0].argmax(axis=0)
+    importance, correlation, stability, z = stacked[best, :, np.arange(len(best))].T
+    best_view, best_output = np.divmod(best, held_out.outputs.shape[1])
+    return _Pattern(importance, correlation, best_view, best_output, stability, z, test.p_values(z))
 
 
-def _held_out(evaluation: Evaluation) -> tuple[Array, Array, csr_array, csr_array]:
-    """Outputs (the mean of the repeats), targets, and the sums over subjects and over folds."""
-    table, classes = evaluation.predictions, output_classes(evaluation)
-    first = table[table["repeat"] == 0].sort_values("row")
-    columns = [f"score_{own}" for own in classes] or ["predicted"]
-    outputs = table.groupby("row")[columns].mean().to_numpy(float)
-    labels = first.label.to_numpy()[:, np.newaxis]
-    targets = labels == classes if len(classes) else labels
-    return _standard(outputs), _standard(targets), _sums(first.subject), _sums(first.fold)
+def _output_classes(evaluation: Evaluation) -> Array:
+    """Return the classes whose scores are explained. A regression has none.
+
+    Of two classes only the second counts, since the first one's score mirrors it.
+    """
+    classes = evaluation.classes
+    return classes[1:] if len(classes) == 2 else classes
 
 
-def _standard(columns: Array) -> Array:
-    """Centred, and of length 1; or 0, where a column varies only by rounding."""
+def _held_out(evaluation: Evaluation) -> _HeldOut:
+    predictions = evaluation.predictions
+    classes = _output_classes(evaluation)
+    first_repeat = predictions[predictions["repeat"] == 0].sort_values("row")
+    labels = first_repeat.label.to_numpy()[:, np.newaxis]
+    if len(classes):
+        output_columns = [f"score_{label}" for label in classes]
+        targets = labels == classes
+    else:
+        output_columns = ["predicted"]
+        targets = labels
+    outputs = predictions.groupby("row")[output_columns].mean().to_numpy(float)
+    return _HeldOut(
+        outputs=_standardize(outputs),
+        targets=_standardize(targets),
+        sum_by_subject=_indicator_matrix(first_repeat.subject),
+        sum_by_fold=_indicator_matrix(first_repeat.fold),
+    )
+
+
+def _standardize(columns: Array) -> Array:
+    """Centre each column and scale it to length 1, so that dot products are correlations.
+
+    A column that varies only by rounding becomes 0.
+    """
     columns = np.asarray(columns, float)
     centred = columns - columns.mean(axis=0)
     lengths = np.linalg.norm(centred, axis=0)
     return ratio(centred, lengths, lengths > 1e-12 * np.abs(columns).max(axis=0))
 
 
-def _sums(keys: Array) -> csr_array:
-    codes = np.unique(keys, return_inverse=True)[1]
+def _indicator_matrix(keys: Array) -> csr_array:
+    """Build the matrix (n_distinct_keys, n_rows) that sums the rows of each key."""
+    _, codes = np.unique(keys, return_inverse=True)
     return csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))

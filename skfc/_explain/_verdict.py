@@ -1,4 +1,9 @@
-"""From what was shown to a word and a few sentences."""
+"""Decide whether a model relies on power or on coupling, and give the reasons in words.
+
+Many things besides coupling change a link: a louder source, volume conduction, the reference, or
+an interpolated channel. The first part of this module tests for these. The second part turns the
+results into a verdict.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,185 +14,255 @@ import pandas as pd
 from .._checks import listed
 from .._types import Array
 from ..evaluation import Evaluation
-from ._descriptors import Descriptors
-from ._patterns import label_directions, label_effects
+from ._descriptors import Descriptors, MatrixIndex
+from ._patterns import beats_chance, label_directions, label_effects
 
-_LEADING = 0.9  # of the largest importance among the stable links
-_CHANCE = "The model was not shown to predict better than chance, so its pattern means nothing."
-_CANNOT_TELL = "Cannot tell whether the model relies on coupling."
-_ALTERNATIVES = (
+# This z is not corrected for multiple tests: a hint of a change in power is enough to doubt a link.
+_SUSPECT_POWER_Z = 2.5
+# A channel is dependent if its part in the missing rank is above this. An average reference gives
+# each channel less.
+_MIN_DEPENDENCE = 0.3
+# A stable link is leading if its importance is at least this fraction of the largest one's.
+_LEADING_FRACTION = 0.9
+
+
+class Evidence(NamedTuple):
+    """The results that a verdict rests on."""
+
+    beats_chance: bool
+    stable_links: pd.DataFrame  # the most important first, with "lagged" and "power_changes"
+    follows_power: bool  # whether any power that the model sees is stable
+    can_test_lag: bool
+    interpolated: list[str]  # the channels whose interpolation is related to the label
+    rank_differs: bool  # whether the rank of the signals is related to the label
+    duration_differs: bool  # whether the amount of good signal is related to the label
+
+
+def collect_evidence(
+    table: pd.DataFrame, descriptors: Descriptors, evaluation: Evaluation, seed: int
+) -> Evidence:
+    """Summarise the sorted table of links and power, and test for confounds of whole rows."""
+    is_power = table["first"] == table["second"]
+    return Evidence(
+        beats_chance=beats_chance(evaluation),
+        stable_links=table[table.stable & ~is_power],
+        follows_power=bool(table.stable[is_power].any()),
+        can_test_lag=descriptors.imaginary_coherency is not None,
+        interpolated=_unevenly_interpolated(descriptors, evaluation, seed),
+        rank_differs=_rank_differs(descriptors, evaluation, seed),
+        duration_differs=bool(_duration_directions(descriptors, evaluation, seed).any()),
+    )
+
+
+def has_lagged_effect(
+    descriptors: Descriptors, links: MatrixIndex, evaluation: Evaluation, seed: int
+) -> Array:
+    """Tell for each link whether its lagged coupling is related to the label.
+
+    Three tests must agree on the class that has more of it. Any one confound leaves at least one
+    of the three quantities unchanged, so it passes all tests only as often as that one errs.
+    """
+    if (
+        descriptors.imaginary_coherency is None
+        or descriptors.total_lagged_coherence is None
+        or descriptors.power is None
+    ):
+        return np.zeros(len(links.band), bool)
+
+    # 1. Imaginary coherency, signed so that more means more lag. A gain does not change it, and
+    # neither does a band that is louder as a whole.
+    imaginary = descriptors.imaginary_coherency[:, *links]
+    mean_imaginary = imaginary.mean(axis=0)
+    coherency = imaginary * np.sign(mean_imaginary)
+
+    # 2. The imaginary cross-spectrum, which an added source without lag does not dilute. Its tail
+    # across subjects is too long, so it is taken to first order in coherency and log power.
+    first_power = descriptors.power[:, links.band, links.first]
+    second_power = descriptors.power[:, links.band, links.second]
+    cross_spectrum = coherency + np.abs(mean_imaginary) * ((first_power + second_power) / 2)
+
+    # 3. The band's total lagged coherence. Volume conduction and the reference change the first
+    # two, but not this. It is biased upwards in less signal, so an excess there is no evidence.
+    band_directions = label_directions(descriptors.total_lagged_coherence, evaluation, seed)
+    band_directions[band_directions == -_duration_directions(descriptors, evaluation, seed)] = 0
+
+    votes = band_directions[:, links.band]
+    votes += label_directions(coherency, evaluation, seed)
+    votes += label_directions(cross_spectrum, evaluation, seed)
+    return (np.abs(votes) == 3).any(axis=0)
+
+
+def power_explains_lag(
+    descriptors: Descriptors,
+    links: MatrixIndex,
+    power_table: pd.DataFrame,
+    power_views: Iterable[Array],
+    evaluation: Evaluation,
+) -> Array:
+    """Tell for each link whether its channels' power changes enough to explain a lagged effect.
+
+    `power_table` is the `pattern_table` of the `power_views`, with a row for each band and channel.
+    """
+    if descriptors.imaginary_coherency is None:
+        return np.zeros(len(links.band), bool)
+    effects = np.max([label_effects(view, evaluation) for view in power_views], axis=0)
+
+    # A channel's change of power counts if it is suspect in the link's band, or stable in any.
+    shape = descriptors.visible.shape[:2]
+    is_suspect = (power_table.z.abs() > _SUSPECT_POWER_Z).to_numpy()
+    in_same_band = (effects * is_suspect).reshape(shape)
+    in_any_band = (effects * power_table.stable.to_numpy()).reshape(shape).max(axis=0)
+    changes = np.maximum(in_same_band, in_any_band)
+    link_changes = np.maximum(changes[links.band, links.first], changes[links.band, links.second])
+
+    # Two coupled sources that get louder raise log power at least as much as coherency. The limit
+    # is half of that, since coupling itself moves power a little where the sources overlap.
+    limit = label_effects(descriptors.imaginary_coherency[:, *links], evaluation) / 2
+    return link_changes > limit
+
+
+def _duration_directions(descriptors: Descriptors, evaluation: Evaluation, seed: int) -> Array:
+    """Return (n_outputs, 1): 1 or -1 if the amount of good signal rises or falls with a label."""
+    if descriptors.durations is None:
+        return np.zeros((1, 1))
+    # The bias of lagged coherence is proportional to 1 / duration, so that is what is tested.
+    # Subtracting the first row's value makes equal durations give exact zeros.
+    bias = (1 / descriptors.durations).mean(axis=1, keepdims=True)
+    return -label_directions(bias - bias[0], evaluation, seed)
+
+
+def _unevenly_interpolated(
+    descriptors: Descriptors, evaluation: Evaluation, seed: int
+) -> list[str]:
+    """List the channels whose interpolation is related to the label.
+
+    If only the number of interpolated channels is, list all that were ever interpolated.
+    """
+    interpolated = descriptors.interpolated
+    if interpolated.empty:
+        return []
+    values = np.column_stack([interpolated, interpolated.sum(axis=1)])
+    is_related = np.abs(label_directions(values, evaluation, seed)).max(axis=0) > 0
+    channel_is_related, count_is_related = is_related[:-1], is_related[-1]
+    if channel_is_related.any():
+        return list(interpolated.columns[channel_is_related])
+    return list(interpolated.columns) if count_is_related else []
+
+
+def _rank_differs(descriptors: Descriptors, evaluation: Evaluation, seed: int) -> bool:
+    """Tell whether the label is related to which channels, or how many, are mixes of the others."""
+    dependence = descriptors.dependence
+    if dependence is None or not dependence.any():
+        return False
+    missing_rank = dependence.sum(axis=1).round()
+    values = np.column_stack([dependence > _MIN_DEPENDENCE, missing_rank])
+    return bool(label_directions(values, evaluation, seed).any())
+
+
+# From the evidence to the verdict
+
+_AT_CHANCE = "The model was not shown to predict better than chance, so its pattern means nothing."
+_POWER_ONLY = (
+    "The model follows the power of some channels, which may differ through the sources, the "
+    "electrodes' gain or the reference. No link is stable, which does not rule out coupling."
+)
+_NOTHING_STABLE = (
+    "Cannot tell whether the model relies on power or on coupling: nothing that it sees is stable "
+    "on its own. The effect may be spread out, or the subjects too few."
+)
+_CANNOT_TELL_COUPLING = "Cannot tell whether the model relies on coupling."
+_CAUSES_WITHOUT_LAG = (
     "A louder source, volume conduction, the reference, or an inverted, moved or interpolated "
     "channel can change such links. So can true zero-lag coupling, which electrodes cannot tell "
     "from these."
 )
-_UNEQUAL = (
+_UNEQUAL_DURATIONS = (
     "The amount of good signal goes with the label, and lagged coupling looks stronger in less "
     "signal. To test it on both sides, take as much from each recording (max_windows)."
 )
 _ALSO_POWER = "It also follows the power of some channels."
-_POWER = (
-    "The model follows the power of some channels, which may differ through the sources, the "
-    "electrodes' gain or the reference. No link is stable, which does not rule out coupling."
-)
-_DIFFUSE = (
-    "Cannot tell whether the model relies on power or on coupling: nothing that it sees is stable "
-    "on its own. The effect may be spread out, or the subjects too few."
-)
 
 
-class Evidence(NamedTuple):
-    beats_chance: bool
-    links: pd.DataFrame  # the stable ones, largest first, with "lagged" and "power_changes"
-    follows_power: bool
-    has_lags: bool  # whether lagged coupling could be tested
-    interpolated: list[str]  # channels that a Cleaner replaced unevenly over the labels
-    rank_differs: bool
-    duration_differs: bool  # of the good signal, between the labels
-
-
-def verdict_of(shown: Evidence) -> tuple[str, str]:
-    """`relies_on` and `verdict`."""
-    uneven = _uneven_channels(shown)
-    if not shown.beats_chance:
-        return "nothing", _joined(_CHANCE, uneven)
-    if uneven:
-        return "cannot tell", _joined(
+def decide_verdict(evidence: Evidence) -> tuple[str, str]:
+    """Return the `relies_on` and the `verdict` of an `Explanation`."""
+    channel_confound = _describe_channel_confound(evidence)
+    if not evidence.beats_chance:
+        return "nothing", _join(_AT_CHANCE, channel_confound)
+    if channel_confound:
+        return "cannot tell", _join(
             "Cannot tell whether the model relies on power or on coupling.",
-            uneven,
+            channel_confound,
             "That alone changes links and power. Leave such channels out of all recordings, and "
             "give all the same reference.",
         )
-    if shown.links.empty:
-        return ("power", _POWER) if shown.follows_power else ("cannot tell", _DIFFUSE)
-    largest, also = shown.links.iloc[0], _ALSO_POWER * shown.follows_power
-    lagged = shown.links[shown.links.lagged]
-    # The leading links decide: among many that a confound moved, a lesser one may pass by chance.
-    if not (lagged.importance >= _LEADING * largest.importance).any():
-        why = "lagged coupling was not shown to differ at any of them"
-        if not shown.has_lags:
-            why = "X holds neither signals nor cross-spectra, which the test for lag needs"
-        elif len(lagged):
-            why = (
-                f"lagged coupling was shown to differ only at {len(lagged)} of the "
-                f"{len(shown.links)}, and not at the leading ones, such as {largest.feature}"
-            )
-        follows = f"It follows stable links, but {why}."
-        unequal = _UNEQUAL * shown.duration_differs
-        return "cannot tell", _joined(_CANNOT_TELL, follows, _ALTERNATIVES, unequal, also)
-    leading = lagged.iloc[0]
-    if leading.power_changes:
-        return "cannot tell", _joined(
-            _CANNOT_TELL,
-            f"Lagged coupling differs at {leading.feature}, but so does those channels' power. "
+
+    links = evidence.stable_links
+    if links.empty and evidence.follows_power:
+        return "power", _POWER_ONLY
+    if links.empty:
+        return "cannot tell", _NOTHING_STABLE
+
+    also_power = _ALSO_POWER if evidence.follows_power else ""
+    lagged = links[links.lagged]
+    # The leading links decide. Among many links that a confound has moved, a lesser one may pass
+    # the test for lag by chance.
+    is_leading = lagged.importance >= _LEADING_FRACTION * links.importance.iloc[0]
+    if not is_leading.any():
+        return "cannot tell", _join(
+            _CANNOT_TELL_COUPLING,
+            f"It follows stable links, but {_describe_missing_lag(evidence)}.",
+            _CAUSES_WITHOUT_LAG,
+            _UNEQUAL_DURATIONS if evidence.duration_differs else "",
+            also_power,
+        )
+
+    top_link = lagged.iloc[0]
+    if top_link.power_changes:
+        return "cannot tell", _join(
+            _CANNOT_TELL_COUPLING,
+            f"Lagged coupling differs at {top_link.feature}, but so does those channels' power. "
             "Louder sources whose coupling is unchanged can do that, and so can a change in "
             "volume conduction or the reference together with one in noise.",
-            also,
+            also_power,
         )
-    return "both" if shown.follows_power else "coupling", _joined(
-        f"The model follows lagged coupling, most of all at {leading.feature} ({len(lagged)} of "
-        f"{len(shown.links)} stable links). A louder source without lag, volume conduction or the "
+    relies_on = "both" if evidence.follows_power else "coupling"
+    return relies_on, _join(
+        f"The model follows lagged coupling, most of all at {top_link.feature} ({len(lagged)} of "
+        f"{len(links)} stable links). A louder source without lag, volume conduction or the "
         "reference does not account for that.",
-        also,
+        also_power,
     )
 
 
-def _uneven_channels(shown: Evidence) -> str:
-    if shown.interpolated:
+def _describe_channel_confound(evidence: Evidence) -> str:
+    """Say how interpolation or rank is related to the label, or return "" if neither is."""
+    if evidence.interpolated:
         return (
             "Cleaner interpolated channels more often for some labels than for others: "
-            f"{listed(shown.interpolated)}."
+            f"{listed(evidence.interpolated)}."
         )
-    return shown.rank_differs * (
-        "For some labels more than for others, a channel is flat or a mix of the other channels, "
-        "as after interpolation or a change of reference."
+    if evidence.rank_differs:
+        return (
+            "For some labels more than for others, a channel is flat or a mix of the other "
+            "channels, as after interpolation or a change of reference."
+        )
+    return ""
+
+
+def _describe_missing_lag(evidence: Evidence) -> str:
+    """Say, as a clause, why no leading link counts as lagged."""
+    if not evidence.can_test_lag:
+        return "X holds neither signals nor cross-spectra, which the test for lag needs"
+    links = evidence.stable_links
+    n_lagged = links.lagged.sum()
+    if not n_lagged:
+        return "lagged coupling was not shown to differ at any of them"
+    return (
+        f"lagged coupling was shown to differ only at {n_lagged} of the {len(links)}, and not at "
+        f"the leading ones, such as {links.feature.iloc[0]}"
     )
 
 
-def _joined(*sentences: str) -> str:
-    return " ".join(filter(None, sentences))
-
-
-_SUSPECT_Z = 2.5  # uncorrected: a hint of a change in power is enough to doubt a link
-
-
-_DEPENDENT = 0.3  # a channel's part in the missing rank; an average reference gives each less
-
-
-def lagged_links(
-    seen: Descriptors, places: tuple[Array, ...], evaluation: Evaluation, seed: int
-) -> Array:
-    """For each (band, i, j) of `places`: whether lagged coupling there goes with the label.
-
-    Three tests must agree on the class that has more of it. A confound leaves at least one of
-    them without an effect, so it passes all three no more often than that one errs.
-    """
-    if seen.imaginary is None or seen.total_lag is None or seen.power is None:
-        return np.zeros(len(places[0]), bool)
-    band, first, second = places
-    imaginary = seen.imaginary[:, band, first, second]
-    mean = imaginary.mean(axis=0)
-    # Oriented so that more is more lag. A band that is louder as a whole does not change it.
-    normalised = imaginary * np.sign(mean)
-    # An added source without lag dilutes coherency, but not the imaginary cross-spectrum. That
-    # has too long a tail between subjects, so take it to first order in coherency and log power.
-    power = (seen.power[:, band, first] + seen.power[:, band, second]) / 2
-    undiluted = normalised + np.abs(mean) * power
-    # Gains, volume conduction and the reference change both, but not the band's total.
-    totals = label_directions(seen.total_lag, evaluation, seed)
-    # The total is biased upwards in less signal, so more of it there is no evidence.
-    totals[totals == -duration_directions(seen, evaluation, seed)] = 0
-    votes = totals[:, band]
-    votes += label_directions(normalised, evaluation, seed)
-    votes += label_directions(undiluted, evaluation, seed)
-    return (np.abs(votes) == 3).any(axis=0)
-
-
-def duration_directions(seen: Descriptors, evaluation: Evaluation, seed: int) -> Array:
-    """(n_outputs, 1): 1 or -1 where the amount of good signal rises or falls with a label."""
-    if seen.durations is None:
-        return np.zeros((1, 1))
-    # As the bias is, less its first value, so that equal durations give exact zeros.
-    bias = (1 / seen.durations).mean(axis=1, keepdims=True)
-    return -label_directions(bias - bias[0], evaluation, seed)
-
-
-def power_accounts_for(
-    seen: Descriptors,
-    places: tuple[Array, ...],
-    nodes: pd.DataFrame,
-    views: Iterable[Array],
-    evaluation: Evaluation,
-) -> Array:
-    """For each link: whether the power of its channels changes enough to explain its lagged part.
-
-    `nodes` has the tests of the `views` of log power, in a row for each band and channel.
-    """
-    band, first, second = places
-    if seen.imaginary is None:
-        return np.zeros(len(band), bool)
-    effects = np.max([label_effects(view, evaluation) for view in views], axis=0)
-    shape = seen.seen.shape[:2]
-    in_band = (effects * (nodes.z.abs() > _SUSPECT_Z).to_numpy()).reshape(shape)
-    changes = np.maximum(in_band, (effects * nodes.stable.to_numpy()).reshape(shape).max(axis=0))
-    # Two coupled sources that get louder raise log power at least as much as coherency. Half of
-    # that is the limit, since coupling itself moves power a little where the sources overlap.
-    limit = label_effects(seen.imaginary[:, band, first, second], evaluation) / 2
-    return np.maximum(changes[band, first], changes[band, second]) > limit
-
-
-def unevenly_interpolated(seen: Descriptors, evaluation: Evaluation, seed: int) -> list[str]:
-    """The channels whose interpolation goes with the label, or all if only their number does."""
-    table = seen.interpolated
-    if table.empty:
-        return []
-    values = np.column_stack([table, table.sum(axis=1)])
-    uneven = np.abs(label_directions(values, evaluation, seed)).max(axis=0) > 0
-    return list(table.columns[uneven[:-1]]) or (list(table.columns) if uneven[-1] else [])
-
-
-def rank_differs(seen: Descriptors, evaluation: Evaluation, seed: int) -> bool:
-    """Whether the label goes with how many channels are mixes of the others, or with which."""
-    if seen.dependence is None or not seen.dependence.any():
-        return False
-    values = np.column_stack([seen.dependence > _DEPENDENT, seen.dependence.sum(axis=1).round()])
-    return bool(label_directions(values, evaluation, seed).any())
+def _join(*sentences: str) -> str:
+    """Join the sentences that are not empty."""
+    return " ".join(sentence for sentence in sentences if sentence)
