@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 from skfc import RankStability, Windower, make_classifier, read_study
 from skfc.graph._kernels import cube_roots
-from tests.dynamics.plain import loop_curves
+from tests.dynamics.reference import loop_curves
 from tests.helpers import make_raw, mixed_noise
 
 WIDTHS = np.array([4, 7, 20, 64])

@@ -18,10 +18,10 @@ from skfc.dynamics import (
     match_vector,
     predicted_reference,
 )
-from skfc.dynamics._prefilter import _design, gustafsson, prefilter
-from skfc.dynamics._rolling import rolling_correlations
+from skfc.dynamics._rdfc._patterns import rolling_correlations
+from skfc.dynamics._rdfc._prefilter import _design, gustafsson, prefilter
 from skfc.io._channels import electrode_positions
-from tests.dynamics.plain import PAIRS, pandas_pattern
+from tests.dynamics.reference import PAIRS, pandas_pattern
 from tests.helpers import make_raw, mixed_noise
 
 

@@ -6,15 +6,15 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from .._checks import check_count, check_fits_memory, check_number
-from .._inputs import Batch, Chunk, map_rows
-from .._numeric import fixed_seed
-from .._types import Array, Seed, Signals
-from ..signals import phase_randomised
+from ..._checks import check_count, check_fits_memory, check_number
+from ..._inputs import Batch, Chunk, map_rows
+from ..._numeric import fixed_seed
+from ..._types import Array, Seed, Signals
+from ...signals import phase_randomised
+from ._estimator import RdFCPattern
 from ._matching import match_score
 from ._patterns import triplet_patterns
 from ._prefilter import prefilter
-from ._rdfc import RdFCPattern
 
 
 def surrogate_threshold(

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import TooShortError, check_choice, check_count, check_fits_memory, check_number
-from .._inputs import Batch, Chunk, SignalStep, feature_names, flat_stretches, map_rows
-from .._types import Array, Column
-from ..connectivity import link_name
+from ..._checks import TooShortError, check_choice, check_count, check_fits_memory, check_number
+from ..._inputs import Batch, Chunk, SignalStep, feature_names, flat_stretches, map_rows
+from ..._types import Array, Column
+from ...connectivity import link_name
 from ._matching import as_references, match_score
 from ._patterns import triplet_patterns
 from ._prefilter import prefilter

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import TooShortError, check_count, check_number
-from .._inputs import (
+from ..._checks import TooShortError, check_count, check_number
+from ..._inputs import (
     Batch,
     Recording,
     SignalStep,
@@ -21,11 +21,11 @@ from .._inputs import (
     read_checked,
     warn_flat,
 )
-from .._parallel import parallel_map
-from .._types import Array, Column, Measure, Measures, Signals, Span
-from ..connectivity import Method, link_name
-from ..graph import NODAL, named_features
-from ._winners import Contest, Tally, log_probability, merged
+from ..._parallel import parallel_map
+from ..._types import Array, Column, Measure, Measures, Signals, Span
+from ...connectivity import Method, link_name
+from ...graph import NODAL, named_features
+from ._counting import Contest, Tally, log_probability, merged
 
 _PAPER_WINDOWS = np.geomspace(0.01, 0.5, 18)
 _LEAST_WIDTH = 3  # two time points always correlate fully

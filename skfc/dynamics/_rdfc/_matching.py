@@ -5,9 +5,9 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_number
-from .._numeric import fixed_seed, ratio
-from .._types import Array, Seed
+from ..._checks import check_count, check_number
+from ..._numeric import fixed_seed, ratio
+from ..._types import Array, Seed
 from ._patterns import reordered
 
 _REFERENCE_1 = np.array(

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, listed
-from .._types import Array
-from ..io import electrode_positions, find_channel
+from ..._checks import check_choice, listed
+from ..._types import Array
+from ...io import electrode_positions, find_channel
 
 _MOST_TRIPLETS = 500_000  # all of 128 channels fit
 

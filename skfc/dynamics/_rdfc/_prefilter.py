@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._types import Array
+from ..._types import Array
 
 _PASS, _STOP = (0.5, 70.0), (0.01, 90.0)
 _RIPPLE_DB, _STOP_DB, _NOTCH_QUALITY = 0.1, 20.0, 30.0

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlog1py
 
-from .._inputs import Chunk, is_constant
-from .._jit import kernel
-from .._numeric import link_positions, ratio
-from .._types import Array, Measure
-from ..connectivity import Method
-from ..graph import Graphs, resolve, undirected
+from ..._inputs import Chunk, is_constant
+from ..._jit import kernel
+from ..._numeric import link_positions, ratio
+from ..._types import Array, Measure
+from ...connectivity import Method
+from ...graph import Graphs, resolve, undirected
 
 _TIE = 1e-12  # relative
 _CHUNK_VALUES = 2**16

@@ -1,0 +1,1 @@
+"""Rank stability (Zanin et al., 2022)."""

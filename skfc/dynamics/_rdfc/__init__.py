@@ -1,0 +1,1 @@
+"""Recursive dynamic functional connectivity (Panwar et al., 2021)."""
