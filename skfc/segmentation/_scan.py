@@ -17,8 +17,14 @@ from .._checks import check_fits_memory
 from .._numeric import permutation_p
 from .._types import Array, Band, Span
 from ..signals import in_bands, phase_randomised
-from ._blocks import block_correlations, whitened, whole_blocks
-from ._cusum import Scores, best_split, candidate_splits
+from ._scan_statistic import (
+    Scores,
+    best_split,
+    block_correlations,
+    candidate_splits,
+    whitened,
+    whole_blocks,
+)
 
 _BLOCK_SECONDS = 0.5
 _LEAST_BLOCK = 8  # time points

@@ -27,11 +27,10 @@ from .._parallel import parallel_map
 from .._types import Array, Band, Column, Measure, Seed, Signals, Span
 from ..connectivity import Method
 from ..signals import band_edges
-from ._distances import resolve_distance
-from ._metrics import boundary_metrics, difference_ratio
+from ._base import Splitter
+from ._evaluation import boundary_metrics, difference_ratio
 from ._scan import Scan
-from ._splitter import Splitter
-from ._window import WindowSearch
+from ._xu_method import WindowSearch, resolve_distance
 
 _N_CHANGED_LINKS = 10
 _OF_ONE_RECORDING = ("boundaries_", "segments_", "p_values_", "changed_links_", "trace_")

@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from skfc import Segmenter, read_study
 from skfc.datasets import simulate_network_changes
 from skfc.segmentation import boundary_metrics
-from skfc.segmentation._blocks import block_correlations
-from skfc.segmentation._cusum import Scores, candidate_splits
+from skfc.segmentation._scan_statistic import Scores, block_correlations, candidate_splits
 from skfc.signals import band_pass
 from tests.segmentation.splices import phase_randomised, splices
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import TooShortError, check_count, check_fits_memory, check_number
 from .._inputs import Batch, Recording, is_one_recording, live_spans
 from .._types import Array, Column, Signals, Span
-from ._splitter import Splitter
+from ._base import Splitter
 
 
 class Windower(Splitter):

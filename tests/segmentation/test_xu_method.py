@@ -10,7 +10,7 @@ from skfc.connectivity._method import METHODS, Method
 from skfc.connectivity._running import RunningNetworks
 from skfc.datasets import simulate_network_changes
 from tests.helpers import mixed_noise
-from tests.segmentation import literal
+from tests.segmentation import reference
 
 SIGNAL = simulate_network_changes(durations=[12] * 3, sizes=(3, 3, 4)).raw.get_data()
 
@@ -19,9 +19,9 @@ def boundaries(signal=SIGNAL, **options):
     return np.round(100 * Segmenter("window", sfreq=100, **options).fit(signal).boundaries_)
 
 
-@pytest.mark.parametrize("distance", literal.DISTANCES)
+@pytest.mark.parametrize("distance", reference.DISTANCES)
 def test_same_boundaries_as_the_literal_steps(distance):
-    expected = literal.segment(SIGNAL, distance, w_d=15, p_kde=0.93)
+    expected = reference.segment(SIGNAL, distance, w_d=15, p_kde=0.93)
     options = {"min_comparisons": 15, "kde_comparisons": 10, "threshold": 0.93}
     assert expected
     assert_array_equal(boundaries(distance=distance, **options), expected)
@@ -32,7 +32,7 @@ def test_other_windows_and_plv():
         return (z / np.abs(z)) @ (z / np.abs(z)).conj().T / z.shape[1]
 
     z = hilbert(SIGNAL - SIGNAL.mean(axis=1, keepdims=True))
-    expected = literal.segment(z, "strength", plv, w_r=310, w_s=150, w_v=40, w_p=7)
+    expected = reference.segment(z, "strength", plv, w_r=310, w_s=150, w_v=40, w_p=7)
     options = {"reference_window": 3.1, "sliding_window": 1.5, "overlap": 0.4, "step": 0.07}
     assert expected
     assert_array_equal(boundaries(connectivity="plv", **options), expected)
@@ -73,7 +73,7 @@ def test_the_trace_holds_each_comparison():
     fitted = Segmenter("window", sfreq=100).fit(SIGNAL)
     first = fitted.trace_.query("reference_start == 0")
     networks = np.abs(np.corrcoef(SIGNAL[:, :200])), np.abs(np.corrcoef(SIGNAL[:, 100:300]))
-    assert first.distance[0] == pytest.approx(literal.distance(*networks, "strength"))
+    assert first.distance[0] == pytest.approx(reference.distance(*networks, "strength"))
     assert first.time[first.distance.idxmax()] == fitted.boundaries_[0]
 
 
