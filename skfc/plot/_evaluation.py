@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
@@ -19,28 +18,10 @@ from ._style import (
     colour_scale,
     legend,
     line_style,
-    plain,
     write_cells,
 )
 
 _MOST_WRITTEN_CELLS = 64
-
-
-def boxes(values: Any, y: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """One feature's box plot for each class, with its points. `label` names it and its unit."""
-    if np.ndim(values) != 1 or np.shape(values) != np.shape(y):
-        raise ValueError("Pass one feature: one value and one class for each row.")
-    ax, rng = axes(ax, (4, 3.6)), np.random.default_rng(0)
-    by_class = dict(list(pd.Series(np.asarray(values)).groupby(np.asarray(y))))
-    style: dict[str, Any] = {"widths": 0.55, "showfliers": False, "medianprops": {"color": "black"}}
-    ax.boxplot(list(by_class.values()), positions=range(len(by_class)), **style)
-    for index, own in enumerate(by_class.values()):
-        spread = index + rng.uniform(-0.17, 0.17, len(own))
-        ax.scatter(spread, own, s=13, color=colour(index), alpha=0.7, linewidths=0)
-    crowded = sum(len(str(name)) for name in by_class) > 24
-    category_ticks(ax.xaxis, list(by_class), **({"rotation": 25, "ha": "right"} if crowded else {}))
-    ax.set_ylabel(plain(label or getattr(values, "name", None) or "Value"))
-    return ax
 
 
 def _require_classes(evaluation: Evaluation, figure: str) -> None:
