@@ -1,6 +1,10 @@
-"""Dynamics: features straight from signals, by rdFC and rank stability."""
+"""Features of how connectivity changes over time, computed directly from signals.
 
-from ._rank_stability._counting import Contest
+There are two methods, each from one paper: recursive dynamic functional connectivity
+(`RdFCPattern` and the functions that match its patterns), and rank stability (`RankStability`).
+"""
+
+from ._rank_stability._counting import RankCounter
 from ._rank_stability._estimator import RankStability
 from ._rdfc._estimator import RdFCPattern
 from ._rdfc._matching import (
@@ -22,3 +26,5 @@ __all__ = [
     "predicted_reference",
     "surrogate_threshold",
 ]
+
+Contest = RankCounter  # TEMP

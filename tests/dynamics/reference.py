@@ -1,4 +1,4 @@
-"""Slow, obvious twins of rdFC and rank stability."""
+"""Slow, plain reference implementations of rdFC and rank stability."""
 
 from collections import Counter
 from math import comb
@@ -11,6 +11,7 @@ PAIRS = [(0, 1), (1, 2), (0, 2)]
 
 
 def pandas_pattern(signals, width, n_orders=5):
+    """The flattened rdFC pattern of three signals, from pandas' rolling correlations."""
     series, pattern = [pd.Series(row) for row in signals], []
     for order in range(n_orders):
         if order:
@@ -20,7 +21,7 @@ def pandas_pattern(signals, width, n_orders=5):
 
 
 def loop_curves(signal, widths, n_links=1):
-    """ln(pi) of link, strength and clustering: (n_widths, 3)."""
+    """ln(pi) of the top link, strength and clustering, window by window: (n_widths, 3)."""
     n, curves = len(signal), []
     upper = np.triu_indices(n, 1)
     for width in widths:

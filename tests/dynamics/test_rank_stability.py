@@ -84,10 +84,10 @@ def test_pooling_counts_windows_together():
     assert_allclose(pooled[pooled.group == "b"].log_pi, expected)
 
 
-def test_own_connectivity_and_node_measure():
+def test_custom_connectivity_and_node_measure():
     X = mixed_noise(0, 1)
-    own = stability(connectivity=np.corrcoef, features=lambda g: nx.degree(g, weight="weight"))
-    assert_allclose(own.fit_transform(X), stability(features="strength").fit_transform(X))
+    custom = stability(connectivity=np.corrcoef, features=lambda g: nx.degree(g, weight="weight"))
+    assert_allclose(custom.fit_transform(X), stability(features="strength").fit_transform(X))
 
 
 def test_lengths():
@@ -113,8 +113,8 @@ def test_length_alone_gives_no_advantage(data, name):
     assert_allclose(once, thrice)
 
 
-def test_the_same_values_at_another_rate_keep_their_window_in_time_points():
+def test_the_same_values_at_another_sampling_rate_keep_their_window_in_time_points():
     X = mixed_noise(0, 2, 6, 700)
-    slow, fast = (stability(sfreq=rate, windows=WIDTHS / rate).fit(X) for rate in (100, 333))
+    slow, fast = (stability(sfreq=sfreq, windows=WIDTHS / sfreq).fit(X) for sfreq in (100, 333))
     assert fast.pooled_curves(X).window_points.tolist() == 3 * WIDTHS.tolist()
     assert_allclose(fast.winners(X).window_points, 100 * slow.transform(X)[:, 1::2].ravel())

@@ -19,8 +19,8 @@ from skfc.dynamics import (
     predicted_reference,
 )
 from skfc.dynamics._rdfc._patterns import rolling_correlations
-from skfc.dynamics._rdfc._prefilter import _design, gustafsson, prefilter
-from skfc.io._channels import electrode_positions
+from skfc.dynamics._rdfc._prefilter import _design_filters, gustafsson_filtfilt, prefilter
+from skfc.io import electrode_positions
 from tests.dynamics.reference import PAIRS, pandas_pattern
 from tests.helpers import make_raw, mixed_noise
 
@@ -70,7 +70,9 @@ def test_published_references_scores_and_threshold():
 def test_every_ordering_equals_pandas(seed, n_orders, width):
     X = mixed_noise(seed, 1, 4, 600)
     result = patterns(X, window=width / 50, n_orders=n_orders, triplets="all", all_orderings=True)
-    triplets = [list(order) for own in combinations(range(4), 3) for order in permutations(own)]
+    triplets = [
+        list(order) for channels in combinations(range(4), 3) for order in permutations(channels)
+    ]
     for index in np.random.default_rng(seed).choice(24, 4):
         expected = pandas_pattern(X[0, triplets[index]], width, n_orders)
         assert_allclose(result.reshape(24, -1)[index], expected, atol=1e-6)
@@ -92,14 +94,15 @@ def test_running_sums_do_not_drift(case, rng):
 @pytest.mark.parametrize(("sfreq", "n_times"), [(128, 1001), (256, 3000), (256, 60_000)])
 def test_gustafsson_equals_scipy(sfreq, n_times):
     x = mixed_noise(0, 1, 3, n_times)[0] + 0.3
-    for sections in _design(sfreq, 50):
+    for sections in _design_filters(sfreq, 50):
         expected = signal.filtfilt(*signal.sos2tf(sections), x, method="gust")
         # With four sections, SciPy's polynomial form has itself lost digits.
-        assert_allclose(gustafsson(sections, x), expected, atol=1e-3 if len(sections) > 1 else 1e-8)
+        tolerance = 1e-3 if len(sections) > 1 else 1e-8
+        assert_allclose(gustafsson_filtfilt(sections, x), expected, atol=tolerance)
 
 
 @pytest.mark.parametrize("sfreq", [100, 2500, 5000])
-def test_prefilter_is_stable_at_any_rate_and_offset(sfreq):
+def test_prefilter_is_stable_at_any_sampling_rate_and_offset(sfreq):
     wave = np.sin(2 * np.pi * 10 * np.arange(30 * sfreq) / sfreq)[None]
     filtered, middle = prefilter(wave + 1e4, sfreq, None), np.s_[:, 10 * sfreq : 20 * sfreq]
     assert np.abs(filtered).max() < 3
@@ -113,9 +116,23 @@ def test_triplets_by_name_index_and_default():
     fitted = RdFCPattern().fit([raw])
     assert fitted.triplets_ == [("F3", "C3", "T7"), ("C3", "T7", "Cz")]
     assert fitted.get_feature_names_out()[4] == "C3-T7-Cz_reference2"
-    for wrong in ([(0, 1, 1)], [(0, 1)], [(0, 1, 9)], [("F3", "C3", "Oz")], "close", []):
-        with pytest.raises(ValueError, match=r"(?i)channel|Choose from"):
-            patterns([raw], triplets=wrong)
+
+
+@pytest.mark.parametrize(
+    ("triplets", "message"),
+    [
+        ([(0, 1, 1)], "three different channels"),
+        ([(0, 1)], "three different channels"),
+        ([], "three different channels"),
+        ([(0, 1, 9)], "Channel 9 is no name, nor an index under 4"),
+        ([("F3", "C3", "Oz")], "Oz"),
+        ("close", "Choose from: all, near"),
+    ],
+)
+def test_invalid_triplets_are_refused(triplets, message):
+    raw = make_raw(mixed_noise(0, 1, 4)[0], 50, ["F3", "C3", "T7", "Cz"])
+    with pytest.raises(ValueError, match=message):
+        patterns([raw], triplets=triplets)
 
 
 def test_triplets_by_distance():
@@ -124,23 +141,24 @@ def test_triplets_by_distance():
         triplets = RdFCPattern(triplets=kind).fit([raw]).triplets_
         flipped = raw.copy().reorder_channels(raw.ch_names[::-1])
         assert RdFCPattern(triplets=kind).fit([flipped]).triplets_ == triplets
-        assert {name for own in triplets for name in own} == set(raw.ch_names)
+        assert {name for triplet in triplets for name in triplet} == set(raw.ch_names)
         places = np.array([*map(electrode_positions, triplets)])
         sides.append(np.linalg.norm(places - np.roll(places, 1, axis=1), axis=-1).mean())
-    assert sides == sorted(sides)
+    assert sides[0] < sides[1] < sides[2]
     with pytest.raises(ValueError, match="pass positions"):
         patterns(mixed_noise(0), triplets="near")
 
 
-def test_own_and_learnt_references():
+def test_given_and_learnt_references():
     X = mixed_noise(0, 4, 4)
-    own = patterns(X).reshape(4, 2, 5, 3)
-    assert patterns(X, output="scores", references={"mine": own[2, 1]})[2, 1] == pytest.approx(4)
-    learner = RdFCPattern(sfreq=50, prefilter=False, references="learn").fit(X, list("aaab"))
-    assert_allclose(learner.references_[:, 0], own[:3].mean(axis=0))
-    assert_allclose(learner.transform(X)[3, 1::2], 4)
+    observed = patterns(X).reshape(4, 2, 5, 3)
+    scores = patterns(X, output="scores", references={"given": observed[2, 1]})
+    assert scores[2, 1] == pytest.approx(4)
+    learnt = RdFCPattern(sfreq=50, prefilter=False, references="learn").fit(X, list("aaab"))
+    assert_allclose(learnt.references_[:, 0], observed[:3].mean(axis=0))
+    assert_allclose(learnt.transform(X)[3, 1::2], 4)
     with pytest.raises(ValueError, match="needs y"):
-        learner.fit(X)
+        learnt.fit(X)
     with pytest.raises(ValueError, match="references have 5 orders"):
         patterns(X, output="scores", n_orders=6)
 
@@ -155,7 +173,7 @@ def test_undefined_patterns_are_named():
     X = mixed_noise(0, 2, 4)
     with pytest.raises(ValueError, match=r"Sample 0 is too short.*n_orders=5.*4\.92 s"):
         patterns(X[..., :200])
-    with pytest.raises(ValueError, match="copies"):
+    with pytest.raises(ValueError, match="duplicates of each other"):
         patterns(X[:, [0, 0, 1]])
     X[1, 3, 100:160] = 2
     with pytest.raises(ValueError, match=r"Sample 1, channel ch3 is flat from 2\.00 to 3\.20 s"):
@@ -169,9 +187,9 @@ def test_undefined_patterns_are_named():
 def test_most_resting_patterns_match(data):
     study = read_study(data / "arithmetic", duration=160)
     estimator = RdFCPattern(triplets=("F3", "C3", "T3"), line_freq=50, output="pattern")
-    own = estimator.fit_transform(study.recordings[:16:2]).reshape(8, 5, 3)
-    vectors, scores = match_vector(own), match_score(own)
+    observed = estimator.fit_transform(study.recordings[:16:2]).reshape(8, 5, 3)
+    vectors, scores = match_vector(observed), match_score(observed)
     assert vectors.max() <= 2
     assert vectors.sum() / 48 == pytest.approx(0.7, abs=0.12)
     matched = scores.max(axis=1) > 2.65
-    assert np.mean(predicted_reference(own)[matched] == scores.argmax(axis=1)[matched]) > 0.7
+    assert np.mean(predicted_reference(observed)[matched] == scores.argmax(axis=1)[matched]) > 0.7

@@ -61,8 +61,10 @@ def test_segments_count_together_unless_they_overlap():
     raws = [make_raw(mixed_noise(0, 1, 3, 8000)[0])]
     estimator = RdFCPattern().fit(raws)
     split = Windower(10).fit_transform(raws)
-    assert surrogate_threshold(estimator, split, n_surrogates=19).shape == (1, 1)
-    with pytest.raises(ValueError, match="overlap"):
+    threshold = surrogate_threshold(estimator, split, n_surrogates=19)
+    assert threshold.shape == (1, 1)
+    assert np.isfinite(threshold).all()
+    with pytest.raises(ValueError, match="segments of sample 0 overlap"):
         surrogate_threshold(estimator, Windower(10, overlap=5).fit_transform(raws))
 
 

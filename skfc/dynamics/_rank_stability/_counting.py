@@ -1,4 +1,4 @@
-"""Counting which link or node wins each short window."""
+"""Count how often each link or node ranks first in the networks of short windows."""
 
 import math
 from collections.abc import Sequence
@@ -15,101 +15,139 @@ from ..._types import Array, Measure
 from ...connectivity import Method
 from ...graph import Graphs, resolve, undirected
 
-_TIE = 1e-12  # relative
-_CHUNK_VALUES = 2**16
+_TIE_RTOL = 1e-12  # values this close, relative to their size, are tied
+_CHUNK_VALUES = 2**16  # the signal values, or links, that are handled at a time
 
 
-class Tally(NamedTuple):
-    """The distinct winners of many windows. A window whose top is tied has none."""
+class TopCounts(NamedTuple):
+    """The distinct links, sets of links or nodes that ranked first in some windows.
 
-    winners: Array  # (n_distinct, n_winners a window), link or node numbers
+    A window with a tie for first place is not counted.
+
+    Attributes
+    ----------
+    indices : ndarray of shape (n_distinct, n_top)
+        The numbers of the links or nodes. `n_top` is 1, except for sets of links.
+    counts : ndarray of shape (n_distinct,)
+        The number of windows in which each ranked first.
+    gaps : ndarray of shape (n_distinct,)
+        The sum over those windows of log2(its value / the next value in the ranking). A set counts
+        with its weakest link.
+    """
+
+    indices: Array
     counts: Array
-    gaps: Array  # for each, the summed log2 of the winner's value over the runner-up's
+    gaps: Array
 
-    @property
-    def top(self) -> int:
-        """The most frequent winner; among equals the clearest, so that no index is favoured."""
+    def most_frequent(self) -> int:
+        """Return the row with the highest count.
+
+        Among equal counts the largest gap decides, so that low indices are not favoured.
+        """
         return int(np.lexsort((self.gaps, self.counts))[-1])
 
 
-def merged(tallies: Sequence[Tally]) -> Tally:
-    winners, counts, gaps = (np.concatenate(column) for column in zip(*tallies, strict=True))
-    if winners.shape[1] == 1:  # far quicker than unique rows
-        distinct, which = np.unique(winners, return_inverse=True)
-        distinct = distinct[:, np.newaxis]
-    else:
-        distinct, which = np.unique(winners, axis=0, return_inverse=True)
-    which = which.ravel()
-    return Tally(distinct, np.bincount(which, counts).astype(int), np.bincount(which, gaps))
-
-
-def log_probability(tally: Tally, n_candidates: int) -> float:
-    """ln(pi): the binomial log-probability of the top count. 0 without any winner."""
-    n, k = tally.counts.sum(), tally.counts.max(initial=0)
-    log_p = -math.log(math.comb(n_candidates, tally.winners.shape[1]))
-    ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-    return float(ways + k * log_p + xlog1py(n - k, -math.exp(log_p)))
-
-
 @dataclass(frozen=True)
-class Contest:
+class RankCounter:
+    """Computes the network of each window, and counts which link or node ranks first."""
+
     method: Method
-    features: Sequence[Any]  # "link", or what names a nodal measure
+    features: Sequence[Any]  # each is "link", or a nodal measure by name or as a callable
     n_links: int
 
-    def tallies(self, stretches: Sequence[Array], width: int) -> list[Tally]:
-        """For each feature, over the windows of all stretches. Networks go as they are made."""
+    def count(self, stretches: Sequence[Array], width: int) -> list[TopCounts]:
+        """Return the counts of each feature, over all windows of `width` time points.
+
+        Each stretch has shape (n_channels, n_times), and no window spans two stretches. Networks
+        are computed a chunk at a time and then discarded, so they need little memory.
+        """
         n_channels = len(stretches[0])
-        pairs = link_positions(n_channels)
-        step = width * max(1, _CHUNK_VALUES // (n_channels * max(width, n_channels)))
-        sizes = [self.n_links if feature == "link" else 1 for feature in self.features]
-        found = [[_tally(np.empty((0, size + 1)), size)] for size in sizes]
+        upper_triangle = link_positions(n_channels)
+        windows_per_chunk = max(1, _CHUNK_VALUES // (n_channels * max(width, n_channels)))
+        chunk_length = width * windows_per_chunk
+        top_sizes = [self.n_links if feature == "link" else 1 for feature in self.features]
+        # Each list starts with the counts of no windows, in case no window fits.
+        by_feature = [[_top_of_windows(np.empty((0, n_top + 1)), n_top)] for n_top in top_sizes]
         for stretch in stretches:
             end = stretch.shape[1] - stretch.shape[1] % width
-            for start in range(0, end, step):
-                graphs = self._graphs(stretch[:, start : min(start + step, end)], width)
-                for feature, size, own in zip(self.features, sizes, found, strict=True):
-                    if feature == "link":
-                        values = graphs.weights.reshape(len(graphs.weights), -1).take(pairs, axis=1)
-                    else:
-                        values = _nodal_values(feature, graphs)
-                    own.append(_tally(values, size))
-        return [merged(own) for own in found]
+            for start in range(0, end, chunk_length):
+                stop = min(start + chunk_length, end)
+                graphs = self._window_graphs(stretch[:, start:stop], width)
+                for feature, n_top, parts in zip(self.features, top_sizes, by_feature, strict=True):
+                    values = _ranked_values(feature, graphs, upper_triangle)
+                    parts.append(_top_of_windows(values, n_top))
+        return [merge_counts(parts) for parts in by_feature]
 
-    def _graphs(self, signal: Array, width: int) -> Graphs:
-        stack = np.ascontiguousarray(signal.reshape(len(signal), -1, width).swapaxes(0, 1))
-        networks = self.method(Chunk(stack, is_constant(stack), ()))[:, 0]
+    def _window_graphs(self, signal: Array, width: int) -> Graphs:
+        """Return the graphs of the consecutive windows, which must fill `signal` exactly."""
+        windows = signal.reshape(len(signal), -1, width).swapaxes(0, 1)
+        windows = np.ascontiguousarray(windows)
+        networks = self.method(Chunk(windows, is_constant(windows), ()))[:, 0]
         return Graphs(undirected(networks, self.method))
 
 
-def _nodal_values(feature: Measure, graphs: Graphs) -> Array:
+def merge_counts(parts: Sequence[TopCounts]) -> TopCounts:
+    """Add up several counts, so that each link, set of links or node has one row."""
+    indices = np.concatenate([part.indices for part in parts])
+    counts = np.concatenate([part.counts for part in parts])
+    gaps = np.concatenate([part.gaps for part in parts])
+    if indices.shape[1] == 1:  # unique values are far quicker to find than unique rows
+        distinct, inverse = np.unique(indices, return_inverse=True)
+        distinct = distinct[:, np.newaxis]
+    else:
+        distinct, inverse = np.unique(indices, axis=0, return_inverse=True)
+    inverse = inverse.ravel()
+    return TopCounts(distinct, np.bincount(inverse, counts).astype(int), np.bincount(inverse, gaps))
+
+
+def log_probability(top: TopCounts, n_candidates: int) -> float:
+    """Return ln(pi): the binomial log-probability of the highest count, k in n windows.
+
+    `n_candidates` is the number of links or nodes. The result is 0 if no window was counted.
+    """
+    n, k = top.counts.sum(), top.counts.max(initial=0)
+    n_top = top.indices.shape[1]
+    log_p = -math.log(math.comb(n_candidates, n_top))
+    log_n_choose_k = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+    return float(log_n_choose_k + k * log_p + xlog1py(n - k, -math.exp(log_p)))
+
+
+def _ranked_values(feature: Measure, graphs: Graphs, upper_triangle: Array) -> Array:
+    """Return the values to rank in each window: (n_windows, n_links) or (n_windows, n_nodes)."""
+    if feature == "link":
+        flattened = graphs.weights.reshape(len(graphs.weights), -1)
+        return flattened.take(upper_triangle, axis=1)
     values = resolve(feature)(graphs)
     if values.ndim != 2:
         raise ValueError(f"The feature {feature!r} must give one value for each node.")
     return np.ascontiguousarray(values)
 
 
-def _tally(values: Array, size: int) -> Tally:
-    leaders, best = _leaders(values, size + 1)
-    last, runner_up = best[:, -2], best[:, -1]
-    decided = last - runner_up > _TIE * np.abs(last)
-    gaps = np.log2(np.maximum(ratio(last, runner_up), 1))
-    return Tally(np.sort(leaders[decided, :-1], axis=1), np.ones(decided.sum()), gaps[decided])
+def _top_of_windows(values: Array, n_top: int) -> TopCounts:
+    """Find the `n_top` largest values of each window. The result has a row for each untied one."""
+    indices, largest = _largest_per_row(values, n_top + 1)
+    last_in_top, runner_up = largest[:, -2], largest[:, -1]
+    is_untied = last_in_top - runner_up > _TIE_RTOL * np.abs(last_in_top)
+    gaps = np.log2(np.maximum(ratio(last_in_top, runner_up), 1))
+    top_sets = np.sort(indices[is_untied, :-1], axis=1)
+    return TopCounts(top_sets, np.ones(is_untied.sum()), gaps[is_untied])
 
 
 @kernel
-def _leaders(values: Array, size: int) -> tuple[Array, Array]:
-    """The indices and values of each row's `size` largest, in falling order."""
-    indices, best = np.zeros((len(values), size), np.int64), np.full((len(values), size), -np.inf)
+def _largest_per_row(values: Array, n_largest: int) -> tuple[Array, Array]:
+    """Return the indices and values of each row's `n_largest` values, in descending order."""
+    indices = np.zeros((len(values), n_largest), np.int64)
+    largest = np.full((len(values), n_largest), -np.inf)
     for row in range(len(values)):
-        own, cut = values[row], -np.inf
-        for index in range(len(own)):
-            if own[index] > cut:
-                place = size - 1
-                while place and best[row, place - 1] < own[index]:
-                    best[row, place] = best[row, place - 1]
-                    indices[row, place] = indices[row, place - 1]
-                    place -= 1
-                best[row, place], indices[row, place] = own[index], index
-                cut = best[row, size - 1]
-    return indices, best
+        candidates, smallest_kept = values[row], -np.inf
+        for index in range(len(candidates)):
+            if candidates[index] > smallest_kept:
+                # An insertion sort: smaller values move down to make room.
+                rank = n_largest - 1
+                while rank and largest[row, rank - 1] < candidates[index]:
+                    largest[row, rank] = largest[row, rank - 1]
+                    indices[row, rank] = indices[row, rank - 1]
+                    rank -= 1
+                largest[row, rank], indices[row, rank] = candidates[index], index
+                smallest_kept = largest[row, n_largest - 1]
+    return indices, largest

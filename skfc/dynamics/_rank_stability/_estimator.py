@@ -1,10 +1,10 @@
-"""The stability of the top-ranked link or node (Zanin et al. 2022)."""
+"""The transformer from signals to the stability of their top-ranked link or node."""
 
 import math
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,55 +25,90 @@ from ..._parallel import parallel_map
 from ..._types import Array, Column, Measure, Measures, Signals, Span
 from ...connectivity import Method, link_name
 from ...graph import NODAL, named_features
-from ._counting import Contest, Tally, log_probability, merged
+from ._counting import RankCounter, TopCounts, log_probability, merge_counts
 
-_PAPER_WINDOWS = np.geomspace(0.01, 0.5, 18)
-_LEAST_WIDTH = 3  # two time points always correlate fully
-Tallies = list[list[Tally]]  # by window length, then by feature
+_DEFAULT_WINDOWS = np.geomspace(0.01, 0.5, 18)  # seconds, over the range that the paper studies
+_MIN_WIDTH = 3  # time points; two always correlate fully
+
+_CountGrid = list[list[TopCounts]]  # indexed by window length, and then by feature
+
+
+class _CountedSegment(NamedTuple):
+    """The counts of one segment, or of a whole recording, and its length in time points."""
+
+    counts: _CountGrid
+    n_times: int
 
 
 class RankStability(SignalStep):
-    """How often the same link or node ranks first in short windows.
+    """Measure how often the same link or node ranks first in short windows.
 
-    For each window length, k counts the most frequent winner among n windows, and ln(pi) is the
-    binomial log-probability of k. Each feature gives two columns: the least ln(pi), and the
-    window length in seconds at which it occurs. A window whose top is tied is not counted.
+    This is the method of Zanin et al. [1]_. A sample is cut into n windows that do not overlap,
+    and each window gives a network. The link or node that ranks first most often does so k times,
+    and ln(pi) is the binomial log-probability of that count if all were equally likely. The lower
+    it is, the more stable is the ranking. A window with a tie for first place is not counted.
 
-    The best window depends on the rate and the filters, so compare it only between recordings
-    that share them. `winners` gives it in time points too.
+    This is repeated for each window length. Each of `features` then gives two columns: the lowest
+    ln(pi), and the window length in seconds at which it occurs.
+
+    The best window length depends on the sampling rate and the filters, so compare it only between
+    recordings that have both in common. `winners` also gives it in time points.
 
     Parameters
     ----------
-    sfreq : float, optional
-        The rate in Hz, for arrays.
-    windows : sequence of float, optional
-        Lengths in seconds. By default 18 from 0.01 to 0.5 s, evenly spaced in their logarithm,
-        each rounded to at least 3 time points.
-    features : str, callable or a sequence of them
-        "link", or a nodal measure of `GraphFeatureExtractor`, by name or as a callable.
-    n_links : int
+    sfreq : float, default=None
+        The sampling rate in Hz. Arrays need it; MNE objects carry theirs.
+    windows : sequence of float, default=None
+        The window lengths in seconds, each of at least 3 time points. If None, 18 lengths from
+        0.01 to 0.5 s, evenly spaced in their logarithm and raised to 3 time points if shorter.
+    features : str, callable or sequence of them, default=("link", "strength", "clustering")
+        What is ranked. "link" ranks the links by their weight. A nodal measure of
+        `GraphFeatureExtractor`, by name or as a callable, ranks the nodes by that measure.
+    n_links : int, default=1
         For "link", the size of the set of strongest links that must recur. The paper gives no
-        formula for sets. In skfc's own reading the whole set must recur, in any order, and its
-        chance is one over the number of sets of that size.
-    connectivity : str or callable
-        A method of `ConnectivityEstimator`. Its absolute value is ranked.
-    duration : float, optional
-        Use only the first seconds of each sample. ln(pi) scales with length, so samples of
-        different lengths cannot be compared otherwise.
-    n_jobs : int, optional
-        Workers, through joblib.
+        formula for sets. Here the whole set must recur, in any order, and its probability is one
+        over the number of sets of that size.
+    connectivity : str or callable, default="correlation"
+        An undirected method of `ConnectivityEstimator`. Its absolute values are the weights.
+    duration : float, default=None
+        Use only this many seconds from the start of each sample. ln(pi) scales with the length of
+        a sample, so samples of different lengths cannot be compared otherwise. If None, samples
+        are used whole.
+    n_jobs : int, default=None
+        The number of joblib workers. None means 1, unless a `joblib.parallel_config` sets it.
 
     Attributes
     ----------
-    windows_ : array
-        The lengths in seconds, as rounded to the rate.
+    windows_ : ndarray of shape (n_window_lengths,)
+        The distinct window lengths in seconds, after rounding to whole time points.
+    ch_names_ : list of str
+        The channel names seen in `fit`.
+    sfreq_ : float
+        The sampling rate in Hz seen in `fit`.
+    n_features_in_ : int
+        The number of channels seen in `fit`.
+
+    See Also
+    --------
+    skfc.plot.stability_curves : Plot ln(pi) against the window length.
+    skfc.GraphFeatureExtractor : Lists the nodal measures.
+
+    References
+    ----------
+    .. [1] Zanin, M., Güntekin, B., Aktürk, T., et al. (2022). Telling functional networks apart
+           using ranked network features stability. Scientific Reports, 12, 2562.
+           doi:10.1038/s41598-022-06497-w
 
     Examples
     --------
     >>> import numpy as np
+    >>> from skfc import RankStability
     >>> X = np.random.default_rng(0).normal(size=(1, 5, 2000))
     >>> X[0, 3] += 3 * X[0, 1]
-    >>> RankStability(sfreq=200, features="link").fit(X).winners(X).winner.item()
+    >>> stability = RankStability(sfreq=200, features="link").fit(X)
+    >>> stability.get_feature_names_out().tolist()
+    ['link_log_pi', 'link_window']
+    >>> stability.winners(X).winner.item()
     'ch1-ch3'
     """
 
@@ -96,68 +131,163 @@ class RankStability(SignalStep):
         self.duration = duration
         self.n_jobs = n_jobs
 
+    def curves(self, X: Signals) -> pd.DataFrame:
+        """Compute ln(pi) at every window length.
+
+        The windows of all segments of a recording are counted together.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_channels, n_times), mne.Epochs or list of recordings
+            The signals, as for `transform`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each sample, feature and window length, with these columns:
+
+            - "sample", "feature": the index of the sample, and what is ranked.
+            - "window": the window length in seconds.
+            - "log_pi": ln(pi), which is 0 if no window was counted.
+            - "k": the number of windows in which the winner ranks first.
+            - "n": the number of windows that were counted.
+            - "winner": the name of the link, links or node that ranks first most often.
+            - "gap": log2 of the first value over the second, averaged over the windows.
+            - "window_points": the window length in time points.
+        """
+        recordings = self._count_batch(self._batch(X), per_segment=False)
+        by_sample = {row: whole.counts for row, (whole,) in enumerate(recordings)}
+        return self._curve_table("sample", by_sample)
+
+    def winners(self, X: Signals) -> pd.DataFrame:
+        """Find each sample's most stable link or node, and the window length at which it is so.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_channels, n_times), mne.Epochs or list of recordings
+            The signals, as for `transform`.
+
+        Returns
+        -------
+        DataFrame
+            For each sample and feature, the row of `curves` with the lowest ln(pi).
+        """
+        curves = self.curves(X)
+        best_rows = curves.groupby(["sample", "feature"], sort=False).log_pi.idxmin()
+        return curves.loc[best_rows].reset_index(drop=True)
+
+    def pooled_curves(self, X: Signals, groups: Column = None) -> pd.DataFrame:
+        """Compute ln(pi) at every window length, counting the windows of a group together.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_channels, n_times), mne.Epochs or list of recordings
+            The signals, as for `transform`.
+        groups : array-like of shape (n_samples,), default=None
+            The group of each sample. If None, all samples form one group, called "all".
+
+        Returns
+        -------
+        DataFrame
+            The table of `curves`, with a column "group" in place of "sample".
+        """
+        batch = self._batch(X)
+        groups = ["all"] * len(batch) if groups is None else list(groups)
+        if len(groups) != len(batch):
+            raise ValueError(f"There are {len(batch)} samples but {len(groups)} groups.")
+        by_group: dict[Any, _CountGrid] = {}
+        recordings = self._count_batch(batch, per_segment=False)
+        for (whole,), group in zip(recordings, groups, strict=True):
+            if group in by_group:
+                by_group[group] = _merge_grids(by_group[group], whole.counts)
+            else:
+                by_group[group] = whole.counts
+        return self._curve_table("group", by_group)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Get the names of the output features.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The channel names. If given, they must agree with any that were seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str
+            Two names for each of `features`, such as "link_log_pi" and "link_window".
+        """
+        check_is_fitted(self, "ch_names_")
+        return feature_names(list(self._features), ["log_pi", "window"])
+
     def _prepare(self, batch: Batch, y: Column) -> None:
-        sfreq, n = batch.layout.require_sfreq("RankStability"), batch.layout.n_channels
-        if n < 3:
-            raise ValueError(f"Ranking needs at least 3 channels; there are {n}.")
+        sfreq = batch.layout.require_sfreq("RankStability")
+        n_channels = batch.layout.n_channels
+        if n_channels < 3:
+            raise ValueError(f"Ranking needs at least 3 channels; there are {n_channels}.")
         check_count("n_links", self.n_links)
-        check_number("n_links", self.n_links, high=math.comb(n, 2) - 1)
-        self._most = None
+        check_number("n_links", self.n_links, high=math.comb(n_channels, 2) - 1)
+        # Users' pickles hold the attributes below by name, so they cannot simply be renamed.
+        self._most = None  # `duration` in time points
         if self.duration is not None:
             check_number("duration", self.duration)
             self._most = round(self.duration * sfreq)
         self._features = named_features(self.features, ["link", *NODAL])
-        self._widths = self._resolve_windows(sfreq)
+        self._widths = self._window_widths(sfreq)
         self.windows_ = np.array(self._widths) / sfreq
         method = Method(self.connectivity, batch.layout)
         method.check_length(self._widths[0])
-        self._contest = Contest(method, list(self._features.values()), self.n_links)
-        self._fitted_length = self._lengths(batch)[0]
+        self._contest = RankCounter(method, list(self._features.values()), self.n_links)
+        self._fitted_length = self._segment_lengths(batch, per_segment=True)[0]
 
-    def _resolve_windows(self, sfreq: float) -> list[int]:
+    def _window_widths(self, sfreq: float) -> list[int]:
+        """Return the distinct window lengths in time points, in ascending order."""
         if self.windows is None:
-            return sorted({max(round(window * sfreq), _LEAST_WIDTH) for window in _PAPER_WINDOWS})
+            return sorted({max(round(window * sfreq), _MIN_WIDTH) for window in _DEFAULT_WINDOWS})
         windows = np.atleast_1d(self.windows).tolist()
         for window in windows:
             check_number("Each of windows", window)
-        if not windows or round(min(windows) * sfreq) < _LEAST_WIDTH:
+        if not windows or round(min(windows) * sfreq) < _MIN_WIDTH:
             raise ValueError(
-                f"windows must be at least {_LEAST_WIDTH / sfreq:.3g} s ({_LEAST_WIDTH} time "
+                f"windows must be at least {_MIN_WIDTH / sfreq:.3g} s ({_MIN_WIDTH} time "
                 f"points), since two points always correlate fully; got {self.windows!r}."
             )
         return sorted({round(window * sfreq) for window in windows})
 
-    def _samples(self, recording: Recording, segments_apart: bool) -> list[list[Span]]:
-        """The spans counted together: each segment of a splitter, or else the whole row."""
-        apart = recording.is_split and segments_apart
-        groups = [[span] for span in recording.spans] if apart else [list(recording.spans)]
-        return [list(_first_points(spans, self._most)) for spans in groups]
+    def _transform(self, batch: Batch) -> Array:
+        """Return each recording's features: the duration-weighted mean over its segments."""
+        rows = []
+        for segments in self._count_batch(batch, per_segment=True):
+            lengths = np.array([segment.n_times for segment in segments])
+            features = np.array([self._curve_minima(segment.counts) for segment in segments])
+            rows.append((lengths / lengths.sum()) @ features)
+        return np.array(rows)
 
-    def _lengths(self, batch: Batch, segments_apart: bool = True) -> list[int]:
-        rows = batch.recordings()
-        return [_length(spans) for row in rows for spans in self._samples(row, segments_apart)]
+    def _span_groups(self, recording: Recording, per_segment: bool) -> list[list[Span]]:
+        """Group the spans whose windows are counted together, and cut each group to `duration`.
 
-    def _count(
-        self, segments_apart: bool, task: tuple[int, Recording]
-    ) -> tuple[list[tuple[Tallies, int]], Array]:
-        row, recording = task
-        signal, counted = read_checked(recording, row, self.ch_names_), []
-        # A default window that does not fit counts nothing; one that was asked for must fit.
-        needed = max(self._most or 0, self._widths[0 if self.windows is None else -1])
-        for spans in self._samples(recording, segments_apart):
-            if _length(spans) < needed:
-                sfreq = recording.source.sfreq or 1
-                raise TooShortError(
-                    f"Sample {row} is too short: it has {_length(spans) / sfreq:.3g} s, but "
-                    f"duration and windows need {needed / sfreq:.3g} s. Lower them."
-                )
-            stretches = [signal[:, start:stop] for start, stop in spans]
-            tallies = [self._contest.tallies(stretches, width) for width in self._widths]
-            counted.append((tallies, _length(spans)))
-        return counted, flat_in_spans(signal, recording.spans)
+        With `per_segment`, each segment that a splitter made is a group. Otherwise, and if the
+        recording was not split, all its spans form one group.
+        """
+        if per_segment and recording.is_split:
+            groups = [[span] for span in recording.spans]
+        else:
+            groups = [list(recording.spans)]
+        return [_truncate_spans(spans, self._most) for spans in groups]
 
-    def _tallies(self, batch: Batch, segments_apart: bool) -> Iterator[list[tuple[Tallies, int]]]:
-        lengths = self._lengths(batch, segments_apart) + [self._fitted_length] * segments_apart
+    def _segment_lengths(self, batch: Batch, per_segment: bool) -> list[int]:
+        """Return the number of time points in each group of spans of each recording."""
+        return [
+            _total_length(spans)
+            for recording in batch.recordings()
+            for spans in self._span_groups(recording, per_segment)
+        ]
+
+    def _count_batch(self, batch: Batch, per_segment: bool) -> Iterator[list[_CountedSegment]]:
+        """Yield the counts of each recording. Warn of unequal lengths and of flat channels."""
+        lengths = self._segment_lengths(batch, per_segment)
+        if per_segment:  # features must also be comparable with those that a model was fitted on
+            lengths.append(self._fitted_length)
         if self._most is None and max(lengths) > 1.01 * min(lengths):
             sfreq = batch.layout.require_sfreq("RankStability")
             warnings.warn(
@@ -166,97 +296,103 @@ class RankStability(SignalStep):
                 "Set a common duration.",
                 stacklevel=3,
             )
-        flats, tasks = [], list(enumerate(batch.recordings()))
-        for counted, flat in parallel_map(partial(self._count, segments_apart), tasks, self.n_jobs):
-            flats.append(flat)
-            yield counted
-        warn_flat(np.array(flats), self.ch_names_, "it cannot win. Mark it as bad to leave it out.")
+        count = partial(self._count_recording, per_segment)
+        tasks = list(enumerate(batch.recordings()))
+        flat_channels = []
+        for segments, is_flat in parallel_map(count, tasks, self.n_jobs):
+            flat_channels.append(is_flat)
+            yield segments
+        consequence = "it cannot win. Mark it as bad to leave it out."
+        warn_flat(np.array(flat_channels), self.ch_names_, consequence)
 
-    def _log_probabilities(self, tallies: Tallies) -> Array:
-        """(n_windows, n_features)."""
-        n = len(self.ch_names_)
-        sizes = [math.comb(n, 2) if own == "link" else n for own in self._features.values()]
-        return np.array([list(map(log_probability, own, sizes)) for own in tallies])
+    def _count_recording(
+        self, per_segment: bool, task: tuple[int, Recording]
+    ) -> tuple[list[_CountedSegment], Array]:
+        """Return the counts of each group of spans, and a mask of the flat channels."""
+        row, recording = task
+        signal = read_checked(recording, row, self.ch_names_)
+        # All windows that the user asked for must fit. Of the default ones only the shortest
+        # must, and one that is too long counts nothing.
+        required_width = self._widths[0] if self.windows is None else self._widths[-1]
+        min_times = max(self._most or 0, required_width)
+        segments = []
+        for spans in self._span_groups(recording, per_segment):
+            n_times = _total_length(spans)
+            if n_times < min_times:
+                sfreq = recording.source.sfreq or 1
+                raise TooShortError(
+                    f"Sample {row} is too short: it has {n_times / sfreq:.3g} s, but "
+                    f"duration and windows need {min_times / sfreq:.3g} s. Lower them."
+                )
+            stretches = [signal[:, start:stop] for start, stop in spans]
+            counts = [self._contest.count(stretches, width) for width in self._widths]
+            segments.append(_CountedSegment(counts, n_times))
+        return segments, flat_in_spans(signal, recording.spans)
 
-    def _summary(self, tallies: Tallies) -> Array:
-        curves = self._log_probabilities(tallies)
-        return np.column_stack([curves.min(axis=0), self.windows_[curves.argmin(axis=0)]]).ravel()
+    def _log_probabilities(self, grid: _CountGrid) -> Array:
+        """Return ln(pi), of shape (n_window_lengths, n_features)."""
+        n_channels = len(self.ch_names_)
+        log_pi = np.empty((len(grid), len(self._features)))
+        for column, feature in enumerate(self._features.values()):
+            n_candidates = math.comb(n_channels, 2) if feature == "link" else n_channels
+            log_pi[:, column] = [log_probability(row[column], n_candidates) for row in grid]
+        return log_pi
 
-    def _transform(self, batch: Batch) -> Array:
+    def _curve_minima(self, grid: _CountGrid) -> Array:
+        """Return the lowest ln(pi) and its window length, for each feature in turn."""
+        log_pi = self._log_probabilities(grid)
+        best_windows = self.windows_[log_pi.argmin(axis=0)]
+        return np.column_stack([log_pi.min(axis=0), best_windows]).ravel()
+
+    def _curve_table(self, key_column: str, grids: dict[Any, _CountGrid]) -> pd.DataFrame:
+        """Build the table of `curves`, with the keys of `grids` in its first column."""
         rows = []
-        for counted in self._tallies(batch, segments_apart=True):
-            tallies, lengths = zip(*counted, strict=True)
-            weights = np.array(lengths) / sum(lengths)
-            rows.append(weights @ np.array([*map(self._summary, tallies)]))
-        return np.array(rows)
-
-    def curves(self, X: Signals) -> pd.DataFrame:
-        """The whole curves: a row for each "sample", "feature" and "window".
-
-        Columns: "log_pi", "k", "n", "winner" (by name), "gap", the mean over windows of
-        log2(winner's value / runner-up's), and "window_points", the window in time points.
-        A recording's segments are counted together.
-        """
-        counted = self._tallies(self._batch(X), segments_apart=False)
-        return self._table("sample", {row: own[0][0] for row, own in enumerate(counted)})
-
-    def winners(self, X: Signals) -> pd.DataFrame:
-        """The rows of `curves` at each sample's most stable window."""
-        curves = self.curves(X)
-        best = curves.groupby(["sample", "feature"], sort=False).log_pi.idxmin()
-        return curves.loc[best].reset_index(drop=True)
-
-    def pooled_curves(self, X: Signals, groups: Column = None) -> pd.DataFrame:
-        """As `curves`, with the windows of all samples in each "group" counted together."""
-        batch = self._batch(X)
-        groups = ["all"] * len(batch) if groups is None else list(groups)
-        if len(groups) != len(batch):
-            raise ValueError(f"There are {len(batch)} samples but {len(groups)} groups.")
-        pooled: dict[Any, Tallies] = {}
-        for ((tallies, _),), group in zip(self._tallies(batch, False), groups, strict=True):
-            if group in pooled:
-                pairs = zip(pooled[group], tallies, strict=True)
-                tallies = [[*map(merged, zip(*pair, strict=True))] for pair in pairs]
-            pooled[group] = tallies
-        return self._table("group", pooled)
-
-    def _table(self, key: str, counted: dict[Any, Tallies]) -> pd.DataFrame:
-        rows = []
-        for label, tallies in counted.items():
-            curves = self._log_probabilities(tallies)
+        for key, grid in grids.items():
+            log_pi = self._log_probabilities(grid)
             for column, (name, feature) in enumerate(self._features.items()):
-                for window, own, log_pi in zip(
-                    self.windows_, tallies, curves[:, column], strict=True
-                ):
-                    rows.append((label, name, window, log_pi, *self._outcome(own[column], feature)))
-        columns = [key, "feature", "window", "log_pi", "k", "n", "winner", "gap"]
-        table = pd.DataFrame(rows, columns=columns)
-        points = dict(zip(self.windows_, self._widths, strict=True))
-        return table.assign(window_points=table.window.map(points))
+                for index, window in enumerate(self.windows_):
+                    winner = self._describe_winner(grid[index][column], feature)
+                    width = self._widths[index]
+                    rows.append((key, name, window, log_pi[index, column], *winner, width))
+        columns = ["feature", "window", "log_pi", "k", "n", "winner", "gap", "window_points"]
+        return pd.DataFrame(rows, columns=[key_column, *columns])
 
-    def _outcome(self, tally: Tally, feature: Measure) -> tuple[int, int, str | None, float]:
-        if not (n := tally.counts.sum()):
+    def _describe_winner(
+        self, top: TopCounts, feature: Measure
+    ) -> tuple[int, int, str | None, float]:
+        """Return the values of the columns "k", "n", "winner" and "gap"."""
+        n_windows = top.counts.sum()
+        if n_windows == 0:
             return 0, 0, None, np.nan
-        names, winners = np.array(self.ch_names_), tally.winners[tally.top]
+        ch_names = np.array(self.ch_names_)
+        best = top.most_frequent()
         if feature == "link":
-            pairs = np.column_stack(np.triu_indices(len(names), 1))[winners]
-            winner = ", ".join(map(link_name, names[pairs]))
+            all_pairs = np.column_stack(np.triu_indices(len(ch_names), 1))
+            pairs = all_pairs[top.indices[best]]
+            winner = ", ".join(link_name(pair) for pair in ch_names[pairs])
         else:
-            winner = str(names[winners[0]])
-        return tally.counts[tally.top], n, winner, tally.gaps.sum() / n
-
-    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
-        """Names such as "link_log_pi" and "link_window"."""
-        check_is_fitted(self, "ch_names_")
-        return feature_names(list(self._features), ["log_pi", "window"])
+            winner = str(ch_names[top.indices[best, 0]])
+        return top.counts[best], n_windows, winner, top.gaps.sum() / n_windows
 
 
-def _length(spans: Sequence[Span]) -> int:
+def _merge_grids(first: _CountGrid, second: _CountGrid) -> _CountGrid:
+    """Add up the counts of two samples, for each window length and feature."""
+    merged = []
+    for first_row, second_row in zip(first, second, strict=True):
+        merged.append([merge_counts(pair) for pair in zip(first_row, second_row, strict=True)])
+    return merged
+
+
+def _total_length(spans: Sequence[Span]) -> int:
     return sum(stop - start for start, stop in spans)
 
 
-def _first_points(spans: Sequence[Span], most: int | None) -> Iterator[Span]:
-    left = _length(spans) if most is None else most
+def _truncate_spans(spans: Sequence[Span], max_times: int | None) -> list[Span]:
+    """Keep the first `max_times` time points of the spans. Later spans become empty."""
+    remaining = _total_length(spans) if max_times is None else max_times
+    truncated = []
     for start, stop in spans:
-        yield start, min(stop, start + left)
-        left -= min(stop - start, left)
+        length = min(stop - start, remaining)
+        truncated.append((start, start + length))
+        remaining -= length
+    return truncated

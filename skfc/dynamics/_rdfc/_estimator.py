@@ -1,4 +1,4 @@
-"""Recursive dynamic functional connectivity (Panwar et al. 2021)."""
+"""The transformer from signals to rdFC patterns or their match scores."""
 
 import warnings
 from collections.abc import Mapping
@@ -13,59 +13,101 @@ from ..._checks import TooShortError, check_choice, check_count, check_fits_memo
 from ..._inputs import Batch, Chunk, SignalStep, feature_names, flat_stretches, map_rows
 from ..._types import Array, Column
 from ...connectivity import link_name
-from ._matching import as_references, match_score
+from ._matching import check_references, match_score
 from ._patterns import triplet_patterns
 from ._prefilter import prefilter
-from ._triplets import resolve_triplets
+from ._triplets import resolve_triplets, used_channels
 
 
 class RdFCPattern(SignalStep):
-    """The rdFC pattern of triplets of channels, or its match with references.
+    """Compute recursive dynamic functional connectivity (rdFC) for triplets of channels.
 
-    Order 1 is r(a, b), r(b, c), r(a, c). Each further order is the same of the three rolling
-    correlations of the order before.
+    The rdFC pattern [1]_ of three channels a, b and c has three coordinates at each order. At the
+    first order they are the correlations r(a, b), r(b, c) and r(a, c). Each further order replaces
+    the three series by their three rolling correlations, and correlates those in the same way.
+
+    The features are either the patterns themselves, or their match scores with reference patterns.
 
     Parameters
     ----------
-    sfreq : float, optional
-        The rate in Hz, for arrays.
-    window : float
-        Seconds in the rolling window, which advances by one time point.
-    n_orders : int
-    triplets : None, str, or a list of three channels each (names or indices)
-        None takes each three neighbours in channel order, n_channels - 2 triplets. "all" takes
-        every combination. "near", "intermediate" and "far" take for each electrode the triplet
-        with the shortest sides, sides closest to the median distance, or the longest ones.
-    references : None, "learn", array (n_references, n_orders, 3) or dict of patterns
-        None takes the three published ones. "learn" takes each triplet's mean pattern in each
-        class of the `y` given to `fit`. That is skfc's own: the paper's pre-ictal and interictal
-        references are the patterns of one epoch each, which you can pass as a dict.
-    prefilter : bool
-        Apply the paper's 0.5-70 Hz band-pass (a high-pass alone up to 180 Hz) and notch.
-    line_freq : float, optional
-        The notch's frequency. None applies no notch.
-    output : {"scores", "pattern"}
-        For each triplet, one score a reference, or n_orders * 3 values, order by order.
-    all_orderings : bool
-        Take all six orderings of each triplet, at no further cost.
-    positions : array (n_channels, 3) or dict, optional
-        For triplets by distance, where channels have no 10-05 names.
-    on_flat : {"raise", "warn"}
-        A pattern is undefined if a channel is flat for a whole window. "warn" sets it to 0,
-        which matches nothing.
-    n_jobs : int, optional
-        Workers, through joblib.
+    sfreq : float, default=None
+        The sampling rate in Hz. Arrays need it; MNE objects carry theirs.
+    window : float, default=1.0
+        The length of the rolling window in seconds. It advances by one time point.
+    n_orders : int, default=5
+        The number of orders. A sample must be about `n_orders` windows long, or longer.
+    triplets : {"all", "near", "intermediate", "far"} or list of triplets, default=None
+        The triplets of channels.
+
+        - None: every three consecutive channels, which gives ``n_channels - 2`` triplets.
+        - "all": every combination of three channels.
+        - "near": for each electrode, the triangle with the shortest sides.
+        - "intermediate": for each electrode, the one whose sides are closest to the median
+          distance between electrodes.
+        - "far": for each electrode, the one whose shortest side is longest.
+        - A list of triplets, or a single triplet, of channel names or indices.
+    references : "learn", dict or array-like of shape (n_references, n_orders, 3), default=None
+        The patterns to compare with, if ``output="scores"``.
+
+        - None: the three published references.
+        - "learn": each triplet's mean pattern in each class of the `y` given to `fit`. This is
+          an addition to the paper. Its pre-ictal and interictal references are the patterns of
+          one epoch each, which you can pass as a dict.
+        - An array of patterns, or a dict from names to patterns.
+    prefilter : bool, default=True
+        Whether to apply the paper's filters: a 0.5-70 Hz band-pass, and a notch at `line_freq`.
+        At sampling rates up to 180 Hz, the band-pass is only a high-pass.
+    line_freq : float, default=None
+        The mains frequency in Hz, for the notch of the prefilter. If None, there is no notch.
+    output : {"scores", "pattern"}, default="scores"
+        The features of each triplet: one match score for each reference, or the ``n_orders * 3``
+        coordinates of its pattern, order by order.
+    all_orderings : bool, default=False
+        Whether to take all six orderings of each triplet's channels. Their patterns follow from
+        that of one ordering, at no further cost.
+    positions : dict or array-like of shape (n_channels, 3), default=None
+        The electrode positions for triplets by distance, by channel name or in channel order. If
+        None, the channel names are looked up in the 10-05 system.
+    on_flat : {"raise", "warn"}, default="raise"
+        What to do if a pattern is undefined, because a channel is flat for a whole window or a
+        rolling correlation is constant. "warn" sets the pattern to 0, which matches nothing.
+    n_jobs : int, default=None
+        The number of joblib workers. None means 1, unless a `joblib.parallel_config` sets it.
 
     Attributes
     ----------
     triplets_ : list of tuple of str
-    references_ : array
-        (n_references, n_orders, 3); if learnt, (n_triplets, n_classes, n_orders, 3).
+        The channel names of each triplet.
+    references_ : ndarray of shape (n_references, n_orders, 3)
+        The reference patterns, if ``output="scores"``. Learnt references have the shape
+        (n_triplets, n_classes, n_orders, 3).
     reference_names_ : list of str
+        If ``output="scores"``: the keys of the dict, the classes, or "reference1" and so on.
+    ch_names_ : list of str
+        The channel names seen in `fit`.
+    sfreq_ : float
+        The sampling rate in Hz seen in `fit`.
+    n_features_in_ : int
+        The number of channels seen in `fit`.
+
+    See Also
+    --------
+    skfc.dynamics.match_score : Compare patterns with references.
+    skfc.dynamics.surrogate_threshold : Test whether match scores are significant.
+    skfc.plot.rdfc_patterns : Plot patterns in three dimensions.
+
+    References
+    ----------
+    .. [1] Panwar, S., Joshi, S. D., Gupta, A., Kunnatur, S. and Agarwal, P. (2021). Recursive
+           dynamic functional connectivity reveals a characteristic correlation structure in human
+           scalp EEG. Scientific Reports, 11, 2822. doi:10.1038/s41598-021-81884-3
 
     Examples
     --------
+    Four channels form four triplets, each of which is scored against three references.
+
     >>> import numpy as np
+    >>> from skfc import RdFCPattern
     >>> X = np.random.default_rng(0).normal(size=(2, 4, 2000))
     >>> RdFCPattern(sfreq=100, triplets="all").fit_transform(X).shape
     (2, 12)
@@ -100,48 +142,77 @@ class RdFCPattern(SignalStep):
         self.on_flat = on_flat
         self.n_jobs = n_jobs
 
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Get the names of the output features.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The channel names. If given, they must agree with those seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str
+            Names such as "F3-C3-T7_reference1" for scores, or "F3-C3-T7_order2_x" for patterns.
+        """
+        check_is_fitted(self, "ch_names_")
+        triplet_names = [link_name(triplet) for triplet in self.triplets_]
+        if self.output == "scores":
+            return feature_names(triplet_names, self.reference_names_)
+        order_names = [f"order{order}" for order in range(1, self.n_orders + 1)]
+        return feature_names(triplet_names, order_names, ["x", "y", "z"])
+
     def _prepare(self, batch: Batch, y: Column) -> None:
         check_choice("output", self.output, ("scores", "pattern"))
         check_choice("on_flat", self.on_flat, ("raise", "warn"))
         check_count("n_orders", self.n_orders)
         check_number("window", self.window)
-        sfreq, names = batch.layout.require_sfreq("RdFCPattern"), batch.layout.names
+        sfreq = batch.layout.require_sfreq("RdFCPattern")
         if self.line_freq is not None:
             check_number("line_freq", self.line_freq, high=sfreq / 2 - 1e-6)
         self._width = round(self.window * sfreq)
         if self._width < 3:
             raise ValueError(f"window={self.window:g} s must span 3 time points at {sfreq:g} Hz.")
+
+        ch_names = batch.layout.names
         self._triplets = resolve_triplets(
-            self.triplets, names, self.positions, self.all_orderings, len(batch)
+            self.triplets, ch_names, self.positions, self.all_orderings, len(batch)
         )
-        self.triplets_ = [tuple(names[index] for index in own) for own in self._triplets.tolist()]
-        if isinstance(self.references, str) and self.output == "scores":
+        self.triplets_ = [
+            (ch_names[a], ch_names[b], ch_names[c]) for a, b, c in self._triplets.tolist()
+        ]
+        if self.output == "scores":
+            self._fit_references(batch, y)
+        self._check_output_size(batch, self._output_references())
+
+    def _fit_references(self, batch: Batch, y: Column) -> None:
+        if isinstance(self.references, str):
+            check_choice("references", self.references, ("learn",))
             self._learn_references(batch, y)
-        elif self.output == "scores":
-            named = isinstance(self.references, Mapping)
-            patterns = list(self.references.values()) if named else self.references
-            self.references_ = as_references(patterns, self.n_orders)
-            numbered = (f"reference{k + 1}" for k in range(self.references_.shape[-3]))
-            self.reference_names_ = [*map(str, self.references if named else numbered)]
-        self._check_size(batch, self._output_references())
+        elif isinstance(self.references, Mapping):
+            self.references_ = check_references(list(self.references.values()), self.n_orders)
+            self.reference_names_ = [str(name) for name in self.references]
+        else:
+            self.references_ = check_references(self.references, self.n_orders)
+            n_references = self.references_.shape[-3]
+            self.reference_names_ = [f"reference{k}" for k in range(1, n_references + 1)]
 
     def _learn_references(self, batch: Batch, y: Column) -> None:
-        check_choice("references", self.references, ("learn",))
+        """Take each triplet's mean pattern in each class as its references."""
         if np.shape(y) != (len(batch),):
             raise ValueError("references='learn' needs y, with one class for each sample.")
         classes, codes = np.unique(y, return_inverse=True)
-        patterns = self._run(batch, None).reshape(len(batch), -1, self.n_orders, 3)
-        means = [patterns[codes == code].mean(axis=0) for code in range(len(classes))]
-        self.references_ = as_references(np.stack(means, axis=1), self.n_orders)
+        patterns = self._transform_batch(batch, references=None)
+        patterns = patterns.reshape(len(batch), -1, self.n_orders, 3)
+        class_means = [patterns[codes == code].mean(axis=0) for code in range(len(classes))]
+        self.references_ = check_references(np.stack(class_means, axis=1), self.n_orders)
         self.reference_names_ = [str(label) for label in classes]
 
-    def _transform(self, batch: Batch) -> Array:
-        return self._run(batch, self._output_references())
-
     def _output_references(self) -> Array | None:
+        """Return the references to score against, or None if the output is the patterns."""
         return self.references_ if self.output == "scores" else None
 
-    def _check_size(self, batch: Batch, references: Array | None) -> None:
+    def _check_output_size(self, batch: Batch, references: Array | None) -> None:
         n_values = 3 * self.n_orders if references is None else references.shape[-3]
         check_fits_memory(
             8 * len(batch) * len(self._triplets) * n_values,
@@ -149,64 +220,78 @@ class RdFCPattern(SignalStep):
             "Use triplets='near', list the triplets, or pick fewer channels.",
         )
 
-    def _run(self, batch: Batch, references: Array | None) -> Array:
-        self._check_size(batch, references)
+    def _transform(self, batch: Batch) -> Array:
+        return self._transform_batch(batch, self._output_references())
+
+    def _transform_batch(self, batch: Batch, references: Array | None) -> Array:
+        """Return a row of match scores for each sample, or of patterns if `references` is None."""
+        self._check_output_size(batch, references)
         sfreq = batch.layout.require_sfreq("RdFCPattern")
-        compute = partial(self._compute, references, sfreq, batch.layout.names)
+        compute = partial(self._transform_chunk, references, sfreq, batch.layout.names)
         return map_rows(compute, batch, self.n_jobs, on_flat=None)
 
-    def _compute(
-        self, references: Array | None, sfreq: float, names: tuple[str, ...], chunk: Chunk
+    def _transform_chunk(
+        self, references: Array | None, sfreq: float, ch_names: tuple[str, ...], chunk: Chunk
     ) -> Array:
-        n_times, least = chunk.data.shape[-1], self.n_orders * (self._width - 1) + 1
-        if n_times < least:
+        """Do the work of `_transform_batch` for some samples of equal length."""
+        n_times = chunk.data.shape[-1]
+        min_times = self.n_orders * (self._width - 1) + 1
+        if n_times < min_times:
             raise TooShortError(
                 f"n_orders={self.n_orders} with window={self.window:g} s needs "
-                f"{least / sfreq:.3g} s, but there are {n_times / sfreq:.3g} s. Use longer "
+                f"{min_times / sfreq:.3g} s, but there are {n_times / sfreq:.3g} s. Use longer "
                 "samples, fewer orders or a shorter window."
             )
-        samples = zip(chunk.data, chunk.rows, strict=True)
-        patterns = np.array([self._patterns(own, row, sfreq, names) for own, row in samples])
-        values = patterns if references is None else match_score(patterns, references)
-        return values.reshape(len(values), -1)
+        patterns = np.array(
+            [
+                self._sample_patterns(sample, row, sfreq, ch_names)
+                for sample, row in zip(chunk.data, chunk.rows, strict=True)
+            ]
+        )
+        features = patterns if references is None else match_score(patterns, references)
+        return features.reshape(len(features), -1)
 
-    def _patterns(self, sample: Array, row: int, sfreq: float, names: tuple[str, ...]) -> Array:
-        used, triplets = np.unique(self._triplets, return_inverse=True)
-        signals = sample if len(used) == len(sample) and sample.flags.writeable else sample[used]
-        triplets = triplets.reshape(-1, 3)
-        usable = np.ones(len(triplets), bool)
-        for index, channel in enumerate(signals):  # before filtering, whose ringing would hide it
-            for start, stop in flat_stretches(channel[np.newaxis], self._width)[:1]:
-                usable &= (triplets != index).all(axis=1)
-                self._undefined(
-                    f"Sample {row}, channel {names[used[index]]} is flat from {start / sfreq:.2f} "
-                    f"to {stop / sfreq:.2f} s",
+    def _sample_patterns(
+        self, sample: Array, row: int, sfreq: float, ch_names: tuple[str, ...]
+    ) -> Array:
+        """Return one sample's patterns, (n_triplets, n_orders, 3). Undefined ones are 0."""
+        channels, triplets = used_channels(self._triplets)
+        # A read-only array is copied too, since numba would compile the kernels again for it.
+        can_skip_copy = len(channels) == len(sample) and sample.flags.writeable
+        signals = sample if can_skip_copy else sample[channels]
+
+        # Flat stretches are sought before filtering, because the filter's ringing hides them.
+        is_usable = np.ones(len(triplets), bool)
+        for index, signal in enumerate(signals):
+            stretches = flat_stretches(signal[np.newaxis], self._width)
+            if stretches:
+                start, stop = stretches[0]
+                is_usable &= (triplets != index).all(axis=1)
+                self._report_undefined(
+                    f"Sample {row}, channel {ch_names[channels[index]]} is flat from "
+                    f"{start / sfreq:.2f} to {stop / sfreq:.2f} s",
                     "Crop the stretch, mark it or the channel as bad, or use "
                     "Windower(skip_flat=True).",
                 )
+
         if self.prefilter:
             signals = prefilter(signals, sfreq, self.line_freq)
         patterns = np.zeros((len(triplets), self.n_orders, 3))
-        patterns[usable] = triplet_patterns(signals, triplets[usable], self._width, self.n_orders)
-        broken = np.isnan(patterns).any(axis=(1, 2))
-        if broken.any():
-            self._undefined(
-                f"Sample {row}, triplet {link_name(self.triplets_[broken.argmax()])} has a "
-                "constant rolling correlation",
-                "Its channels are probably copies of each other: leave one out.",
+        patterns[is_usable] = triplet_patterns(
+            signals, triplets[is_usable], self._width, self.n_orders
+        )
+        is_undefined = np.isnan(patterns).any(axis=(1, 2))
+        if is_undefined.any():
+            triplet_name = link_name(self.triplets_[is_undefined.argmax()])
+            self._report_undefined(
+                f"Sample {row}, triplet {triplet_name} has a constant rolling correlation",
+                "Its channels are probably duplicates of each other: leave one out.",
             )
-            patterns[broken] = 0
+            patterns[is_undefined] = 0
         return patterns
 
-    def _undefined(self, cause: str, remedy: str) -> None:
+    def _report_undefined(self, cause: str, remedy: str) -> None:
+        """Raise an error or warn, as `on_flat` asks."""
         if self.on_flat == "raise":
             raise ValueError(f"{cause}, so the rdFC pattern is undefined. {remedy}")
         warnings.warn(f"{cause}, so its rdFC patterns are set to 0.", stacklevel=2)
-
-    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
-        """Names such as "F3-C3-T7_reference1" or "F3-C3-T7_order2_x"."""
-        check_is_fitted(self, "ch_names_")
-        triplets = [link_name(triplet) for triplet in self.triplets_]
-        if self.output == "scores":
-            return feature_names(triplets, self.reference_names_)
-        return feature_names(triplets, [f"order{k + 1}" for k in range(self.n_orders)], [*"xyz"])

@@ -1,4 +1,4 @@
-"""The rdFC prefilter of Panwar et al."""
+"""The filters that Panwar et al. (2021) apply before they compute rdFC patterns."""
 
 from functools import lru_cache
 
@@ -6,37 +6,52 @@ import numpy as np
 
 from ..._types import Array
 
-_PASS, _STOP = (0.5, 70.0), (0.01, 90.0)
-_RIPPLE_DB, _STOP_DB, _NOTCH_QUALITY = 0.1, 20.0, 30.0
+_PASSBAND_EDGES = (0.5, 70.0)  # Hz
+_STOPBAND_EDGES = (0.01, 90.0)  # Hz
+_PASSBAND_RIPPLE_DB = 0.1
+_STOPBAND_ATTENUATION_DB = 20.0
+_NOTCH_QUALITY = 30.0
 
 
 def prefilter(signals: Array, sfreq: float, line_freq: float | None) -> Array:
-    """An elliptic band-pass, then the notch, each run both ways; (n_channels, n_times)."""
-    # Gustafsson's method turns an offset into a transient at both ends. The authors leave theirs
-    # in, so only the excess over the signal's own spread goes: DC amplifiers have far more.
-    mean, spread = signals.mean(axis=1, keepdims=True), signals.std(axis=1, keepdims=True)
-    filtered = signals - (mean - np.clip(mean, -spread, spread))
-    for sections in _design(sfreq, line_freq):
-        filtered = gustafsson(sections, filtered)
+    """Apply an elliptic band-pass and then a notch to (n_channels, n_times), with zero phase."""
+    # Gustafsson's method turns an offset into a transient at both ends. The authors leave their
+    # small offsets in, but those of DC amplifiers are far larger. So only the part of an offset
+    # that exceeds one standard deviation is removed.
+    mean = signals.mean(axis=1, keepdims=True)
+    std = signals.std(axis=1, keepdims=True)
+    excess_offset = mean - np.clip(mean, -std, std)
+    filtered = signals - excess_offset
+    for sections in _design_filters(sfreq, line_freq):
+        filtered = gustafsson_filtfilt(sections, filtered)
     return filtered
 
 
 @lru_cache(maxsize=8)
-def _design(sfreq: float, line_freq: float | None) -> list[Array]:
+def _design_filters(sfreq: float, line_freq: float | None) -> list[Array]:
+    """Return the second-order sections of the band-pass and, with a `line_freq`, of the notch."""
     from scipy import signal  # slow to import
 
-    edges = (_PASS, _STOP) if sfreq > 2 * _STOP[1] else (_PASS[0], _STOP[0])
-    filters = [signal.iirdesign(*edges, _RIPPLE_DB, _STOP_DB, fs=sfreq, output="sos")]
-    if line_freq is not None:
-        filters.append(signal.tf2sos(*signal.iirnotch(line_freq, _NOTCH_QUALITY, sfreq)))
-    return filters
+    passband: tuple[float, float] | float = _PASSBAND_EDGES
+    stopband: tuple[float, float] | float = _STOPBAND_EDGES
+    if sfreq <= 2 * _STOPBAND_EDGES[1]:
+        # The upper stopband is beyond the Nyquist frequency, which leaves a high-pass.
+        passband, stopband = _PASSBAND_EDGES[0], _STOPBAND_EDGES[0]
+    elliptic = signal.iirdesign(
+        passband, stopband, _PASSBAND_RIPPLE_DB, _STOPBAND_ATTENUATION_DB, fs=sfreq, output="sos"
+    )
+    if line_freq is None:
+        return [elliptic]
+    notch = signal.tf2sos(*signal.iirnotch(line_freq, _NOTCH_QUALITY, sfreq))
+    return [elliptic, notch]
 
 
-def gustafsson(sections: Array, signals: Array) -> Array:
-    """`scipy.signal.filtfilt(method="gust")` for second-order sections.
+def gustafsson_filtfilt(sections: Array, signals: Array) -> Array:
+    """Compute ``scipy.signal.filtfilt(method="gust")`` for a filter in second-order sections.
 
-    SciPy takes polynomial coefficients only, and those are unstable here from about 2,000 Hz.
-    The initial states are those for which filtering forwards first or backwards first agree.
+    SciPy takes only polynomial coefficients, with which these filters are unstable at sampling
+    rates from about 2,000 Hz. Gustafsson's method chooses the initial states so that filtering
+    forwards and then backwards agrees with filtering backwards and then forwards.
     """
     from scipy import signal
 
@@ -46,21 +61,26 @@ def gustafsson(sections: Array, signals: Array) -> Array:
     def backwards(x: Array) -> Array:
         return forwards(x[:, ::-1])[:, ::-1]
 
-    # The states matter only as far into each end as the slowest pole rings.
-    radius = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    # The initial states matter only as far into each end as the slowest pole rings.
+    pole_radius = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    n_ringing = int(np.log(1e-12) / np.log(pole_radius) + 1)
     n_times = signals.shape[1]
-    n_edge = min(n_times, 2 * int(np.log(1e-12) / np.log(radius) + 1))
-    edges = np.r_[: n_edge // 2, n_times - n_edge + n_edge // 2 : n_times]
+    n_edge = min(n_times, 2 * n_ringing)
+    n_first = n_edge // 2
+    n_last = n_edge - n_first
+    edges = np.r_[:n_first, n_times - n_last : n_times]
 
+    # The response to each unit state, after the first pass and after the pass back.
     n_states = 2 * len(sections)
-    states = np.eye(n_states).reshape(n_states, -1, 2).swapaxes(0, 1)
-    ringing, _ = signal.sosfilt(sections, np.zeros((n_states, n_edge)), zi=states)
-    returned = backwards(ringing)
-    mismatch = np.vstack([returned - ringing, (ringing - returned)[:, ::-1]])
-    effect = np.vstack([returned, ringing[:, ::-1]])
+    unit_states = np.eye(n_states).reshape(n_states, -1, 2).swapaxes(0, 1)
+    one_pass, _ = signal.sosfilt(sections, np.zeros((n_states, n_edge)), zi=unit_states)
+    two_passes = backwards(one_pass)
+    # What the states at both ends add to the difference between the two orders, and to the result.
+    effect_on_mismatch = np.vstack([two_passes - one_pass, (one_pass - two_passes)[:, ::-1]])
+    effect_on_result = np.vstack([two_passes, one_pass[:, ::-1]])
 
     result = backwards(forwards(signals))
-    other_way = forwards(backwards(signals))[:, edges]
-    initial = np.linalg.lstsq(mismatch.T, (other_way - result[:, edges]).T)[0]
-    result[:, edges] += initial.T @ effect
+    mismatch = forwards(backwards(signals))[:, edges] - result[:, edges]
+    initial_states = np.linalg.lstsq(effect_on_mismatch.T, mismatch.T)[0]
+    result[:, edges] += initial_states.T @ effect_on_result
     return np.ascontiguousarray(result)

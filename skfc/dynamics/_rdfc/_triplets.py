@@ -1,4 +1,4 @@
-"""Choosing triplets of channels."""
+"""Turn the `triplets` parameter of `RdFCPattern` into channel indices."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,76 +12,107 @@ from ..._checks import check_choice, listed
 from ..._types import Array
 from ...io import electrode_positions, find_channel
 
-_MOST_TRIPLETS = 500_000  # all of 128 channels fit
+_MAX_TRIPLETS = 500_000  # enough for all triplets of 128 channels
 
 
 def resolve_triplets(
-    triplets: Any, names: Sequence[str], positions: Any, all_orderings: bool, n_samples: int
+    triplets: Any, ch_names: Sequence[str], positions: Any, all_orderings: bool, n_samples: int
 ) -> Array:
-    """(n_triplets, 3) channel indices."""
-    n = len(names)
-    if n < 3:
-        raise ValueError(f"rdFC needs at least 3 channels; there are {n}.")
+    """Return the channel indices of the triplets, of shape (n_triplets, 3).
+
+    `n_samples` serves only to state the size of the output when there are too many triplets.
+    """
+    n_channels = len(ch_names)
+    if n_channels < 3:
+        raise ValueError(f"rdFC needs at least 3 channels; there are {n_channels}.")
     if triplets is None:
-        chosen = np.arange(n - 2)[:, np.newaxis] + np.arange(3)
+        indices = np.arange(n_channels - 2)[:, np.newaxis] + np.arange(3)
     elif not isinstance(triplets, str):
-        chosen = _listed_triplets(triplets, names)
+        indices = _listed_triplets(triplets, ch_names)
     elif triplets == "all":
-        if (count := math.comb(n, 3)) > _MOST_TRIPLETS:
-            raise ValueError(
-                f"All triplets of {n} channels are {count:,}, over the limit of {_MOST_TRIPLETS:,}:"
-                f" their scores for {n_samples:,} samples would take "
-                f"{24e-9 * count * n_samples:,.2f} GB. Use triplets='near', list the triplets, or "
-                "pick fewer channels."
-            )
-        chosen = np.array(list(combinations(range(n), 3)))
+        indices = _all_triplets(n_channels, n_samples)
     else:
         check_choice("triplets", triplets, ("all", "near", "intermediate", "far"))
-        chosen = _by_distance(triplets, _positions(positions, names))
-    return chosen[:, list(permutations(range(3)))].reshape(-1, 3) if all_orderings else chosen
+        indices = _triplets_by_distance(triplets, _check_positions(positions, ch_names))
+    if all_orderings:
+        orderings = list(permutations(range(3)))
+        return indices[:, orderings].reshape(-1, 3)
+    return indices
 
 
-def _listed_triplets(triplets: Any, names: Sequence[str]) -> Array:
-    def index(channel: str | int) -> int:
-        if isinstance(channel, str):
-            return find_channel(channel, names)
-        if not (isinstance(channel, Integral) and 0 <= int(channel) < len(names)):
-            raise ValueError(f"Channel {channel!r} is no name, nor an index under {len(names)}.")
-        return int(channel)
+def used_channels(triplets: Array) -> tuple[Array, Array]:
+    """Return the channels that occur in any triplet, and the triplets as indices into those."""
+    channels, indices = np.unique(triplets, return_inverse=True)
+    return channels, indices.reshape(-1, 3)
 
-    is_one = len(triplets) and isinstance(triplets[0], str | Integral)
-    rows = [[index(channel) for channel in own] for own in ([triplets] if is_one else triplets)]
+
+def _all_triplets(n_channels: int, n_samples: int) -> Array:
+    n_triplets = math.comb(n_channels, 3)
+    if n_triplets > _MAX_TRIPLETS:
+        gigabytes = 24e-9 * n_triplets * n_samples  # three scores of eight bytes each
+        raise ValueError(
+            f"All triplets of {n_channels} channels are {n_triplets:,}, over the limit of "
+            f"{_MAX_TRIPLETS:,}: their scores for {n_samples:,} samples would take "
+            f"{gigabytes:,.2f} GB. Use triplets='near', list the triplets, or pick fewer channels."
+        )
+    return np.array(list(combinations(range(n_channels), 3)))
+
+
+def _listed_triplets(triplets: Any, ch_names: Sequence[str]) -> Array:
+    """Look up one triplet, or a list of triplets, of channel names or indices."""
+    is_single_triplet = len(triplets) > 0 and isinstance(triplets[0], str | Integral)
+    rows = []
+    for triplet in [triplets] if is_single_triplet else triplets:
+        rows.append([_channel_index(channel, ch_names) for channel in triplet])
     if not rows or any(len(row) != 3 or len(set(row)) != 3 for row in rows):
         raise ValueError(f"Each triplet must hold three different channels; got {triplets!r}.")
     return np.array(rows)
 
 
-def _positions(positions: Any, names: Sequence[str]) -> Array:
+def _channel_index(channel: str | int, ch_names: Sequence[str]) -> int:
+    if isinstance(channel, str):
+        return find_channel(channel, ch_names)
+    if not (isinstance(channel, Integral) and 0 <= int(channel) < len(ch_names)):
+        raise ValueError(f"Channel {channel!r} is no name, nor an index under {len(ch_names)}.")
+    return int(channel)
+
+
+def _check_positions(positions: Any, ch_names: Sequence[str]) -> Array:
+    """Return one position for each channel: the given ones, or those of the 10-05 system."""
     if positions is None:
-        positions = electrode_positions(names)
+        positions = electrode_positions(ch_names)
     elif isinstance(positions, Mapping):
-        positions = [positions[name] for name in names if name in positions]
-    if np.ndim(positions) != 2 or len(positions) != len(names):
+        positions = [positions[name] for name in ch_names if name in positions]
+    if np.ndim(positions) != 2 or len(positions) != len(ch_names):
         raise ValueError(
-            f"Triplets by distance need the position of each channel ({listed(names)}). Use "
+            f"Triplets by distance need the position of each channel ({listed(ch_names)}). Use "
             "10-05 names, or pass positions."
         )
     return np.asarray(positions, dtype=float)
 
 
-def _by_distance(kind: str, positions: Array) -> Array:
-    """Each electrode's best triplet, without repeats."""
-    order = np.lexsort(positions.T)  # by place, so that the channels' order does not matter
-    sides = np.linalg.norm(positions[order, np.newaxis] - positions[order], axis=-1)
-    first, second = np.triu_indices(len(sides), 1)
-    typical, chosen = np.median(sides[first, second]), set()
-    for node, own in enumerate(sides):
-        triangles = np.array([own[first], own[second], sides[first, second]])
-        cost = {
-            "near": triangles.sum(axis=0),
-            "intermediate": np.abs(triangles - typical).max(axis=0),
-            "far": -triangles.min(axis=0),
-        }[kind]
-        best = np.where((first == node) | (second == node), np.inf, cost).argmin()
-        chosen.add(tuple(sorted((node, first[best], second[best]))))
-    return order[np.array(sorted(chosen))]
+def _triplets_by_distance(kind: str, positions: Array) -> Array:
+    """Choose for each electrode its nearest, most intermediate or farthest triplet.
+
+    A triplet that several electrodes choose is returned once.
+    """
+    # Electrodes are numbered by position, so that ties do not depend on the order of the channels.
+    order = np.lexsort(positions.T)
+    distances = np.linalg.norm(positions[order, np.newaxis] - positions[order], axis=-1)
+    first, second = np.triu_indices(len(distances), 1)
+    pair_distances = distances[first, second]
+    median_distance = np.median(pair_distances)
+    triplets = set()
+    for electrode, to_electrode in enumerate(distances):
+        # The sides of the triangle that this electrode forms with each pair, (3, n_pairs).
+        sides = np.array([to_electrode[first], to_electrode[second], pair_distances])
+        if kind == "near":
+            cost = sides.sum(axis=0)
+        elif kind == "intermediate":
+            cost = np.abs(sides - median_distance).max(axis=0)
+        else:
+            cost = -sides.min(axis=0)
+        cost[(first == electrode) | (second == electrode)] = np.inf
+        best = cost.argmin()
+        triplets.add(tuple(sorted((electrode, first[best], second[best]))))
+    return order[np.array(sorted(triplets))]
