@@ -1,4 +1,4 @@
-"""Features by class, predictions and searches."""
+"""Plot the results of cross-validation and of hyperparameter searches."""
 
 from typing import Any
 
@@ -10,107 +10,250 @@ from sklearn.metrics import auc, confusion_matrix
 
 from ..evaluation import Evaluation
 from ._style import (
-    GUIDE,
-    axes,
-    category_ticks,
+    GUIDE_LINE,
+    add_colour_bar,
+    add_legend,
+    annotate_cells,
     colour,
-    colour_bar,
     colour_scale,
-    legend,
+    get_axes,
     line_style,
-    write_cells,
+    set_category_ticks,
 )
 
-_MOST_WRITTEN_CELLS = 64
-
-
-def _require_classes(evaluation: Evaluation, figure: str) -> None:
-    if not len(evaluation.classes):
-        raise ValueError(f"A regression has no {figure}. Use plot.predictions.")
-
-
-def predictions(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
-    """A regressor's out-of-fold predictions, averaged over the repeats, against the true values."""
-    if len(evaluation.classes):
-        raise ValueError("This evaluation is of classes. Use plot.roc or plot.confusion.")
-    ax = axes(ax, (4.4, 4.2))
-    rows = evaluation.predictions.groupby("row")[["label", "predicted"]].mean()
-    dots = ax.scatter(rows.label, rows.predicted, s=18, color=colour(0), alpha=0.7, linewidths=0)
-    ends = rows.min(axis=None), rows.max(axis=None)
-    names = [f"R² {evaluation.r2:.2f}", "perfect"]
-    legend(ax, [dots, *ax.plot(ends, ends, **GUIDE)], names, loc="best")
-    ax.set(xlabel="True value", ylabel="Predicted value", aspect="equal")
-    return ax
+_MAX_ANNOTATED_CELLS = 64
+_MAX_WIDE_COLUMNS = 8  # more columns than this leave no room for horizontal text
 
 
 def roc(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
-    """The out-of-fold ROC curve of each draw; with more classes, each against the rest."""
-    _require_classes(evaluation, "ROC curve")
-    ax, lines, names = axes(ax, (4.4, 4.2)), [], []
-    first = int(len(evaluation.classes) == 2)
-    for index, label in enumerate(evaluation.classes[first:]):
-        aucs = []
-        curves = evaluation._roc_curves(first + index)
+    """Plot the out-of-fold ROC curve of each repeat of a cross-validation.
+
+    With two classes, the second is the positive one. With more, each class is plotted against the
+    rest. The legend gives the mean area under the curves.
+
+    Parameters
+    ----------
+    evaluation : Evaluation
+        The result of `skfc.evaluate` for a classifier.
+    ax : matplotlib.axes.Axes, default=None
+        The axes to draw into. If None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn into.
+
+    See Also
+    --------
+    confusion : Plot the confusion matrix.
+    skfc.evaluate : Cross-validate a model.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from skfc import evaluate, plot
+    >>> X, y = make_classification(n_samples=30, random_state=0)
+    >>> ax = plot.roc(evaluate(GaussianNB(), X, y, n_repeats=1))
+    >>> plt.close(ax.figure)
+    """
+    _require_classification(evaluation, "ROC curve")
+    ax = get_axes(ax, (4.4, 4.2))
+    classes = evaluation.classes
+    positive_classes = [1] if len(classes) == 2 else range(len(classes))
+    lines, labels = [], []
+    for style_index, class_index in enumerate(positive_classes):
+        curves = evaluation._roc_curves(class_index)
         for curve in curves:
-            (line,) = ax.plot(*curve, **line_style(index), alpha=max(0.3, 1 / len(curves)))
-            aucs.append(auc(*curve))
+            (line,) = ax.plot(*curve, **line_style(style_index), alpha=max(0.3, 1 / len(curves)))
+        mean_area = np.mean([auc(*curve) for curve in curves])
         lines.append(line)
-        names.append(f"{label} (AUC {np.mean(aucs):.2f})")
-    legend(ax, [*lines, *ax.plot([0, 1], [0, 1], **GUIDE)], [*names, "chance"], loc="lower right")
+        labels.append(f"{classes[class_index]} (AUC {mean_area:.2f})")
+    (diagonal,) = ax.plot([0, 1], [0, 1], **GUIDE_LINE)
+    add_legend(ax, [*lines, diagonal], [*labels, "chance"], loc="lower right")
     ax.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     return ax
 
 
 def confusion(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
-    """The out-of-fold confusion matrix: counts a repeat, coloured by share of the true class."""
-    _require_classes(evaluation, "confusion matrix")
-    ax, table, classes = axes(ax, (4.8, 4)), evaluation.predictions, evaluation.classes
-    counts = (
-        confusion_matrix(table.label, table.predicted, labels=classes) / table["repeat"].nunique()
-    )
-    shares = 100 * counts / counts.sum(axis=1, keepdims=True)
+    """Plot the out-of-fold confusion matrix of a cross-validation.
+
+    The number in a cell is its count, averaged over the repeats. Its colour shows that count as a
+    percentage of the true class.
+
+    Parameters
+    ----------
+    evaluation : Evaluation
+        The result of `skfc.evaluate` for a classifier.
+    ax : matplotlib.axes.Axes, default=None
+        The axes to draw into. If None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn into.
+
+    See Also
+    --------
+    roc : Plot the ROC curves.
+    skfc.evaluate : Cross-validate a model.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from skfc import evaluate, plot
+    >>> X, y = make_classification(n_samples=30, random_state=0)
+    >>> ax = plot.confusion(evaluate(GaussianNB(), X, y, n_repeats=1))
+    >>> plt.close(ax.figure)
+    """
+    _require_classification(evaluation, "confusion matrix")
+    ax = get_axes(ax, (4.8, 4))
+    table, classes = evaluation.predictions, evaluation.classes
+    n_repeats = table["repeat"].nunique()
+    counts = confusion_matrix(table.label, table.predicted, labels=classes) / n_repeats
+    percentages = 100 * counts / counts.sum(axis=1, keepdims=True)
     scale: Any = ScalarMappable(Normalize(0, 100), "Blues")
-    ax.imshow(shares, cmap=scale.cmap, norm=scale.norm)
-    write_cells(ax, shares, [[f"{round(count, 1):g}" for count in row] for row in counts], scale)
-    category_ticks(ax.xaxis, list(classes), rotation=25, ha="right")
-    category_ticks(ax.yaxis, list(classes))
+    ax.imshow(percentages, cmap=scale.cmap, norm=scale.norm)
+    texts = [[f"{round(count, 1):g}" for count in row] for row in counts]
+    annotate_cells(ax, percentages, texts, scale)
+    set_category_ticks(ax.xaxis, list(classes), rotation=25, ha="right")
+    set_category_ticks(ax.yaxis, list(classes))
     ax.set(xlabel="Predicted class", ylabel="True class")
-    colour_bar(ax, scale, "Share of the true class (%)")
+    add_colour_bar(ax, scale, "Share of the true class (%)")
+    return ax
+
+
+def _require_classification(evaluation: Evaluation, figure_name: str) -> None:
+    if not len(evaluation.classes):
+        raise ValueError(f"A regression has no {figure_name}. Use plot.predictions.")
+
+
+def predictions(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
+    """Plot a regressor's out-of-fold predictions against the true values.
+
+    Each row's predictions are averaged over the repeats of the cross-validation.
+
+    Parameters
+    ----------
+    evaluation : Evaluation
+        The result of `skfc.evaluate` for a regressor.
+    ax : matplotlib.axes.Axes, default=None
+        The axes to draw into. If None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn into.
+
+    See Also
+    --------
+    confusion : The corresponding plot for a classifier.
+    skfc.evaluate : Cross-validate a model.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn.datasets import make_regression
+    >>> from sklearn.linear_model import Ridge
+    >>> from skfc import evaluate, plot
+    >>> X, y = make_regression(n_samples=30, n_features=3, noise=20, random_state=0)
+    >>> ax = plot.predictions(evaluate(Ridge(), X, y, n_repeats=1))
+    >>> plt.close(ax.figure)
+    """
+    if len(evaluation.classes):
+        raise ValueError("This evaluation is of classes. Use plot.roc or plot.confusion.")
+    ax = get_axes(ax, (4.4, 4.2))
+    means = evaluation.predictions.groupby("row")[["label", "predicted"]].mean()
+    dots = ax.scatter(means.label, means.predicted, s=18, color=colour(0), alpha=0.7, linewidths=0)
+    value_range = means.min(axis=None), means.max(axis=None)
+    (diagonal,) = ax.plot(value_range, value_range, **GUIDE_LINE)
+    add_legend(ax, [dots, diagonal], [f"R² {evaluation.r2:.2f}", "perfect"], loc="best")
+    ax.set(xlabel="True value", ylabel="Predicted value", aspect="equal")
     return ax
 
 
 def search_surface(search: Any, x: str, y: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A fitted search's score over one or two parameters, at the best of all the others.
+    """Plot the score of a hyperparameter search over one or two parameters.
 
-    It takes an `OptunaSearch` or a scikit-learn search. A cell without a complete trial is blank.
+    A cell shows the best mean score of the trials with its values, whatever their other parameters
+    were. A cell without a complete trial is blank.
+
+    Parameters
+    ----------
+    search : OptunaSearch or scikit-learn search
+        A fitted search, with its `cv_results_`.
+    x : str
+        The name of the parameter on the horizontal axis.
+    y : str, default=None
+        The name of the parameter on the vertical axis. If None, there is a single row.
+    ax : matplotlib.axes.Axes, default=None
+        The axes to draw into. If None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn into.
+
+    See Also
+    --------
+    skfc.OptunaSearch : Search for the best hyperparameters.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from skfc import plot
+    >>> X, y = make_classification(n_samples=30, random_state=0)
+    >>> search = GridSearchCV(LogisticRegression(), {"C": [0.01, 1]}, cv=2).fit(X, y)
+    >>> ax = plot.search_surface(search, "C")
+    >>> plt.close(ax.figure)
     """
     results = search.cv_results_
-    known = [key.removeprefix("param_") for key in results if key.startswith("param_")]
-    for name in filter(None, (x, y)):
-        if name not in known:
-            raise ValueError(f"{name!r} was not searched. Choose from: {', '.join(known)}.")
-    (across, columns), (down, rows) = (_levels(results["params"], name) for name in (x, y))
-    surface = np.full((len(down), len(across)), np.nan)
+    searched = [key.removeprefix("param_") for key in results if key.startswith("param_")]
+    for name in (x, y):
+        if name and name not in searched:
+            raise ValueError(f"{name!r} was not searched. Choose from: {', '.join(searched)}.")
+    x_levels, columns = _parameter_levels(results["params"], x)
+    y_levels, rows = _parameter_levels(results["params"], y)
+    surface = np.full((len(y_levels), len(x_levels)), np.nan)
     np.fmax.at(surface, (rows, columns), results["mean_test_score"])
-    ax, scale = axes(ax), colour_scale(surface[np.isfinite(surface)])
+
+    ax = get_axes(ax)
+    scale = colour_scale(surface[np.isfinite(surface)])
     ax.imshow(surface, cmap=scale.cmap, norm=scale.norm, origin="lower", aspect="auto")
-    if surface.size <= _MOST_WRITTEN_CELLS and len(across) <= 8:
-        texts = [["" if np.isnan(score) else f"{score:.2f}" for score in row] for row in surface]
-        write_cells(ax, surface, texts, scale)
-    category_ticks(ax.xaxis, across, rotation=90 * (len(across) > 8))
-    category_ticks(ax.yaxis, down if y else [])
+    has_wide_columns = len(x_levels) <= _MAX_WIDE_COLUMNS
+    if has_wide_columns and surface.size <= _MAX_ANNOTATED_CELLS:
+        texts = [[_format_score(score) for score in row] for row in surface]
+        annotate_cells(ax, surface, texts, scale)
+    set_category_ticks(ax.xaxis, x_levels, rotation=0 if has_wide_columns else 90)
+    set_category_ticks(ax.yaxis, y_levels if y else [])
+    # A pipeline's parameter is labelled without the names of its steps.
     ax.set(xlabel=x.rpartition("__")[2], ylabel=(y or "").rpartition("__")[2])
     metric = search.scoring if isinstance(search.scoring, str) else "score"
-    colour_bar(ax, scale, f"Mean cross-validated {metric}")
+    add_colour_bar(ax, scale, f"Mean cross-validated {metric}")
     return ax
 
 
-def _levels(params: list[dict], name: str | None) -> tuple[list[str], list[int]]:
-    """A parameter's distinct values as text, numbers in order, and each trial's place in them."""
-    values = [own.get(name) for own in params]
-    texts = [f"{value:.3g}" if isinstance(value, float) else str(value) for value in values]
-    place = {
-        t: v if isinstance(v, int | float) else np.inf for t, v in zip(texts, values, strict=True)
-    }
-    levels = sorted(place, key=place.__getitem__)
-    return levels, [levels.index(text) for text in texts]
+def _format_score(score: float) -> str:
+    return "" if np.isnan(score) else f"{score:.2f}"
+
+
+def _parameter_levels(trials: list[dict], name: str | None) -> tuple[list[str], list[int]]:
+    """Return a parameter's distinct values as text, and the index among them of each trial.
+
+    Numbers come first, in ascending order. Other values follow in the order in which they occur.
+    """
+    trial_texts = []
+    sort_keys = {}
+    for params in trials:
+        value = params.get(name)
+        text = f"{value:.3g}" if isinstance(value, float) else str(value)
+        trial_texts.append(text)
+        sort_keys[text] = value if isinstance(value, int | float) else np.inf
+    levels = sorted(sort_keys, key=lambda text: sort_keys[text])
+    return levels, [levels.index(text) for text in trial_texts]

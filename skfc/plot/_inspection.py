@@ -1,4 +1,4 @@
-"""What a model relies on, on the scalp."""
+"""Plot how a feature differs between classes, what a model relies on, and its output over time."""
 
 from typing import Any
 
@@ -8,97 +8,232 @@ from matplotlib.axes import Axes
 
 from .._checks import check_choice
 from .._explain import Explanation
+from .._types import Array
 from ._networks import scalp_network, scalp_values
-from ._style import axes, category_ticks, colour, legend, line_style, plain
+from ._style import add_legend, colour, escape_mathtext, get_axes, line_style, set_category_ticks
 
-_MOST_LINKS, _MOST_UNSTABLE = 30, 8
+_MAX_STABLE_LINKS = 30
+_MAX_UNSTABLE_LINKS = 8
+_IMPORTANCE_LABEL = "Importance (0 to 1)"
+_SECONDS_PER_UNIT = {"h": 3600, "min": 60, "s": 1}
+
+
+def boxes(values: Any, y: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Plot one feature as a box plot for each class, with the individual values on top.
+
+    Parameters
+    ----------
+    values : array-like or Series of shape (n_samples,)
+        The feature's value in each sample.
+    y : array-like of shape (n_samples,)
+        The class of each sample.
+    label : str, default=None
+        The label of the vertical axis: the feature and its unit. If None, the name of the Series,
+        or else "Value".
+    ax : matplotlib.axes.Axes, default=None
+        The axes to draw into. If None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn into.
+
+    See Also
+    --------
+    skfc.stats.permutation_test : Test features for differences between classes.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from skfc import plot
+    >>> clustering = [0.21, 0.25, 0.24, 0.33, 0.29, 0.35]
+    >>> ax = plot.boxes(clustering, ["open"] * 3 + ["closed"] * 3, label="Clustering")
+    >>> plt.close(ax.figure)
+    """
+    if np.ndim(values) != 1 or np.shape(values) != np.shape(y):
+        raise ValueError("Pass one feature: one value and one class for each row.")
+    ax = get_axes(ax, (4, 3.6))
+    by_class = dict(list(pd.Series(np.asarray(values)).groupby(np.asarray(y))))
+    ax.boxplot(
+        list(by_class.values()),
+        positions=range(len(by_class)),
+        widths=0.55,
+        showfliers=False,
+        medianprops={"color": "black"},
+    )
+    rng = np.random.default_rng(0)
+    for index, class_values in enumerate(by_class.values()):
+        jittered = index + rng.uniform(-0.17, 0.17, len(class_values))
+        ax.scatter(jittered, class_values, s=13, color=colour(index), alpha=0.7, linewidths=0)
+    n_characters = sum(len(str(name)) for name in by_class)
+    tick_style = {"rotation": 25, "ha": "right"} if n_characters > 24 else {}
+    set_category_ticks(ax.xaxis, list(by_class), **tick_style)
+    ax.set_ylabel(escape_mathtext(label or getattr(values, "name", None) or "Value"))
+    return ax
 
 
 def explanation(
     explanation: Explanation, band: str | None = None, *, of: str = "links", ax: Axes | None = None
 ) -> Axes:
-    """The "links" or the "power" that a model follows, by default in the band of the largest.
+    """Plot on the scalp the links, or the channels' power, that a model relies on.
 
-    Drawn are that band's stable links or, if it has none, the strongest; the title then says so.
+    Of the links, the band's stable ones are drawn, up to 30. If it has none, the 8 most important
+    are drawn instead, and the title says so. The title also says if no channel's power is stable.
+
+    Parameters
+    ----------
+    explanation : Explanation
+        The result of `skfc.explain`.
+    band : str, default=None
+        The band to plot, one of ``explanation.bands``. If None, that of the largest importance.
+    of : {"links", "power"}, default="links"
+        Whether to plot the importance of the links, or that of each channel's power.
+    ax : matplotlib.axes.Axes, default=None
+        The axes to draw into. If None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn into.
+
+    See Also
+    --------
+    skfc.explain : Find the bands, channels and links that a model relies on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skfc import ConnectivityEstimator, datasets, explain, plot
+    >>> study = datasets.simulate_study(8, duration=4)
+    >>> model = make_pipeline(ConnectivityEstimator(bands="alpha", output="edges"), GaussianNB())
+    >>> ax = plot.explanation(explain(model, study.recordings, study.labels, cv=2))
+    >>> plt.close(ax.figure)
     """
     check_choice("of", of, ("links", "power"))
-    values, bands = getattr(explanation, of), explanation.bands
     if band is None:
-        band = bands[np.unravel_index(values.argmax(), values.shape)[0]]
-    check_choice("band", band, bands)
-    index, label = bands.index(band), "Importance (0 to 1)"
+        importance = explanation.links if of == "links" else explanation.power
+        band_index = np.unravel_index(importance.argmax(), importance.shape)[0]
+        band = explanation.bands[band_index]
+    check_choice("band", band, explanation.bands)
     if of == "power":
-        ax = scalp_values(values[index], explanation.channels, label=label, limits=(0, 1), ax=ax)
-        table = explanation.table
-        is_stable = (table.stable & (table.band == band) & (table["first"] == table.second)).any()
-        ax.set_title(plain(f"{band} power" if is_stable else f"{band} power: not stable"))
-        return ax
-    stable = explanation.stable[index]
-    shown = values[index] * stable if stable.any() else values[index]
-    ax = scalp_network(
-        np.maximum(shown, shown.T),
-        explanation.channels,
-        max_links=_MOST_LINKS if stable.any() else _MOST_UNSTABLE,
-        label=label,
-        limits=(0, 1),
-        ax=ax,
+        return _draw_power_importance(explanation, band, ax)
+    return _draw_link_importance(explanation, band, ax)
+
+
+def _draw_power_importance(explanation: Explanation, band: str, ax: Axes | None) -> Axes:
+    importance = explanation.power[explanation.bands.index(band)]
+    ax = scalp_values(
+        importance, explanation.channels, label=_IMPORTANCE_LABEL, limits=(0, 1), ax=ax
     )
-    ax.set_title(plain(band if stable.any() else f"{band}: no link is stable"))
+    table = explanation.table
+    is_power = table["first"] == table["second"]
+    any_stable = (table.stable & (table.band == band) & is_power).any()
+    ax.set_title(escape_mathtext(f"{band} power" if any_stable else f"{band} power: not stable"))
     return ax
 
 
-_UNITS = {"h": 3600, "min": 60, "s": 1}
+def _draw_link_importance(explanation: Explanation, band: str, ax: Axes | None) -> Axes:
+    band_index = explanation.bands.index(band)
+    importance, is_stable = explanation.links[band_index], explanation.stable[band_index]
+    if is_stable.any():
+        importance = importance * is_stable
+        max_links, title = _MAX_STABLE_LINKS, band
+    else:
+        max_links, title = _MAX_UNSTABLE_LINKS, f"{band}: no link is stable"
+    ax = scalp_network(
+        np.maximum(importance, importance.T),
+        explanation.channels,
+        max_links=max_links,
+        label=_IMPORTANCE_LABEL,
+        limits=(0, 1),
+        ax=ax,
+    )
+    ax.set_title(escape_mathtext(title))
+    return ax
 
 
 def timeline(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each class's score, or a regressor's prediction, over time. Stretches without one are grey.
+    """Plot each class's score, or a regressor's prediction, over the course of a recording.
+
+    Where windows overlap, their steps meet halfway. Stretches without a window are shaded grey.
 
     Parameters
     ----------
     table : DataFrame
-        From `skfc.timeline`.
-    ax : Axes, optional
+        The table that `skfc.timeline` returns.
+    ax : matplotlib.axes.Axes, default=None
+        The axes to draw into. If None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn into.
+
+    See Also
+    --------
+    skfc.timeline : Score each window of a recording.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import pandas as pd
+    >>> from skfc import plot
+    >>> table = pd.DataFrame({"onset": [0, 4, 12], "duration": 4, "score_rest": [0.9, 0.7, 0.2]})
+    >>> table["score_task"] = 1 - table["score_rest"]
+    >>> ax = plot.timeline(table)
+    >>> plt.close(ax.figure)
     """
     scores = table.filter(regex="^score_|^predicted$")
     if scores.empty or not {"onset", "duration"} <= set(table):
         raise ValueError("Pass the table that skfc.timeline returns.")
-    starts = np.array(table["onset"], float)
-    stops = starts + np.array(table["duration"], float)
-    unit = next((unit for unit, size in _UNITS.items() if stops[-1] >= 4 * size), "s")
-    touches = starts[1:] <= stops[:-1] + 1e-9
-    starts[1:][touches] = stops[:-1][touches] = (starts[1:] + stops[:-1])[touches] / 2
-    times = np.column_stack([starts, stops]).ravel() / _UNITS[unit]
-    gaps = 2 * np.flatnonzero(~touches) + 2
+    seconds, gaps = _step_times(table)
+    unit = _time_unit(seconds[-1])
+    times = seconds / _SECONDS_PER_UNIT[unit]
 
-    ax = axes(ax, (8.0, 3.0))
+    ax = get_axes(ax, (8.0, 3.0))
     lines = []
-    for index, name in enumerate(scores):
-        values = np.insert(np.repeat(np.array(scores[name], float), 2), gaps, np.nan)
-        lines += ax.plot(np.insert(times, gaps, np.nan), values, **line_style(index))
-    unscored = [(0, times[0])] * bool(times[0]) + [(times[at - 1], times[at]) for at in gaps]
+    broken_times = np.insert(times, gaps, np.nan)  # matplotlib interrupts a line at NaN
+    for index, column in enumerate(scores):
+        values = np.repeat(np.array(scores[column], float), 2)
+        (line,) = ax.plot(broken_times, np.insert(values, gaps, np.nan), **line_style(index))
+        lines.append(line)
+    unscored = [(times[gap - 1], times[gap]) for gap in gaps]
+    if times[0] != 0:
+        unscored.insert(0, (0, times[0]))
     for start, stop in unscored:
         ax.axvspan(start, stop, color="0.9", linewidth=0)
-    ax.set(xlabel=f"Time ({unit})", xlim=(0, times[-1]), ylabel="Predicted")
-    if "predicted" not in scores:
-        are_shares = np.allclose(scores.sum(axis=1), 1)
-        ax.set(ylabel="Score", ylim=(-0.03, 1.03) if are_shares else None)
-        names = [name.removeprefix("score_") for name in scores]
-        legend(ax, lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+
+    ax.set(xlabel=f"Time ({unit})", xlim=(0, times[-1]))
+    if "predicted" in scores:
+        ax.set_ylabel("Predicted")
+    else:
+        are_probabilities = np.allclose(scores.sum(axis=1), 1)
+        ax.set(ylabel="Score", ylim=(-0.03, 1.03) if are_probabilities else None)
+        classes = [column.removeprefix("score_") for column in scores]
+        add_legend(ax, lines, classes, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def boxes(values: Any, y: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """One feature's box plot for each class, with its points. `label` names it and its unit."""
-    if np.ndim(values) != 1 or np.shape(values) != np.shape(y):
-        raise ValueError("Pass one feature: one value and one class for each row.")
-    ax, rng = axes(ax, (4, 3.6)), np.random.default_rng(0)
-    by_class = dict(list(pd.Series(np.asarray(values)).groupby(np.asarray(y))))
-    style: dict[str, Any] = {"widths": 0.55, "showfliers": False, "medianprops": {"color": "black"}}
-    ax.boxplot(list(by_class.values()), positions=range(len(by_class)), **style)
-    for index, own in enumerate(by_class.values()):
-        spread = index + rng.uniform(-0.17, 0.17, len(own))
-        ax.scatter(spread, own, s=13, color=colour(index), alpha=0.7, linewidths=0)
-    crowded = sum(len(str(name)) for name in by_class) > 24
-    category_ticks(ax.xaxis, list(by_class), **({"rotation": 25, "ha": "right"} if crowded else {}))
-    ax.set_ylabel(plain(label or getattr(values, "name", None) or "Value"))
-    return ax
+def _step_times(table: pd.DataFrame) -> tuple[Array, Array]:
+    """Return each window's start and end in turn, and the indices of the starts that follow a gap.
+
+    Windows that overlap are shortened, so that they meet in the middle of their overlap.
+    """
+    starts = np.array(table["onset"], float)
+    stops = starts + np.array(table["duration"], float)
+    touches_next = starts[1:] <= stops[:-1] + 1e-9
+    midpoints = (starts[1:] + stops[:-1])[touches_next] / 2
+    starts[1:][touches_next] = midpoints
+    stops[:-1][touches_next] = midpoints
+    windows_after_gap = np.flatnonzero(~touches_next) + 1
+    return np.column_stack([starts, stops]).ravel(), 2 * windows_after_gap
+
+
+def _time_unit(duration: float) -> str:
+    """Return the largest unit of which `duration`, in seconds, holds at least four."""
+    for unit, seconds in _SECONDS_PER_UNIT.items():
+        if duration >= 4 * seconds:
+            return unit
+    return "s"

@@ -1,4 +1,8 @@
-"""Segmentation: recordings to segments."""
+"""Cut recordings into segments, and evaluate the result.
+
+`Windower` cuts windows of a fixed length. `Segmenter` cuts where the functional network changes,
+either by the sliding-window method of Xu et al. (2023) or by a scan with a controlled error rate.
+"""
 
 from ._evaluation import boundary_metrics, difference_ratio, stationary_copy
 from ._fixed_windows import Windower

@@ -1,5 +1,11 @@
-"""Evidence for a change in a sequence of block features, (n_blocks, n_links)."""
+"""The test statistic of the scan: the evidence that correlations change at a given time.
 
+The signal is whitened and cut into short blocks, and each block gives one correlation for each
+link. A candidate split divides an interval of blocks in two. Its evidence comes from the links'
+CUSUM statistics, which are the z-scores of the difference between the means of the two sides.
+"""
+
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -12,166 +18,239 @@ from .._numeric import link_positions, ratio
 from .._types import Array, Band, Span
 from ..signals import in_bands
 
-_CLIP = 3.0  # in standard deviations, so that no artefact outweighs the blocks around it
-_POOLING = 1.3  # within this factor of the typical spread, a link's own is taken for noise
-_SPLITS_AN_INTERVAL = 16
-_TILE = 128  # links summed at once, to keep the running totals of a long recording in cache
+_AR_ORDER = 16  # of the autoregressive filter that whitens in time
+# Whitening does not amplify what lies 20 dB below the rest, such as a stop band or a missing rank.
+_RIDGE = 0.01
+# Spatial whitening divides by this power of the covariance. A power of 1/2 makes the links
+# independent, and a power of 1 shows a change in a few links most sharply.
+_WHITENING_POWER = 0.75
+_SPIKE_LIMIT = 12.0  # in median absolute differences: 8 standard deviations of Gaussian noise
+
+_OUTLIER_LIMIT = 3.0  # in standard deviations, so that no artefact outweighs the blocks around it
+# A link whose standard deviation is within this factor of the median link's is taken to differ
+# from it only by chance.
+_POOLING_FACTOR = 1.3
+_SPLITS_PER_INTERVAL = 16
+
+_CHUNK_VALUES = 2**17  # the signal values, or links, that are correlated at a time
+_TILE = 128  # links summed at a time, so that a long recording's running totals stay in the cache
 
 
-def candidate_splits(first: int, last: int, least: int) -> Array:
-    """Rows of (start, split, stop), over half-overlapping intervals that shrink by √2."""
-    layers, length = [np.empty((0, 3), int)], float(last - first)
-    while (size := round(length)) >= 2 * least:
-        n_intervals = 2 * int(np.ceil((last - first) / size)) - 1
-        starts = np.unique(np.linspace(first, last - size, n_intervals).round().astype(int))
-        inner = np.unique(np.linspace(least, size - least, _SPLITS_AN_INTERVAL).round().astype(int))
-        layers.append((starts[:, np.newaxis, np.newaxis] + _splits_of(size, inner)).reshape(-1, 3))
-        length /= np.sqrt(2)
-    return np.concatenate(layers)
+def whiten(signal: Array, spans: Sequence[Span], band: Band | None, sfreq: float) -> Array:
+    """Concatenate the spans, and whiten them in time (within the band) and then in space.
+
+    Returns (n_channels, n_times) without the flat channels. If fewer than two channels remain,
+    they have no links and are not whitened.
+    """
+    differences = np.hstack(
+        [
+            np.diff(signal[:, start:stop], prepend=signal[:, start : start + 1])
+            for start, stop in spans
+        ]
+    )
+    scales = np.array([_median_nonzero_magnitude(channel) for channel in differences])
+    is_live = scales > 0
+    differences = differences[is_live]
+    if len(differences) < 2:
+        return differences
+    differences /= scales[is_live, np.newaxis]
+    np.clip(differences, -_SPIKE_LIMIT, _SPIKE_LIMIT, out=differences)
+    _whiten_in_time(differences)
+    return _whiten_in_space(next(in_bands(differences, [band], sfreq)))
 
 
-def _splits_of(size: int, inner: Array) -> Array:
-    return np.column_stack([0 * inner, inner, 0 * inner + size])
+def _median_nonzero_magnitude(values: Array) -> float:
+    """Return the (upper) median of the absolute values that are not 0, or 0 if all are."""
+    magnitudes = np.abs(values[values != 0])
+    if not len(magnitudes):
+        return 0.0
+    middle = len(magnitudes) // 2
+    return float(np.partition(magnitudes, middle)[middle])
 
 
-class Scores:
-    """Features standardised within each segment, in a way that ignores the blocks' order."""
-
-    def __init__(self, features: Array, edges: list[int]) -> None:
-        self.n_blocks, n_links = features.shape
-        # A link counts only by its squared z above what the largest of many reaches by chance.
-        self.floor = max(2.0, 1.6 * np.log(n_links))
-        self.values = np.zeros((self.n_blocks, -(-n_links // _TILE) * _TILE), np.float32)
-        for start, stop in pairwise(edges):
-            _standardise(features[start:stop], self.values[start:stop, :n_links])
-
-    def evidence(self, splits: Array, order: Array | None = None) -> Array:
-        """For each split, the sum over links of the squared CUSUM z above the floor."""
-        order = np.arange(self.n_blocks) if order is None else order
-        return _evidence(self.values, order, splits, np.float32(self.floor))
+def _whiten_in_time(signal: Array) -> None:
+    """Fit one autoregressive model to all channels, and replace them in place by its residuals."""
+    n_times = signal.shape[1]
+    lags = range(min(_AR_ORDER, n_times // 4) + 1)
+    autocovariance = np.array(
+        [np.vecdot(signal[:, lag:], signal[:, : n_times - lag]).sum() for lag in lags]
+    )
+    autocovariance[0] *= 1 + _RIDGE
+    coefficients = linalg.solve_toeplitz(autocovariance[:-1], autocovariance[1:])
+    taps = np.append(1, -coefficients)
+    for channel in signal:
+        channel[:] = np.convolve(channel, taps)[:n_times]
 
 
-def _standardise(features: Array, out: Array) -> None:
-    def spread() -> Array:
-        out[:] -= out.mean(axis=0)
-        return np.sqrt(np.einsum("bl,bl->l", out, out) / len(out))
-
-    out[:] = features
-    limit = _CLIP * spread()
-    np.clip(out, -limit, limit, out=out)
-    own = spread()
-    # A link's own spread grows with its change, and would hide it.
-    pooled = np.clip(np.median(own), own / _POOLING, own * _POOLING)
-    out *= ratio(1, pooled, pooled > 1e-5).astype(np.float32)
+def _whiten_in_space(signal: Array) -> Array:
+    """Divide out a power of the channels' covariance. The result is in single precision."""
+    eigenvalues, eigenvectors = np.linalg.eigh(signal @ signal.T / signal.shape[1])
+    regularised = eigenvalues / eigenvalues.mean() + _RIDGE
+    unmixing = (eigenvectors / regularised**_WHITENING_POWER) @ eigenvectors.T
+    return (unmixing @ signal).astype(np.float32)
 
 
-def best_split(features: Array, least: int) -> int:
-    """Where the features change: the posterior median, along the links that do."""
-    n = len(features)
-    scores, inner = Scores(features, [0, n]), np.arange(least, n - least + 1)
-    rough = inner[scores.evidence(_splits_of(n, inner)).argmax()]
-    z = scores.values[:rough].sum(axis=0) / np.sqrt(rough * (n - rough) / n)
-    series = scores.values @ (z * expit((z**2 - scores.floor) / 2)).astype(np.float32)
-    series = series.astype(float)
-    explained = np.cumsum(series)[inner - 1] ** 2 * n / (inner * (n - inner))
-    unexplained = np.maximum(1 - ratio(explained, series @ series), 1e-9)
-    likelihood = (unexplained.min() / unexplained) ** (n / 2)
-    return int(inner[np.searchsorted(np.cumsum(likelihood), likelihood.sum() / 2)])
+def block_correlations(signal: Array, block_size: int) -> Array:
+    """Return the correlations within each block of the signal, of shape (n_blocks, n_links).
+
+    They are in single precision, which is ample for a test and twice as quick.
+    """
+    n_channels, n_blocks = len(signal), signal.shape[1] // block_size
+    upper_triangle = link_positions(n_channels)
+    correlations = np.empty((n_blocks, len(upper_triangle)), np.float32)
+    blocks_per_chunk = max(1, _CHUNK_VALUES // (n_channels * max(block_size, n_channels)))
+    for first in range(0, n_blocks, blocks_per_chunk):
+        last = min(first + blocks_per_chunk, n_blocks)
+        chunk = np.ascontiguousarray(signal[:, first * block_size : last * block_size])
+        blocks = _normalised_blocks(chunk, block_size)
+        # With a separate right operand, BLAS takes its quicker path for small matrices.
+        matrices = blocks @ np.ascontiguousarray(blocks.mT)
+        flattened = matrices.reshape(len(blocks), -1)
+        np.take(flattened, upper_triangle, axis=1, out=correlations[first:last], mode="clip")
+    return correlations
 
 
 @simd_kernel
-def _evidence(scores: Array, order: Array, splits: Array, floor: float) -> Array:
+def _normalised_blocks(signal: Array, block_size: int) -> Array:
+    """Return (n_blocks, n_channels, block_size), each row of mean 0 and norm 1, or 0 if flat."""
+    blocks = np.empty((signal.shape[1] // block_size, len(signal), block_size), np.float32)
+    for block, channel in np.ndindex(blocks.shape[:2]):
+        row, out = signal[channel, block * block_size :], blocks[block, channel]
+        total = total_squares = 0.0
+        for t in range(block_size):
+            shifted = row[t] - row[0]
+            total += shifted
+            total_squares += shifted * shifted
+        squared_norm = total_squares - total * total / block_size
+        scale = 1 / np.sqrt(squared_norm) if squared_norm > 0 else 0.0
+        mean = row[0] + total / block_size
+        for t in range(block_size):
+            out[t] = (row[t] - mean) * scale
+    return blocks
+
+
+def candidate_splits(first: int, last: int, min_blocks: int) -> Array:
+    """List the splits to test between two blocks, as rows of (start, split, stop).
+
+    The intervals from start to stop come in layers, whose length shrinks by a factor of √2 each
+    time. Within a layer they overlap by at least half. Each side of a split has `min_blocks` blocks
+    or more.
+    """
+    layers = [np.empty((0, 3), int)]
+    exact_length = float(last - first)
+    while round(exact_length) >= 2 * min_blocks:
+        length = round(exact_length)
+        n_intervals = 2 * math.ceil((last - first) / length) - 1
+        starts = _spaced_integers(first, last - length, n_intervals)
+        offsets = _spaced_integers(min_blocks, length - min_blocks, _SPLITS_PER_INTERVAL)
+        layer = starts[:, np.newaxis, np.newaxis] + _interval_splits(length, offsets)
+        layers.append(layer.reshape(-1, 3))
+        exact_length /= np.sqrt(2)
+    return np.concatenate(layers)
+
+
+def _spaced_integers(low: int, high: int, count: int) -> Array:
+    """Return up to `count` distinct integers, evenly spaced from `low` to `high` inclusive."""
+    return np.unique(np.linspace(low, high, count).round().astype(int))
+
+
+def _interval_splits(length: int, offsets: Array) -> Array:
+    """Return the rows (0, offset, length): splits of the interval that starts at block 0."""
+    return np.column_stack([np.zeros_like(offsets), offsets, np.full_like(offsets, length)])
+
+
+class CusumStatistic:
+    """The evidence for splits in a sequence of block correlations, (n_blocks, n_links).
+
+    `edges` are the blocks at which the present segments begin, followed by the number of blocks.
+    The links are standardised within each segment. That does not depend on the order of the
+    segment's blocks, so it holds for their permutations too.
+    """
+
+    def __init__(self, correlations: Array, edges: list[int]) -> None:
+        self.n_blocks, n_links = correlations.shape
+        # A link counts only with the part of its squared z above this floor, which is about what
+        # the largest of so many links reaches by chance.
+        self.floor = max(2.0, 1.6 * np.log(n_links))
+        n_padded = math.ceil(n_links / _TILE) * _TILE
+        self.standardised = np.zeros((self.n_blocks, n_padded), np.float32)
+        for start, stop in pairwise(edges):
+            _standardise(correlations[start:stop], self.standardised[start:stop, :n_links])
+
+    def evidence(self, splits: Array, order: Array | None = None) -> Array:
+        """Return for each split the links' summed squared z above the floor.
+
+        `splits` has rows of (start, split, stop). `order` permutes the blocks first.
+        """
+        order = np.arange(self.n_blocks) if order is None else order
+        return _sum_evidence(self.standardised, order, splits, np.float32(self.floor))
+
+
+def _standardise(correlations: Array, out: Array) -> None:
+    """Write one segment's correlations into `out`, clipped and standardised link by link."""
+    out[:] = correlations
+    out -= out.mean(axis=0)
+    limit = _OUTLIER_LIMIT * _root_mean_square(out)
+    np.clip(out, -limit, limit, out=out)
+    out -= out.mean(axis=0)
+    link_std = _root_mean_square(out)
+    # A change inflates its link's standard deviation, which would hide the change. So each link
+    # takes the median standard deviation, or comes as close to it as the pooling factor allows.
+    lowest, highest = link_std / _POOLING_FACTOR, link_std * _POOLING_FACTOR
+    pooled_std = np.clip(np.median(link_std), lowest, highest)
+    out *= ratio(1, pooled_std, pooled_std > 1e-5).astype(np.float32)
+
+
+def _root_mean_square(values: Array) -> Array:
+    return np.sqrt(np.einsum("bl,bl->l", values, values) / len(values))
+
+
+@simd_kernel
+def _sum_evidence(standardised: Array, order: Array, splits: Array, floor: float) -> Array:
+    """Compute `CusumStatistic.evidence` from cumulative sums, one tile of links at a time."""
     evidence = np.zeros(len(splits))
-    totals = np.zeros((len(order) + 1, _TILE), np.float32)
+    cumulative = np.zeros((len(order) + 1, _TILE), np.float32)
     zero = np.float32(0)
-    for tile in range(0, scores.shape[1], _TILE):
+    for tile in range(0, standardised.shape[1], _TILE):
         for block in range(len(order)):
-            before, after, row = totals[block], totals[block + 1], scores[order[block], tile:]
+            before, after = cumulative[block], cumulative[block + 1]
+            row = standardised[order[block], tile:]
             for link in range(len(after)):
                 after[link] = before[link] + row[link]
         for index in range(len(splits)):
             start, split, stop = splits[index, 0], splits[index, 1], splits[index, 2]
-            share = np.float32((split - start) / (stop - start))
-            scale = np.float32((stop - start) / ((split - start) * (stop - split)))
-            first, middle, last, total = totals[start], totals[split], totals[stop], zero
+            left_fraction = np.float32((split - start) / (stop - start))
+            inverse_variance = np.float32((stop - start) / ((split - start) * (stop - split)))
+            first, middle, last = cumulative[start], cumulative[split], cumulative[stop]
+            total = zero
             for link in range(len(first)):
-                gap = middle[link] - first[link] - share * (last[link] - first[link])
-                excess = gap * gap * scale - floor
+                cusum = middle[link] - first[link] - left_fraction * (last[link] - first[link])
+                excess = cusum * cusum * inverse_variance - floor
                 total += excess if excess > zero else zero
             evidence[index] += total
     return evidence
 
 
-_ORDER = 16
-_RIDGE = 0.01  # what lies 20 dB under the rest (a stop band, a missing rank) is not raised
-# The power of the covariance that is divided out. With 1/2 the links are independent; with 1 a
-# change in a few of them is sharpest.
-_UNMIXING = 0.75
-_SPIKE = 12.0  # in median absolute steps: 8 standard deviations of Gaussian noise
+def locate_change(correlations: Array, min_blocks: int) -> int:
+    """Return the block at which the correlations, (n_blocks, n_links), change.
 
+    The split with the most evidence shows which links change. The blocks are projected onto those
+    links, and the result is the posterior median of the change point of that one series.
+    """
+    n_blocks = len(correlations)
+    statistic = CusumStatistic(correlations, [0, n_blocks])
+    candidates = np.arange(min_blocks, n_blocks - min_blocks + 1)
+    evidence = statistic.evidence(_interval_splits(n_blocks, candidates))
+    rough = candidates[evidence.argmax()]
 
-def whole_blocks(spans: Sequence[Span], size: int) -> list[Span]:
-    """The spans, each shortened to whole blocks."""
-    return [(start, stop - (stop - start) % size) for start, stop in spans if stop - start >= size]
+    z = statistic.standardised[:rough].sum(axis=0) / np.sqrt(rough * (n_blocks - rough) / n_blocks)
+    link_weights = z * expit((z**2 - statistic.floor) / 2)
+    series = (statistic.standardised @ link_weights.astype(np.float32)).astype(float)
 
-
-def whitened(signal: Array, spans: Sequence[Span], band: Band | None, sfreq: float) -> Array:
-    """The spans end to end, whitened in time (within the band) and space; no flat channels."""
-    steps = np.hstack([np.diff(signal[:, a:b], prepend=signal[:, a : a + 1]) for a, b in spans])
-    scale = np.array([_typical_size(row) for row in steps])
-    steps = steps[scale > 0]
-    if len(steps) < 2:
-        return steps
-    steps /= scale[scale > 0, np.newaxis]
-    np.clip(steps, -_SPIKE, _SPIKE, out=steps)
-
-    n = steps.shape[1]
-    lags = range(min(_ORDER, n // 4) + 1)
-    autocovariance = np.array([np.vecdot(steps[:, k:], steps[:, : n - k]).sum() for k in lags])
-    autocovariance[0] *= 1 + _RIDGE
-    taps = np.append(1, -linalg.solve_toeplitz(autocovariance[:-1], autocovariance[1:]))
-    for row in steps:
-        row[:] = np.convolve(row, taps)[:n]
-    white = next(in_bands(steps, [band], sfreq))
-
-    values, vectors = np.linalg.eigh(white @ white.T / n)
-    unmixing = (vectors / (values / values.mean() + _RIDGE) ** _UNMIXING) @ vectors.T
-    return (unmixing @ white).astype(np.float32)
-
-
-def _typical_size(steps: Array) -> float:
-    moving = np.abs(steps[steps != 0])
-    return float(np.partition(moving, len(moving) // 2)[len(moving) // 2]) if len(moving) else 0.0
-
-
-def block_correlations(signal: Array, size: int) -> Array:
-    """(n_blocks, n_links) in single precision, which is ample for a test and twice as quick."""
-    n_channels, n_blocks = len(signal), signal.shape[1] // size
-    pairs = link_positions(n_channels)
-    result = np.empty((n_blocks, len(pairs)), np.float32)
-    step = max(1, 2**17 // (n_channels * max(size, n_channels)))
-    for first in range(0, n_blocks, step):
-        stretch = signal[:, first * size : min(first + step, n_blocks) * size]
-        units = _unit_blocks(np.ascontiguousarray(stretch), size)
-        # With a separate right operand BLAS takes its quicker path for small matrices.
-        products = (units @ np.ascontiguousarray(units.mT)).reshape(len(units), -1)
-        np.take(products, pairs, axis=1, out=result[first : first + step], mode="clip")
-    return result
-
-
-@simd_kernel
-def _unit_blocks(signal: Array, size: int) -> Array:
-    """(n_blocks, n_channels, size), each row demeaned and of length 1, or 0 if flat."""
-    units = np.empty((signal.shape[1] // size, len(signal), size), np.float32)
-    for block, channel in np.ndindex(units.shape[:2]):
-        row, out = signal[channel, block * size :], units[block, channel]
-        total = square = 0.0
-        for t in range(size):
-            step = row[t] - row[0]
-            total += step
-            square += step * step
-        spread = square - total * total / size
-        scale, mean = (1 / np.sqrt(spread) if spread > 0 else 0.0), row[0] + total / size
-        for t in range(size):
-            out[t] = (row[t] - mean) * scale
-    return units
+    # The Gaussian likelihood of a step at each candidate follows from the variance that it leaves.
+    left_sums = np.cumsum(series)[candidates - 1]
+    explained = left_sums**2 * n_blocks / (candidates * (n_blocks - candidates))
+    unexplained = np.maximum(1 - ratio(explained, series @ series), 1e-9)
+    likelihood = (unexplained.min() / unexplained) ** (n_blocks / 2)
+    median = np.searchsorted(np.cumsum(likelihood), likelihood.sum() / 2)
+    return int(candidates[median])

@@ -1,4 +1,4 @@
-"""From one state a segment to dwell times and transitions."""
+"""Dwell times and transitions of the states to which segments were assigned."""
 
 from typing import NamedTuple
 
@@ -10,25 +10,62 @@ from .._types import Column
 
 
 class States(NamedTuple):
-    """`dwell` has a row for each state; `transitions` counts moves from row to column."""
+    """The dwell times and transitions of a sequence of states.
+
+    Attributes
+    ----------
+    dwell : DataFrame
+        One row for each state. The columns are the number of "visits", the "total_time" and the
+        "mean_dwell" of a visit in seconds, and the "occupancy", a fraction of all states' time.
+    transitions : DataFrame
+        The number of transitions from the state of each row to the state of each column.
+
+    See Also
+    --------
+    summarize_states : The function that returns this result.
+
+    Examples
+    --------
+    >>> from skfc.segmentation import summarize_states
+    >>> dwell, transitions = summarize_states(["a", "b", "a"], [(0, 2), (2, 6), (6, 8)])
+    >>> dwell.visits.to_dict()
+    {'a': 2, 'b': 1}
+    >>> int(transitions.loc["a", "b"])
+    1
+    """
 
     dwell: pd.DataFrame
     transitions: pd.DataFrame
 
 
 def summarize_states(states: Column, segments: ArrayLike) -> States:
-    """Dwell times and transitions, from a state and a (start, stop) for each segment.
+    """Compute dwell times and transition counts from the state of each segment.
 
-    Neighbouring segments of one state make one visit. A gap between segments (a bad span) ends
-    a visit and is no transition.
+    Neighbouring segments of the same state form one visit. A gap between segments, such as a bad
+    span, ends a visit and does not count as a transition. Where segments overlap, the time that
+    they have in common counts for the later one.
+
+    Parameters
+    ----------
+    states : array-like of shape (n_segments,)
+        The state of each segment, such as a cluster label.
+    segments : array-like of shape (n_segments, 2)
+        The start and the end of each segment in seconds, in order of time. `Segmenter.segments_`
+        and `Windower.segment_times` give them.
 
     Returns
     -------
     States
-        `dwell` has "visits", "total_time", "mean_dwell" (seconds) and "occupancy" (a share).
+        The tables `dwell` and `transitions`.
+
+    See Also
+    --------
+    States : Describes the two tables.
+    Segmenter : Cut a recording where its network changes.
 
     Examples
     --------
+    >>> from skfc.segmentation import summarize_states
     >>> summarize_states([0, 0, 1], [(0, 2), (2, 6), (6, 8)]).dwell.mean_dwell.tolist()
     [6.0, 2.0]
     """
@@ -40,19 +77,28 @@ def summarize_states(states: Column, segments: ArrayLike) -> States:
         )
     names, codes = np.unique(states, return_inverse=True)
     starts, stops = segments.T
-    adjacent, changes = starts[1:] <= stops[:-1] + 1e-9, codes[1:] != codes[:-1]
-    # Where windows overlap, the later one takes the shared time.
-    total = np.bincount(codes, np.minimum(stops, np.append(starts[1:], np.inf)) - starts)
-    visits = np.bincount(codes[np.append(True, changes | ~adjacent)])
-    counts = np.zeros((len(names), len(names)), int)
-    np.add.at(counts, (codes[:-1], codes[1:]), changes & adjacent)
-    dwell = {
-        "visits": visits,
-        "total_time": total,
-        "mean_dwell": total / visits,
-        "occupancy": total / total.sum(),
-    }
-    return States(
-        pd.DataFrame(dwell, pd.Index(names, name="state")),
-        pd.DataFrame(counts, pd.Index(names, name="from"), pd.Index(names, name="to")),
+    # These masks have an entry for each two consecutive segments.
+    is_adjacent = starts[1:] <= stops[:-1] + 1e-9
+    state_changes = codes[1:] != codes[:-1]
+
+    next_starts = np.append(starts[1:], np.inf)
+    durations = np.minimum(stops, next_starts) - starts
+    total_time = np.bincount(codes, durations)
+    begins_visit = np.append(True, state_changes | ~is_adjacent)
+    visits = np.bincount(codes[begins_visit])
+    dwell = pd.DataFrame(
+        {
+            "visits": visits,
+            "total_time": total_time,
+            "mean_dwell": total_time / visits,
+            "occupancy": total_time / total_time.sum(),
+        },
+        index=pd.Index(names, name="state"),
     )
+
+    counts = np.zeros((len(names), len(names)), int)
+    np.add.at(counts, (codes[:-1], codes[1:]), state_changes & is_adjacent)
+    transitions = pd.DataFrame(
+        counts, index=pd.Index(names, name="from"), columns=pd.Index(names, name="to")
+    )
+    return States(dwell, transitions)

@@ -19,12 +19,15 @@ def drawn(draw, network):
     """The nodes at the ends of the lines, and of the arrows."""
     ax = draw(network, NAMES, ax=Figure().subplots())
     nodes = ax.collections[-1].get_offsets()
-    lines = [path.vertices for own in ax.collections[:-1] for path in own.get_paths()]
-    arrows = [own._path_original.vertices for own in ax.patches if type(own) is FancyArrowPatch]
-    return [
-        {tuple(np.hypot(*(nodes - end).T).argmin() for end in own[[0, -1]]) for own in curves}
-        for curves in (lines, arrows)
+    lines = [path.vertices for links in ax.collections[:-1] for path in links.get_paths()]
+    arrows = [
+        patch._path_original.vertices for patch in ax.patches if type(patch) is FancyArrowPatch
     ]
+
+    def end_nodes(curve):
+        return tuple(np.hypot(*(nodes - end).T).argmin() for end in curve[[0, -1]])
+
+    return [set(map(end_nodes, lines)), set(map(end_nodes, arrows))]
 
 
 @pytest.mark.parametrize("draw", [plot.circle, plot.scalp_network])
@@ -41,7 +44,7 @@ def test_lines_and_arrows(draw):
 def test_a_directed_matrix_says_from_and_to():
     ax = plot.matrix(pd.DataFrame(FLOW, NAMES, NAMES), ax=Figure().subplots())
     assert (ax.get_ylabel(), ax.get_xlabel()) == ("From", "To")
-    assert [own.get_text() for own in ax.get_yticklabels()] == NAMES
+    assert [label.get_text() for label in ax.get_yticklabels()] == NAMES
     assert not plot.matrix(FLOW + FLOW.T, ax=Figure().subplots()).get_xlabel()
 
 
@@ -61,5 +64,5 @@ def test_links_that_pass_are_drawn_or_counted(draw, options, n_drawn, notes):
     network[np.triu_indices(19, 1)] = np.arange(1, 172)
     ax = draw(network + network.T, ax=Figure().subplots(), **options)
     assert len(ax.collections[0].get_paths()) == n_drawn
-    texts = [own.get_text().replace("\n", " ") for own in ax.texts]
+    texts = [text.get_text().replace("\n", " ") for text in ax.texts]
     assert [text for text in texts if "links" in text] == notes

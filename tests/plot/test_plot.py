@@ -31,7 +31,7 @@ def test_matrix(ax):
     assert plot.matrix(NETWORK, ax=ax) is ax
     assert texts(ax.get_yticklabels()) == NAMES
     assert_allclose(ax.images[0].get_array(), NETWORK)
-    with pytest.raises(ValueError, match="shape"):
+    with pytest.raises(ValueError, match=r"shape \(n_channels, n_channels\); got \(3, 8\)"):
         plot.matrix(NETWORK[:3], ax=ax)
 
 
@@ -40,7 +40,7 @@ def test_scalp_network_puts_electrodes_in_place(ax):
     place = {text.get_text(): text.get_position() for text in ax.texts}
     assert place["C3"][0] < place["Cz"][0] < place["C4"][0]
     assert place["O1"][1] < place["Pz"][1] < place["Cz"][1] < place["Fz"][1]
-    (links,) = [own for own in ax.collections if isinstance(own, LineCollection)]
+    (links,) = [artist for artist in ax.collections if isinstance(artist, LineCollection)]
     sizes = np.abs(np.asarray(NETWORK))
     assert len(links.get_segments()) == (sizes >= 0.5 * sizes.max()).sum() / 2
 
@@ -64,6 +64,7 @@ def test_segmentation(ax, method):
     fitted = Segmenter(method).fit(raw)
     signals, _, *heads = plot.segmentation(fitted, raw, ax=ax).child_axes
     marks = [line.get_xdata()[0] for line in signals.lines if len(line.get_xdata()) == 2]
+    assert len(marks) >= 2
     assert_allclose(marks, fitted.boundaries_)
     assert len(heads) - 1 == min(6, len(fitted.segments_))
 

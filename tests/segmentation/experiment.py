@@ -15,9 +15,10 @@ def window_method(distance="closeness", **settings):
 
 
 def runs(seeds, scenario="community", k_s=0.6, jitter=5, **options):
-    """(raw, truth) of 60 s. With k_s=None nothing happens at the true times.
+    """Yield a recording of 60 s and its true boundaries for each seed.
 
-    These lie within `jitter` of 20 and 40 s: fixed times would reward cuts at regular intervals.
+    The boundaries lie within `jitter` of 20 and 40 s, since fixed times would reward cuts at
+    regular intervals. With k_s=None, nothing changes at them.
     """
     for seed in seeds:
         truth = np.array([20, 40]) + np.random.default_rng([seed, 1]).uniform(-jitter, jitter, 2)
@@ -29,5 +30,6 @@ def runs(seeds, scenario="community", k_s=0.6, jitter=5, **options):
 
 
 def accuracy(segmenter, runs):
+    """The mean of `boundary_metrics` over the runs."""
     metrics = [boundary_metrics(segmenter.fit(raw).boundaries_, truth) for raw, truth in runs]
     return pd.DataFrame(metrics).mean()

@@ -1,4 +1,4 @@
-"""Steps i-x of Xu et al., transcribed one by one. It shares no code with skfc."""
+"""A reference implementation of steps i-x of Xu et al., which has no code in common with skfc."""
 
 import networkx as nx
 import numpy as np

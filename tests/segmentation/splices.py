@@ -11,7 +11,7 @@ def phase_randomised(signal, rng):
 
 
 def splices(study, seconds=20):
-    """For each subject, first state | second state | the first, continued."""
+    """Yield for each subject a stretch of the first state, the second, and the first again."""
     n = round(seconds * study.sfreq)
     for first, second in zip(study.recordings[::2], study.recordings[1::2], strict=True):
         outer, inner = first.get_data(stop=2 * n), second.get_data(stop=n)

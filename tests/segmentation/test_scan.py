@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from skfc import Segmenter, read_study
 from skfc.datasets import simulate_network_changes
 from skfc.segmentation import boundary_metrics
-from skfc.segmentation._scan_statistic import Scores, block_correlations, candidate_splits
+from skfc.segmentation._scan_statistic import CusumStatistic, block_correlations, candidate_splits
 from skfc.signals import band_pass
 from tests.segmentation.splices import phase_randomised, splices
 
@@ -17,19 +17,19 @@ def scan(signal, sfreq=100, **options):
 
 def test_kernels_equal_plain_numpy(rng):
     signal = rng.normal(size=(20, 1510)) + 1e3
-    features = block_correlations(signal, 50)
+    correlations = block_correlations(signal, 50)
     blocks = np.split(signal[:, :1500], 30, axis=1)
-    assert_allclose(features, [np.corrcoef(b)[np.triu_indices(20, 1)] for b in blocks], atol=1e-6)
-    scores, splits, order = (
-        Scores(features, [0, 30]),
-        candidate_splits(0, 30, 4),
-        rng.permutation(30),
+    assert_allclose(
+        correlations, [np.corrcoef(b)[np.triu_indices(20, 1)] for b in blocks], atol=1e-6
     )
-    z, expected = scores.values[order], []
+    statistic = CusumStatistic(correlations, [0, 30])
+    splits, order = candidate_splits(0, 30, 4), rng.permutation(30)
+    z, expected = statistic.standardised[order], []
     for a, m, b in splits:
         squares = (z[a:m].mean(axis=0) - z[m:b].mean(axis=0)) ** 2 / (1 / (m - a) + 1 / (b - m))
-        expected.append(np.maximum(squares - scores.floor, 0).sum())
-    assert_allclose(scores.evidence(splits, order), expected, atol=1e-3)
+        expected.append(np.maximum(squares - statistic.floor, 0).sum())
+    assert max(expected) > 1
+    assert_allclose(statistic.evidence(splits, order), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("scenario", ["community", "hub"])
@@ -79,7 +79,7 @@ def test_stationary_copies_of_real_recordings_stay_whole(data, band, rng):
 
 
 @pytest.mark.parametrize("name", ["eyes", "arithmetic"])
-def test_joins_of_real_states_are_found(data, name):
+def test_splices_of_real_states_are_found(data, name):
     study = read_study(data / name)
     found = [scan(signal, study.sfreq) for signal in splices(study)]
     assert np.mean([boundary_metrics(times, [20, 40])["success_rate"] for times in found]) >= 0.9

@@ -93,6 +93,7 @@ def test_too_short_to_split_is_one_segment(method, n_times):
 @both_methods
 def test_units_and_channel_order_change_nothing(method):
     expected = Segmenter(method).fit(RAW).boundaries_
+    assert len(expected) >= 2
     for signal in (1e6 * SIGNAL, SIGNAL[::-1]):
         assert_array_equal(Segmenter(method, sfreq=100).fit(signal).boundaries_, expected)
 
@@ -142,10 +143,11 @@ def test_difference_ratio_is_equation_4():
         return [p_value(*pair) for pair in pairwise(pieces)]
 
     segments = np.split(SIGNAL, [750, 1500, 2500], axis=1)
-    shares = [
+    fractions = [
         np.mean(np.array(inside(a) + inside(b)) > p_value(a, b)) for a, b in pairwise(segments)
     ]
-    assert difference_ratio(RAW, [7.5, 15, 25]) == pytest.approx(np.mean(shares))
+    assert 0 < np.mean(fractions) < 1
+    assert difference_ratio(RAW, [7.5, 15, 25]) == pytest.approx(np.mean(fractions))
     assert difference_ratio(RAW, []) == 0
 
 
@@ -166,13 +168,13 @@ def test_unsegmented_recordings_are_left_out_of_the_ratio_alone():
     assert fitted.score([RAW, still], [TRUTH, [10]]) == 0.5
 
 
-@pytest.mark.parametrize(("scenario", "passing"), [("community", (10, 14)), ("hub", (9, 13))])
-def test_simulator(scenario, passing):
+@pytest.mark.parametrize(("scenario", "transient"), [("community", (10, 14)), ("hub", (9, 13))])
+def test_simulator(scenario, transient):
     raw, truth, networks = simulate_network_changes(scenario, exact=True)
     assert (raw.get_data().shape, list(truth)) == ((32, 6000), [20, 40])
     assert_allclose([*map(np.corrcoef, np.split(raw.get_data(), 3, axis=1))], networks, atol=1e-9)
     changed = np.flatnonzero(np.abs(networks[1] - networks[0]).max(axis=0) > 0.05)
-    assert list(changed) == list(range(*passing))
+    assert list(changed) == list(range(*transient))
     raw, _, networks = simulate_network_changes(
         scenario, durations=[400], sizes=(3, 3, 2, 4), noise=1
     )

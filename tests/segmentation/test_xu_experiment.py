@@ -51,7 +51,9 @@ def test_a_seed_gives_the_signals_of_earlier_releases():
 @pytest.mark.parametrize("distance", ["strength", "closeness", "eigenvector", "grassmann"])
 def test_rounding_errors_are_no_change(distance):
     raw = simulate_network_changes(durations=[30], steady=True).raw
-    assert not window_method(distance, step=1).fit(raw).trace_.distance.any()
+    distances = window_method(distance, step=1).fit(raw).trace_.distance
+    assert len(distances) > 15
+    assert not distances.any()
 
 
 def test_a_stationary_copy_keeps_the_network_and_loses_its_change(rng):
@@ -88,6 +90,7 @@ def test_node_importance_over_time():
     assert_allclose(times, [*range(1, 10), np.nan, *range(13, 30)])
     links = np.abs(np.corrcoef(raw.get_data()[:, 2800:]))[2]
     assert values[-1] == pytest.approx((links.sum() - 1) / 7)
+    assert len(fitted.boundaries_) > 0
     assert_allclose([line.get_xdata()[0] for line in ax.lines[8:]], fitted.boundaries_)
-    with pytest.raises(ValueError, match="measure"):
+    with pytest.raises(ValueError, match=r"modularity.*Choose from: strength"):
         plot.node_importance(fitted, raw, measure="modularity")

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import hilbert
 
 from skfc import ConnectivityEstimator, Segmenter
-from skfc._inputs._batch import Layout
+from skfc._inputs import Layout
+from skfc.connectivity import RunningNetworks
 from skfc.connectivity._method import METHODS, Method
-from skfc.connectivity._running import RunningNetworks
 from skfc.datasets import simulate_network_changes
 from tests.helpers import mixed_noise
 from tests.segmentation import reference
@@ -20,7 +20,7 @@ def boundaries(signal=SIGNAL, **options):
 
 
 @pytest.mark.parametrize("distance", reference.DISTANCES)
-def test_same_boundaries_as_the_literal_steps(distance):
+def test_same_boundaries_as_the_reference_implementation(distance):
     expected = reference.segment(SIGNAL, distance, w_d=15, p_kde=0.93)
     options = {"min_comparisons": 15, "kde_comparisons": 10, "threshold": 0.93}
     assert expected
@@ -66,7 +66,9 @@ def test_callables():
     def strength(graph):
         return {node: weight / 9 for node, weight in nx.degree(graph, weight="weight")}
 
-    assert_array_equal(boundaries(connectivity=np.corrcoef, distance=strength), boundaries())
+    expected = boundaries()
+    assert len(expected) > 0
+    assert_array_equal(boundaries(connectivity=np.corrcoef, distance=strength), expected)
 
 
 def test_the_trace_holds_each_comparison():
@@ -84,7 +86,7 @@ def test_the_trace_holds_each_comparison():
         ({"reference_window": 5, "overlap": 3}, "shorter than sliding_window"),
         ({"step": 0.001}, "step=0.001"),
         ({"band": "delta"}, "reference_window=2 s is too short.*1.5 cycles"),
-        ({"threshold": 98.5}, "threshold"),
+        ({"threshold": 98.5}, "threshold must be a number above 0 and at most 1"),
         ({"distance": "modularity"}, "Choose from: strength"),
     ],
 )
