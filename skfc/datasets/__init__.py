@@ -1,4 +1,4 @@
-"""Simulated and public data."""
+"""Simulated recordings with a known answer, and a small public EEG study."""
 
 from ._eyes import load_eyes
 from ._network_changes import NetworkChanges, simulate_network_changes

@@ -1,4 +1,4 @@
-"""A simulated study whose classes differ in coupling alone."""
+"""Simulate a study whose classes differ only in coupling."""
 
 from collections.abc import Sequence
 
@@ -24,26 +24,42 @@ def simulate_study(
     paired: bool = False,
     random_state: Seed = 0,
 ) -> Study:
-    """Simulate 14-channel recordings whose classes differ in frontoparietal alpha coupling.
+    """Simulate 14-channel EEG recordings whose classes differ in frontoparietal alpha coupling.
 
-    Each channel is 1/f noise plus an alpha rhythm, with the same expected spectrum in every
-    class. Subjects differ in channel gains, background network and coupling.
+    Each channel is 1/f noise plus an alpha rhythm, with the same expected spectrum in every class.
+    Subjects differ in their channel gains, their background network and their level of coupling.
 
     Parameters
     ----------
-    n_subjects : int
-    duration : float
-        Seconds in each recording.
-    sfreq : float
-    coupling : dict or sequence of float
-        For each class, the share of alpha power that F3, Fz, F4, P3 and P4 have in common.
-        By default {"weak": 0.15, "strong": 0.55}.
-    paired : bool
-        Record each subject in every class, not in one.
-    random_state : int or None
+    n_subjects : int, default=24
+        The number of subjects.
+    duration : float, default=32.0
+        The length of each recording in seconds.
+    sfreq : float, default=128.0
+        The sampling rate in Hz.
+    coupling : dict or sequence of float, default=None
+        For each class, the fraction of the alpha rhythm's power that F3, Fz, F4, P3 and P4 have in
+        common. The keys of a dict are the labels; a sequence gives "class0", "class1" and so on.
+        If None, ``{"weak": 0.15, "strong": 0.55}``.
+    paired : bool, default=False
+        If True, each subject has a recording in every class. If False, each has one recording, and
+        the subjects are assigned to the classes in turn.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the subjects and their signals.
+
+    Returns
+    -------
+    skfc.io.Study
+        The recordings, with their labels and subjects.
+
+    See Also
+    --------
+    simulate_network_changes : Simulate one recording whose network changes at known times.
+    load_eyes : Load real EEG with eyes open and closed.
 
     Examples
     --------
+    >>> from skfc.datasets import simulate_study
     >>> simulate_study(6, duration=4)
     6 recordings (3 strong, 3 weak) of 6 subjects, 14 channels at 128 Hz
     """
@@ -52,18 +68,22 @@ def simulate_study(
     if coupling is None:
         coupling = {"weak": 0.15, "strong": 0.55}
     elif not isinstance(coupling, dict):
-        coupling = {f"class{index}": share for index, share in enumerate(coupling)}
+        coupling = {f"class{index}": fraction for index, fraction in enumerate(coupling)}
+    classes = list(coupling)
+    n_channels = len(_CHANNELS)
     rng = np.random.default_rng(fixed_seed(random_state))
     info = mne.create_info(list(_CHANNELS), sfreq, "eeg")
-    classes, recordings, labels, subjects = list(coupling), [], [], []
+
+    recordings, labels, subjects = [], [], []
     for subject in range(n_subjects):
-        gains = 1e-5 * rng.lognormal(0, 0.2, (len(_CHANNELS), 1))
-        mixing = np.eye(len(_CHANNELS)) + rng.normal(0, 0.05, (len(_CHANNELS),) * 2)
+        gains = 1e-5 * rng.lognormal(0, 0.2, (n_channels, 1))  # in volts
+        mixing = np.eye(n_channels) + rng.normal(0, 0.05, (n_channels, n_channels))
         mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-        trait = rng.normal(0, 0.06)
-        for label in classes if paired else [classes[subject % len(classes)]]:
-            share = float(np.clip(coupling[label] + trait, 0, 1))
-            signal = _signal(rng, round(duration * sfreq), sfreq, share, mixing)
+        coupling_offset = rng.normal(0, 0.06)
+        subject_labels = classes if paired else [classes[subject % len(classes)]]
+        for label in subject_labels:
+            common_fraction = float(np.clip(coupling[label] + coupling_offset, 0, 1))
+            signal = _simulate_signal(rng, round(duration * sfreq), sfreq, common_fraction, mixing)
             recordings.append(mne.io.RawArray(gains * signal, info.copy(), verbose="error"))
             labels.append(label)
             subjects.append(f"s{subject + 1:02}")
@@ -71,14 +91,19 @@ def simulate_study(
     return Study(recordings, np.array(labels), np.array(subjects), files)
 
 
-def _signal(
-    rng: np.random.Generator, n_times: int, sfreq: float, share: float, mixing: Array
+def _simulate_signal(
+    rng: np.random.Generator, n_times: int, sfreq: float, common_fraction: float, mixing: Array
 ) -> Array:
-    white = rng.normal(size=(len(mixing), n_times))
-    slope = 1 / np.sqrt(np.maximum(np.fft.rfftfreq(n_times, 1 / sfreq), 1))
-    background = mixing @ np.fft.irfft(np.fft.rfft(white) * slope, n_times)
-    drive = rng.normal(size=white.shape)
-    drive[_COUPLED] = np.sqrt(1 - share) * drive[_COUPLED] + np.sqrt(share) * rng.normal(
-        size=n_times
-    )
-    return 2 * background + 2 * band_pass(drive, "alpha", sfreq)
+    """Return (n_channels, n_times): mixed 1/f noise, plus a partly coupled alpha rhythm."""
+    shape = (len(mixing), n_times)
+    frequencies = np.fft.rfftfreq(n_times, 1 / sfreq)
+    amplitudes = 1 / np.sqrt(np.maximum(frequencies, 1))  # flat below 1 Hz
+    pink_noise = np.fft.irfft(np.fft.rfft(rng.normal(size=shape)) * amplitudes, n_times)
+    background = mixing @ pink_noise
+
+    # The squared weights of the independent and the common part add up to 1, which keeps the power.
+    alpha_sources = rng.normal(size=shape)
+    independent = np.sqrt(1 - common_fraction) * alpha_sources[_COUPLED]
+    common = np.sqrt(common_fraction) * rng.normal(size=n_times)
+    alpha_sources[_COUPLED] = independent + common
+    return 2 * background + 2 * band_pass(alpha_sources, "alpha", sfreq)
