@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._inputs import THOUSANDS, as_numbers, column_numbers, merged_names
-from ._tables import Entry
+from ._labels_table import Entry
 
 _PADDED = re.compile(r"\W?0\d")
 _LARGEST_EXACT = 2**53  # of the whole numbers that a float holds

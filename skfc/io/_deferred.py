@@ -15,7 +15,7 @@ import numpy as np
 from .._inputs import portable_annotations
 from .._types import Array
 from .._warnings import quietly
-from ._resampling import resample_spans as _resample  # released pickles know it by this name
+from ._resampling import resample_spans as _resample
 
 
 class DeferredRaw(mne.io.BaseRaw):

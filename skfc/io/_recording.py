@@ -11,12 +11,12 @@ import mne
 from .._checks import check_fits_memory, check_number, listed, naming_file
 from .._inputs import SOURCE_TYPES, USUAL_SIZES, channel_types, projected
 from .._warnings import quietly
-from ._binary import at_own_rate
+from ._bids._sidecars import apply_sidecars
 from ._channels import eeg_names, find_channel, standard_name
 from ._events import annotate_triggers
-from ._formats import open_file
 from ._origin import Origin, origin_of
-from ._tables import apply_sidecars
+from ._readers._edf import at_own_rate
+from ._readers._formats import open_file
 
 _SCALP_TYPES = ("eeg", "csd")
 _INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")

@@ -17,13 +17,15 @@ from .._checks import check_number
 from .._parallel import progress_bar
 from .._types import Array
 from .._warnings import quietly
+from ._bids._dataset import bids_entries, is_bids_root
 from ._columns import label_numbers, other_columns
+from ._cropping import Row, bounds, by_events, check_repeats, cropped
 from ._deferred import Spilled, deferred, stamp
-from ._matching import match_channels, match_rates, match_scales
+from ._entries import find_column, select_entries
+from ._harmonize import match_channels, match_rates, match_scales
+from ._labels_table import Entry, read_table
 from ._origin import Origin
 from ._recording import open_recording, open_with_origin
-from ._rows import Row, bounds, by_events, check_repeats, cropped
-from ._tables import Entry, bids_entries, find_column, is_bids_root, read_table, select_entries
 
 
 @dataclass(repr=False, eq=False)

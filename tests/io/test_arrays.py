@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from skfc import read_recording
-from skfc.io._arrays._variables import find_contents
+from skfc.io._readers._variables import find_contents
 
 SITES = ["Fp1", "Fp2", "C3", "C4"]
 X = np.random.default_rng(0).normal(0, 20, (4, 600))

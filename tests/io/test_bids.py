@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skfc import read_recording
-from skfc.io._formats import open_file
-from skfc.io._tables._bids import apply_sidecars, bids_entries, is_bids_root, select_entries
-from skfc.io._tables._table import read_table
+from skfc.io._bids._dataset import bids_entries, is_bids_root
+from skfc.io._bids._sidecars import apply_sidecars
+from skfc.io._entries import select_entries
+from skfc.io._labels_table import read_table
+from skfc.io._readers._formats import open_file
 
 NAMES = ["F3", "F4", "C3", "X1"]
 

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skfc import read_recording
-from skfc.io._binary import _edf_records, at_own_rate, open_binary
+from skfc.io._readers import _edf_records
+from skfc.io._readers._detect import open_binary
+from skfc.io._readers._edf import at_own_rate
 
 
 def notes_of(raw):

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from skfc import read_study
-from skfc.io._tables._table import read_table
+from skfc.io._labels_table import read_table
 from tests.helpers import make_raw, run_cli
 
 PLAIN = "file,label,subject\ndata/a_raw.fif,rest,007\ndata/b_raw.fif,tâche,7\n"

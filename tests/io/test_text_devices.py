@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skfc import read_recording
-from skfc.io._text import _export, _stream, read_export
+from skfc.io._readers._text import _parser, _reader
+from skfc.io._readers._text._reader import read_export
 
 SIGNAL = np.round(30 * np.random.default_rng(0).normal(size=(32, 1500)), 2)
 ROWS = np.arange(1500)
@@ -140,7 +141,7 @@ def test_rows_that_the_device_made_up_are_bad(tmp_path):
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize("block", [997, 2**19])
 def test_other_columns_are_parsed_on_demand_and_stay_aligned(tmp_path, monkeypatch, block, end):
-    monkeypatch.setattr(_stream, "_BLOCK_BYTES", (block, block))
+    monkeypatch.setattr(_parser, "_BLOCK_BYTES", (block, block))
     rows = [[row / 250, SIGNAL[0, row], SIGNAL[1, row], ""] for row in ROWS if row != 1000]
     rows.insert(700, [2.8, "", "", "blink"])
     rows.insert(0, [0.0, "", "", "connected"])
@@ -158,8 +159,8 @@ def test_a_file_that_cannot_fit_is_refused_before_it_is_parsed(tmp_path, monkeyp
         raise ValueError(n_bytes)
 
     (tmp_path / "a.csv").write_text("Fz,Cz\n" + lines(np.tile(SIGNAL[:2], 10).T, ","))
-    monkeypatch.setattr(_export, "check_fits_memory", refuse)
-    monkeypatch.delattr(_export, "read_columns")
+    monkeypatch.setattr(_reader, "check_fits_memory", refuse)
+    monkeypatch.delattr(_reader, "read_columns")
     with pytest.raises(ValueError, match=r"\d") as refusal:
         read_export(tmp_path / "a.csv", 250)
     assert refusal.value.args[0] == pytest.approx(8 * 2 * 15_000, rel=0.05)
