@@ -1,48 +1,16 @@
 """Rows of a study that are parts of files: between two times, or one for each event."""
 
-import os
-from collections import Counter
 from collections.abc import Sequence
-from itertools import groupby
-from pathlib import Path
 
 import mne
 
 from .._checks import listed
 from .._inputs import good_spans
 from .._warnings import quietly
-from ._events import find_events
-from ._labels_table import Entry
+from ._annotations import find_events
+from ._entries import Entry
 
 Row = tuple[Entry, mne.io.BaseRaw]  # with the whole file, until it is cropped
-
-
-def check_repeats(table: Path, entries: list[Entry]) -> list[str]:
-    """Refuse signal that could be both trained and tested on. Returns notes."""
-
-    def place(entry: Entry) -> tuple[str, float]:
-        return os.path.abspath(entry.path), entry.tmin or 0.0
-
-    paths = []
-    for path, rows in groupby(sorted(entries, key=place), lambda entry: place(entry)[0]):
-        paths.append(path)
-        reaching: list[Entry] = []
-        for entry in rows:
-            reaching = [own for own in reaching if own.tmax is None or own.tmax > place(entry)[1]]
-            for other in reaching:
-                is_same = (place(other), other.tmax) == (place(entry), entry.tmax)
-                if is_same or other.subject != entry.subject:
-                    fault = (
-                        "is listed twice" if is_same else "has overlapping parts of two subjects"
-                    )
-                    raise ValueError(
-                        f"{table}: {entry.path.name} {fault}, on lines {other.line} and "
-                        f"{entry.line}. Remove one, or it could be both trained and tested on."
-                    )
-            reaching.append(entry)
-    targets = Counter(map(os.path.realpath, paths))
-    linked = [Path(target).name for target, count in targets.items() if count > 1]
-    return [f"Several rows are links to the same file: {listed(linked)}."] if linked else []
 
 
 def bounds(entry: Entry, raw: mne.io.BaseRaw) -> tuple[int, int]:

@@ -15,7 +15,6 @@ import numpy as np
 from .._inputs import portable_annotations
 from .._types import Array
 from .._warnings import quietly
-from ._resampling import resample_spans as _resample
 
 
 class DeferredRaw(mne.io.BaseRaw):
@@ -55,23 +54,6 @@ def deferred(
     n_times = round(raw.n_times * info["sfreq"] / raw.info["sfreq"])
     with quietly():
         return DeferredRaw(info, n_times, load, file).set_annotations(portable_annotations(raw))
-
-
-def resampled(raw: mne.io.BaseRaw, sfreq: float) -> DeferredRaw:
-    return deferred(raw, partial(_resample, raw, sfreq), raw.filenames[0], sfreq)
-
-
-def before_resampling(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """The Raw at its file's rate that `resampled` made this one from, unless it was cut since."""
-    load = raw._raw_extras[0]["load"] if isinstance(raw, DeferredRaw) else None
-    if isinstance(load, partial) and load.func is _resample:
-        own, sfreq = load.args
-        if (own.ch_names, round(own.n_times * sfreq / own.info["sfreq"])) == (
-            raw.ch_names,
-            raw.n_times,
-        ):
-            return own
-    return raw
 
 
 def rescaled(raw: mne.io.BaseRaw, factor: float) -> DeferredRaw:

@@ -9,7 +9,8 @@ from .._checks import listed
 from .._inputs import USUAL_SIZES
 from .._warnings import quietly
 from ._channels import standard_order
-from ._deferred import resampled, rescaled
+from ._deferred import rescaled
+from ._resampling import resampled
 from ._units import typical_size
 
 Files = dict[str, mne.io.BaseRaw]

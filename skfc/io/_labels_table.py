@@ -4,35 +4,17 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from .._checks import listed, naming_file
-from .._inputs import MOST_NUMBERED_GROUPS, THOUSANDS, check_names, folded
+from .._inputs import THOUSANDS, folded
 from ._encoding import clean_cell
+from ._entries import _HEADERS, Entry, _key, check_spelling, columns_named
 from ._spreadsheet import NO_VALUE, Rows, cell_name, is_error, readings
 
-_HEADERS = {
-    "file": r"(file|path|filename|filepath)s?",
-    "label": r"labels?",
-    "subject": r"(subject|participant|patient)(s|id)?",
-    "tmin": r"tmin[(\[]?(s|sec|seconds)?[)\]]?",
-    "tmax": r"tmax[(\[]?(s|sec|seconds)?[)\]]?",
-}
 _TIMES = ("tmin", "tmax")
-
-
-class Entry(NamedTuple):
-    line: int  # 0 if it comes from no table
-    path: Path
-    label: str
-    subject: str | None
-    tmin: float | None = None
-    tmax: float | None = None
-    cells: tuple[tuple[str, str], ...] = ()  # every column's header and text
 
 
 def read_table(table: Path, label: str | None = "label", numeric: bool = False) -> list[Entry]:
@@ -84,19 +66,6 @@ def _find_header(table: Path, label: str | None) -> tuple[Rows, list[str]]:
         f"no header row has {wanted} ('subject' is optional). "
         "Separate columns by comma, semicolon or tab, or use .xlsx."
     )
-
-
-def columns_named(name: str, header: Sequence[str]) -> list[int]:
-    """The columns that a name could mean, in any case, and by the usual other names."""
-    keys = [_key(cell) for cell in header]
-    if pattern := _HEADERS.get(_key(name)):
-        return [index for index, key in enumerate(keys) if re.fullmatch(pattern, key)]
-    exact = [index for index, cell in enumerate(header) if cell and cell == name]
-    return exact or [index for index, key in enumerate(keys) if key and key == _key(name)]
-
-
-def _key(cell: str) -> str:
-    return re.sub(r"[\s_#*:.-]", "", unicodedata.normalize("NFKC", cell).casefold())
 
 
 def _used_columns(header: list[str], label: str | None) -> dict[str, int]:
@@ -200,17 +169,3 @@ def _locate(folder: Path, written: str) -> Path:
             part = alike[0] if len(alike) == 1 else part
         path = path / part
     return path
-
-
-def check_spelling(entries: list[Entry], numeric: bool = False) -> None:
-    """Refuse labels, or subjects, that differ by what is most likely a slip."""
-
-    def place(row: int) -> str:
-        entry = entries[row]
-        return f"on line {entry.line}" if entry.line else f"of {entry.path.name}"
-
-    # Among many numbers, 30 and 30.0 are one target, not two classes.
-    numbers = {entry.label for entry in entries if re.fullmatch(r"-?[\d.,]+", entry.label)}
-    if not numeric and len(numbers) <= MOST_NUMBERED_GROUPS:
-        check_names((entry.label for entry in entries), "label", place)
-    check_names((entry.subject or "" for entry in entries), "subject", place)

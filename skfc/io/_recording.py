@@ -2,24 +2,38 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 
 from .._checks import check_fits_memory, check_number, listed, naming_file
 from .._inputs import SOURCE_TYPES, USUAL_SIZES, channel_types, projected
 from .._warnings import quietly
+from ._annotations import annotate_triggers
 from ._bids._sidecars import apply_sidecars
 from ._channels import eeg_names, find_channel, standard_name
-from ._events import annotate_triggers
-from ._origin import Origin, origin_of
 from ._readers._edf import at_own_rate
 from ._readers._formats import open_file
 
 _SCALP_TYPES = ("eeg", "csd")
 _INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
+
+
+class Origin(NamedTuple):
+    """The properties of a row's file. `seconds` is the row's length before any `duration`."""
+
+    format: str | None
+    sfreq: float
+    seconds: float
+    channels: tuple[str, ...]  # all of the file's, EEG or not, in its order
+    unit: str | None
+    filters: str
+    day: date | None
+    n_marked_bad: int
 
 
 def read_recording(
@@ -132,3 +146,26 @@ def _chosen(raw: mne.io.BaseRaw, channels: Sequence[str]) -> dict[str, str]:
     known = eeg_names([own for own in raw.ch_names if own not in stated])
     known |= {label: label for label in stated}
     return {label: known.get(label) or standard_name(label) for label in labels}
+
+
+def origin_of(
+    raw: mne.io.BaseRaw, path: Path | None = None, names: Mapping[str, str] | None = None
+) -> Origin:
+    """`names` maps the labels that are kept to their standard names."""
+    info, names = raw.info, names or {label: label for label in raw.ch_names}
+    stated = getattr(raw, "_orig_units", None) or {}
+    units = {str(stated[label]) or "blank" for label in names if label in stated}
+    units = {unit.replace("\N{GREEK SMALL LETTER MU}", "µ").replace("uV", "µV") for unit in units}
+    edges = [f"high-pass {info['highpass']:g} Hz"] if info["highpass"] else []
+    if info["lowpass"] and info["lowpass"] < info["sfreq"] / 2:
+        edges.append(f"low-pass {info['lowpass']:g} Hz")
+    return Origin(
+        format=path.suffix.lower() if path else None,
+        sfreq=float(info["sfreq"]),
+        seconds=int(raw.n_times) / info["sfreq"],
+        channels=tuple(names.get(label, label) for label in raw.ch_names),
+        unit=" and ".join(sorted(units)) or None,
+        filters=" and ".join(edges) or "none stated",
+        day=info["meas_date"].date() if info["meas_date"] else None,
+        n_marked_bad=sum(label in names for label in info["bads"]),
+    )

@@ -1,5 +1,6 @@
 """Another rate, with nothing smeared across a join, a bad span or flat padding."""
 
+from functools import partial
 from itertools import pairwise
 
 import mne
@@ -8,6 +9,7 @@ import numpy as np
 from .._inputs import bad_times, dead_stretches, is_constant
 from .._types import Array
 from .._warnings import quietly
+from ._deferred import DeferredRaw, deferred
 
 _LEAST_FILTERED, _SHORT = 8, 1024  # time points
 
@@ -38,3 +40,20 @@ def _resampled(stretch: Array, old: float, new: float, n_times: int) -> Array:
         old = new
     nearest = np.round(np.arange(n_times) * old / new).astype(int)
     return stretch[:, np.minimum(nearest, stretch.shape[1] - 1)]
+
+
+def resampled(raw: mne.io.BaseRaw, sfreq: float) -> DeferredRaw:
+    return deferred(raw, partial(resample_spans, raw, sfreq), raw.filenames[0], sfreq)
+
+
+def before_resampling(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """The Raw at its file's rate that `resampled` made this one from, unless it was cut since."""
+    load = raw._raw_extras[0]["load"] if isinstance(raw, DeferredRaw) else None
+    if isinstance(load, partial) and load.func is resample_spans:
+        own, sfreq = load.args
+        if (own.ch_names, round(own.n_times * sfreq / own.info["sfreq"])) == (
+            raw.ch_names,
+            raw.n_times,
+        ):
+            return own
+    return raw

@@ -18,14 +18,19 @@ from .._parallel import progress_bar
 from .._types import Array
 from .._warnings import quietly
 from ._bids._dataset import bids_entries, is_bids_root
-from ._columns import label_numbers, other_columns
-from ._cropping import Row, bounds, by_events, check_repeats, cropped
+from ._cropping import Row, bounds, by_events, cropped
 from ._deferred import Spilled, deferred, stamp
-from ._entries import find_column, select_entries
+from ._entries import (
+    Entry,
+    check_repeats,
+    find_column,
+    label_numbers,
+    other_columns,
+    select_entries,
+)
 from ._harmonize import match_channels, match_rates, match_scales
-from ._labels_table import Entry, read_table
-from ._origin import Origin
-from ._recording import open_recording, open_with_origin
+from ._labels_table import read_table
+from ._recording import Origin, open_recording, open_with_origin
 
 
 @dataclass(repr=False, eq=False)

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-from skfc.io._readers._detect import open_binary
+from skfc.io._readers._formats import open_binary
 from tests.helpers import make_raw
 
 SITES, JOINS = ["Fz", "Cz", "Pz"], [200, 301]

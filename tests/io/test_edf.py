@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skfc import read_recording
-from skfc.io._readers import _edf_records
-from skfc.io._readers._detect import open_binary
+from skfc.io._readers import _edf
 from skfc.io._readers._edf import at_own_rate
+from skfc.io._readers._formats import open_binary
 
 
 def notes_of(raw):
@@ -61,7 +61,7 @@ def test_any_part_is_that_part_of_the_whole(tmp_path, rng, monkeypatch, name):
     peer = (edfio.read_bdf if name == "a.bdf" else edfio.read_edf)(path)
     assert_allclose(1e6 * whole[:2], [own.data for own in peer.signals[:2]], atol=1e-9)
     assert not raw.preload
-    monkeypatch.setattr(_edf_records, "_BLOCK_BYTES", 1500)
+    monkeypatch.setattr(_edf, "_BLOCK_BYTES", 1500)
 
     @settings(max_examples=30, deadline=None, derandomize=True)
     @given(st.integers(0, 799), st.integers(1, 800), st.permutations([0, 1, 2]), st.integers(1, 3))

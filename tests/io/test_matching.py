@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skfc import ConnectivityEstimator, WaveletCleaner, Windower, read_recording, read_study
 from skfc._inputs import as_recording
-from skfc.io._deferred import resampled
 from skfc.io._readers import _formats
+from skfc.io._resampling import resampled
 from skfc.io._units import judged_unit, volts_in
 from tests.helpers import make_raw, save_study
 

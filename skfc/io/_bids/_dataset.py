@@ -6,8 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from ..._checks import listed, naming_file
-from .._entries import Selection, find_column, select_entries
-from .._labels_table import Entry, check_spelling
+from .._entries import Entry, Selection, check_spelling, find_column, select_entries
 from .._spreadsheet import is_error
 from ._files import DATATYPES, ending, entities, read_tsv
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._checks import listed
 from ..._warnings import quietly
-from .._channel_types import rescale
 from .._channels import standard_name
+from .._readers._calibration import rescale
 from .._readers._edf import RawEdf
 from .._units import volts_in
 from ._files import ending, folders_above, inherited, read_json, read_tsv

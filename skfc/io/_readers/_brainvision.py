@@ -6,8 +6,9 @@ from pathlib import Path
 
 import mne
 
-from .._channel_types import decoded, retype
+from .._channel_types import retype
 from .._channels import looks_like_electrode
+from .._encoding import decoded
 from .._units import volts_in
 from ._mne_utils import reading
 from ._multifile import aliased, beside, missing, neighbours, warn_of_rival

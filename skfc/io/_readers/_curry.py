@@ -5,7 +5,7 @@ from pathlib import Path
 
 import mne
 
-from .._channel_types import excerpt, rescale, scales
+from ._calibration import excerpt, rescale, scales
 from ._mne_utils import check_loadable, end_to_end, no_prints, reading
 from ._multifile import aliased, beside, missing, point_at
 

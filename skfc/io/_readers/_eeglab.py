@@ -1,4 +1,4 @@
-"""EEGLAB: a .set, continuous or in epochs, whose signal may be in an .fdt."""
+"""MATLAB files of any version: plain arrays, and FieldTrip's and EEGLAB's structures."""
 
 import warnings
 from contextlib import suppress
@@ -8,11 +8,79 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..._types import Array
 from .._annotations import mark_joins
-from .._channel_types import excerpt, rescale, retype, type_named
+from .._channel_types import retype, type_named
 from .._units import judged_unit
+from ._arrays import Contents, Mark, as_text, check_signal_fits
+from ._calibration import excerpt, rescale
 from ._mne_utils import check_loadable, end_to_end, reading
 from ._multifile import aliased, beside, missing, neighbours, point_at, sibling, warn_of_rival
+from ._variables import Variables, is_numeric, items_of, rate_of
+
+
+def _is_eeglab(fields: Variables) -> bool:
+    return {"data", "srate", "nbchan", "chanlocs"} <= fields.keys()
+
+
+def _records(value: Any) -> list[Variables]:
+    """An array of structs, which is loaded as one dict of lists."""
+    if not isinstance(value, dict):
+        return [own for own in items_of(value) if isinstance(own, dict)]
+    if value and all(isinstance(own, list) for own in value.values()):
+        return [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
+    return [value]
+
+
+def _eeglab_signal(fields: Variables, path: Path) -> Array:
+    """(n_channels, n_times, n_trials)"""
+    signal, n_channels = fields["data"], int(fields["nbchan"])
+    if isinstance(signal, str):
+        file = path.with_name(Path(signal).name)
+        if file.suffix.lower() != ".fdt" or not file.is_file():
+            raise ValueError(f"its signal is in {signal}, which is no .fdt file beside it.")
+        check_signal_fits(file.stat().st_size / 4)
+        signal = np.fromfile(file, "<f4")
+    n_trials = int(rate_of(fields.get("trials")) or 1)
+    n_times = int(rate_of(fields.get("pnts")) or np.size(signal) // max(n_channels * n_trials, 1))
+    fits = is_numeric(signal) and signal.size == n_channels * n_times * n_trials
+    if not fits or (signal.ndim > 1 and n_channels > 1 and len(signal) != n_channels):
+        raise ValueError(
+            f"its data, of shape {np.shape(signal)}, are not the {n_channels} channels, "
+            f"{n_times} time points and {n_trials} trials that it declares."
+        )
+    return signal.reshape((n_channels, n_times, n_trials), order="F")
+
+
+def _eeglab(fields: Variables, path: Path) -> Contents:
+    signal = _eeglab_signal(fields, path)
+    n_channels, n_times, n_trials = signal.shape
+    if not (sfreq := rate_of(fields["srate"])):
+        raise ValueError("its srate is no sampling rate.")
+    contents = Contents(list(signal.transpose(2, 0, 1)), sfreq)
+    if judged_unit(signal[:, :, 0])[0] == 1e-6:  # EEGLAB's custom, which needs no warning
+        contents.units = ["uV"] * n_channels
+    if len(channels := _records(fields["chanlocs"])) == n_channels:
+        contents.names = [as_text(own.get("labels")) for own in channels]
+        contents.types = [as_text(own.get("type")) for own in channels]
+    elif channels:
+        contents.notes.append(f"its {len(channels)} chanlocs do not fit {n_channels} channels")
+    titles: dict[int, str] = {}
+    zero = -float(fields.get("xmin", 0)) * sfreq
+    for event in _records(fields.get("event")):
+        if not (latency := rate_of(event.get("latency"))):
+            continue
+        start, text = latency - 1, as_text(event.get("type"))  # latencies count from 1
+        trial, within = divmod(round(start), n_times)
+        if text in ("boundary", "-99"):  # the latter where types are numbers
+            contents.marks.append(Mark(max(start, 0), 0, "boundary"))
+        elif n_trials > 1 and abs(within - zero) < 1 and trial not in titles:
+            titles[trial] = text
+        else:
+            contents.marks.append(Mark(start, rate_of(event.get("duration")) or 0, text))
+    if n_trials > 1:
+        contents.trial_names = [titles.get(trial, "trial") for trial in range(n_trials)]
+    return contents
 
 
 def eeglab_header(data: Path) -> Path | None:

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._warnings import quietly
 from .._annotations import mark_joins
-from .._channel_types import decoded, excerpt, rescale, retype, scales, type_of
+from .._channel_types import retype, type_of
+from .._encoding import decoded
+from ._calibration import excerpt, rescale, scales
 from ._mne_utils import check_loadable, end_to_end, no_prints, reading
 from ._multifile import aliased, missing, point_at, sibling
 

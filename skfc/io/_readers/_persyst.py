@@ -15,7 +15,7 @@ import numpy as np
 from ..._types import Array
 from ..._warnings import quietly
 from .._annotations import mark_joins
-from .._channel_types import decoded
+from .._encoding import decoded
 from ._multifile import beside, missing, neighbours, sibling, warn_of_rival
 
 _DTYPES = {"0": "<i2", "7": "<i4"}

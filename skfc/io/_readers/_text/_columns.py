@@ -10,9 +10,8 @@ import pandas as pd
 from ...._types import Array
 from ..._channels import eeg_names, is_other_signal, looks_like_electrode
 from ..._units import volts_in
-from ._counter import counter_gaps
 from ._layout import Layout
-from ._timing import epoch_scale, is_clock_text
+from ._timing import counter_gaps, epoch_scale, is_clock_text
 
 _TIME = re.compile(r"(?i).*time.*|t|ts|sec(ond)?s?|t[ _]*[(\[]?m?s[)\]]?")
 _NUMBERED = re.compile(r"(?i)(eeg|exg|e|ch|chan|channel|exg channel)[ _.-]*\d+")

@@ -1,10 +1,12 @@
 """A text export to a Raw, with its gaps filled and marked."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -26,13 +28,18 @@ from ._columns import (
     possible_eeg,
     stated_unit,
 )
-from ._counter import counter_gaps
 from ._devices import describe
 from ._layout import Layout, find_layout
 from ._parser import Columns, read_columns, read_head
-from ._rate import choose_rate, stated_rate
-from ._raw import RawExport, Signals
-from ._timing import is_clock_text, start_of, steps_of_clock, steps_of_numbers
+from ._timing import (
+    choose_rate,
+    counter_gaps,
+    is_clock_text,
+    start_of,
+    stated_rate,
+    steps_of_clock,
+    steps_of_numbers,
+)
 
 _LONGEST_FILL = 600  # seconds; a longer gap is shortened to this
 _WAY_OUT = "Split the file, or export fewer channels."
@@ -228,3 +235,40 @@ def _other_columns(
 ) -> dict[int, Array]:
     values = read_columns(layout, head, sorted({*wanted, *signals}), signals, remarks).values
     return {index: _filled(values[index], gaps, scales[index]) for index in wanted}
+
+
+@dataclass(frozen=True)
+class Signals:
+    held: dict[int, Array]  # by column
+    parse: Callable[[list[int]], dict[int, Array]]
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return self  # what it holds is never changed
+
+
+class RawExport(mne.io.BaseRaw):
+    holds_signal = True  # although it is not preloaded
+
+    def __init__(self, path: Path, info: mne.Info, n_times: int, signals: Signals) -> None:
+        extras = [{"signals": signals, "n_columns": info["nchan"]}]
+        super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=extras)
+
+    def load_data(self, *args: Any, **kwargs: Any) -> Self:
+        super().load_data(*args, **kwargs)
+        for extras in self._raw_extras:
+            extras.pop("signals", None)  # or they would be held twice
+        return self
+
+    def _read_segment_file(
+        self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Array, mult: Array | None
+    ) -> None:
+        extras = self._raw_extras[fi]
+        signals, columns = extras["signals"], np.arange(extras["n_columns"])[idx].tolist()
+        if others := [column for column in columns if column not in signals.held]:
+            signals.held.update(signals.parse(others))
+        rows = [signals.held[column][start:stop] for column in columns]
+        if mult is None:
+            np.stack(rows, out=data)
+            data *= np.reshape(cals, (-1, 1))
+        else:
+            data[:] = mult @ np.array(rows)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...._types import Array
-from .._clock import SLOWEST_STEP
+from .._clock import CUT, SLOWEST_STEP, Timing, usual_rate
 
 _SCALES = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0}
 # Only the time of day is read, since the order of day and month cannot be told.
@@ -112,3 +112,114 @@ def _steps(values: Array) -> Array | None:
         values[holes] += usual * (holes - np.clip(holes, known[0], known[-1]))
     steps = np.subtract(values[1:], values[:-1], out=np.empty(len(values) - 1, np.float32))
     return steps if steps.any() else None
+
+
+def counter_gaps(values: Array, period: int | None = None) -> Array | None:
+    """The samples lost after each row, or None if the values do not count samples or packets.
+
+    A counter may wrap, go up in twos, or give one number to all samples of a packet.
+    """
+    if len(values) < 10 or np.isfinite(values).mean() < 0.9:
+        return None
+    rows = np.flatnonzero(np.isfinite(values)).astype(np.int32)
+    counts = values[rows]
+    is_new = np.append(True, counts[1:] != counts[:-1])
+    rows, counts = rows[is_new], counts[is_new]
+    if len(counts) < 5:
+        return None
+    size = int(np.median(np.diff(rows[:5000])))
+    step = np.median(np.diff(counts[:5000]))
+    if step not in (1, 2) or size > 32:
+        return None
+    if size == 2 and counts.min() == 0 and not ((counts > 0) & (counts <= 100)).any():
+        counts[counts > 0] -= 100  # a Ganglion without accelerometer counts 0, 101, ... 200
+    steps = np.diff(counts)
+    odd = np.flatnonzero(steps != step)
+    if len(odd) > 0.3 * len(steps):
+        return None
+    jumps, cycle = steps[odd], _cycle(counts, odd, step) or period
+    if cycle:
+        jumps = np.where(jumps < 0, jumps % cycle, jumps)
+    lost = np.round(np.clip(jumps / step, 0, 1e8)) * size - np.maximum(
+        rows[odd + 1] - rows[odd], size
+    )
+    lost = np.where(jumps < 0, CUT, np.maximum(lost, 0))
+    # One garbled number between two that agree is no loss.
+    pairs = np.flatnonzero(np.diff(odd) == 1)
+    across = counts[odd[pairs] + 2] - counts[odd[pairs]]
+    garbled = pairs[(across % cycle if cycle else across) == 2 * step]
+    lost[garbled] = lost[garbled + 1] = 0
+    missing = np.zeros(len(values) - 1, np.int32)
+    missing[rows[odd + 1] - 1] = lost
+    return missing
+
+
+def _cycle(counts: Array, odd: Array, step: float) -> float | None:
+    """The length of the counter's round, if it is seen to wrap."""
+    falls = counts[odd] - counts[odd + 1]
+    sizes, times = np.unique(falls[falls > 0], return_counts=True)
+    if not len(sizes):
+        return None
+    cycle = float(sizes[::-1][times[::-1].argmax()] + step)
+    is_round = cycle > np.ptp(counts) and (np.log2(cycle).is_integer() or cycle in (129, 201))
+    return cycle if times.max() > 1 or is_round else None
+
+
+_OTHER_SENSOR = re.compile(r"(?i)acc|gyro|motion|mems|imu|aux|ppg|magnet")
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]*(?:rate|freq\w*)|sampling|\bs_?rate|\bsfreq|\bfs|(?<!\w )\brate"
+    r"|\btime(?=:\d+hz))\b(?: *[(\[]hz[)\]])?\.*[\s:=,;\"]*(?:eeg_)?"
+    r"(?:(?P<grouped>1?\d[,.' ]\d{3})(?![\de]| *khz)"  # no EEG is sampled at 1.024 Hz
+    r"|(?P<plain>\d+(?:\.\d+|,\d+(?=e| *k?hz))?(?:e[+-]?\d+)?) *(?P<kilo>khz)?)",
+    re.I,
+)
+
+
+def stated_rate(preamble: str) -> float | None:
+    for match in _RATE.finditer(preamble):
+        owner = re.split(r"[\n,;]", preamble[: match.start()])[-1]
+        if _OTHER_SENSOR.search(owner) and "eeg" not in owner.lower():
+            continue
+        if match["grouped"]:
+            return float(re.sub(r"\D", "", match["grouped"]))
+        return float(match["plain"].replace(",", ".")) * (1000 if match["kilo"] else 1)
+    return None
+
+
+def choose_rate(
+    given: float | None, stated: float | None, nominal: float | None, clock: Timing | None
+) -> tuple[float, list[str]]:
+    """The rate, and a note if its sources disagree."""
+    if clock and clock.sfreq < 1 / SLOWEST_STEP and not _agrees(clock, stated):
+        raise ValueError(
+            f"its rows are {1 / clock.sfreq:.3g} s apart, which is too slow for raw EEG. Export "
+            "every sample, not band powers or averages (in Mind Monitor, set the recording "
+            "interval to Constant)."
+        )
+    sources = {"sfreq": given, "its header": stated, "its device": None if stated else nominal}
+    sources["its timestamps"] = clock.sfreq if clock else None
+    rates = {source: rate for source, rate in sources.items() if rate}
+    if not rates:
+        raise ValueError(
+            "it has no sampling rate in its header, and no usable timestamps. Pass sfreq=... "
+            "(--sfreq HZ)."
+        )
+    best = next(iter(rates))
+    if best == "its device" and clock and _is_another_setting(clock, rates[best]):
+        best = "its timestamps"
+    rate = rates.pop(best)
+    if clock and _agrees(clock, rate) and best != "its timestamps":
+        del rates["its timestamps"]
+    others = [f"{own:g} Hz by {name}" for name, own in rates.items() if abs(own / rate - 1) > 1e-3]
+    note = f"its rate is {rate:g} Hz by {best}, which is used, but {' and '.join(others)}"
+    return float(rate), [note] if others else []
+
+
+def _agrees(clock: Timing, rate: float | None) -> bool:
+    return bool(rate and abs(clock.sfreq / rate - 1) <= 0.01 + min(2 * clock.error, 0.2))
+
+
+def _is_another_setting(clock: Timing, nominal: float) -> bool:
+    """Whether the clock shows beyond doubt that the device was set or resampled to another rate."""
+    is_clear = clock.is_steady or abs(clock.sfreq / nominal - 1) > 0.1
+    return bool(is_clear and usual_rate(clock.sfreq, 5e-3) and not _agrees(clock, nominal))
