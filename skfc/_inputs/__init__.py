@@ -61,3 +61,4 @@ from ._spans import (
     portable_annotations,
     without,
 )
+from ._columns import has_decimal_commas

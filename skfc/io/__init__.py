@@ -1,6 +1,20 @@
-"""Input: files to recordings."""
+"""Read recordings and studies from files.
 
-from ._channels import electrode_positions, find_channel, standard_name, standard_order
+`read_recording` reads one file. `read_study` opens all the files that a labels table or a BIDS
+data set lists, and brings them to common channels and a common sampling rate.
+
+To add a file format, write a function from a path to an `mne.io.Raw` in a new module of
+`skfc.io._readers`, and enter it in one of the tables of `skfc.io._readers._formats`. That module
+says what a reader must return, and which reader to copy.
+"""
+
+from ._channels import (
+    channels_named,
+    electrode_positions,
+    find_channel,
+    standard_name,
+    standard_order,
+)
 from ._entries import Entry
 from ._input_files import recording_files, study_files
 from ._recording import Origin, open_recording, origin_of, read_recording

@@ -1,4 +1,9 @@
-"""Marks of pauses and cuts, turned into the annotations that end a span."""
+"""Annotations of a recording: discontinuities, trigger codes and named events.
+
+A *discontinuity* is a place where the recording was paused or cut, so that two neighbouring
+samples were not recorded one after the other. Each format has different words for these, which are
+all listed here. Readers turn them into "BAD_" annotations, which no window or filter crosses.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,82 +14,133 @@ import numpy as np
 
 from .._warnings import quietly
 
-# EEGLAB, MNE, BrainVision and ANT. Converters carry these words into every other format.
-_JOIN = re.compile(
+# The annotations that skfc writes.
+BAD_BOUNDARY = "BAD_boundary"  # a discontinuity that the file marks
+BAD_EPOCH_EDGE = "BAD_epoch_edge"  # between two epochs that were concatenated
+BAD_GAP = "BAD_gap"  # a pause or lost samples
+
+# The words of EEGLAB, MNE, BrainVision and ANT. Converters carry them into every other format.
+_DISCONTINUITY = re.compile(
     r"(comment/)?((bad |edge )?boundary|(new segment|dc correction)(/.*)?"
     r"|amplifier (dis|re)connected)",
     re.I,
 )
-
-
-def mark_joins(raw: mne.io.BaseRaw, starts: Iterable[int] = (), words: Iterable[str] = ()) -> None:
-    """Put "BAD_boundary" at `starts`, the first samples after joins, and for each mark of one.
-
-    `words` are descriptions that mean a join in this format only. A mark's duration is dropped:
-    it is removed time (EEGLAB) or a placeholder (BrainVision).
-    """
-    notes, sfreq, words = raw.annotations, raw.info["sfreq"], set(words)
-    texts = notes.description.tolist()
-    marks = [k for k, text in enumerate(texts) if text in words or _JOIN.fullmatch(text)]
-    # Several formats put the mark halfway between two samples; it belongs to the later one.
-    marked = np.floor((notes.onset[marks] - raw.first_time) * sfreq + 0.55)
-    joins = sorted({int(at) for at in (*starts, *marked) if 0 < at < raw.n_times})
-    # MNE's own filters stop at "EDGE boundary", so that stays.
-    if replaced := [k for k in marks if not texts[k].startswith("EDGE")]:
-        notes.delete(replaced)
-    if joins:
-        with quietly():
-            notes.append(np.array(joins) / sfreq + raw.first_time, 0, "BAD_boundary")
+# Words that mean a discontinuity in one format. EEGLAB writes -99 if its event types are numbers.
+DISCONTINUITY_WORDS = {
+    "bids": ("boundary", "new segment", "new segment/"),  # in any case
+    "eeglab .mat": ("boundary", "-99"),
+    "eeglab .set": ("-99", "-99.0"),
+    "egi": ("epoc",),
+    "gdf": (str(0x7FFE),),
+}
 
 
 class Event(NamedTuple):
+    """An occurrence of a named event, in seconds from the start of the signal."""
+
     name: str  # as the user spelt it
     start: float
     stop: float
-    is_instant: bool  # it had no duration, so it was taken to last until the next
+    is_instant: bool  # it had no duration, so it is taken to last until the next annotation
+
+
+def is_bad_or_edge(description: str) -> bool:
+    """Return whether an annotation marks a bad span or a discontinuity, rather than an event."""
+    return description.lower().startswith(("bad", "edge"))
+
+
+def mark_discontinuities(
+    raw: mne.io.BaseRaw, starts: Iterable[int] = (), words: Iterable[str] = ()
+) -> None:
+    """Replace the file's marks of discontinuities with "BAD_boundary" annotations, in place.
+
+    The duration of a mark is dropped, because it is the removed time (in EEGLAB) or a placeholder
+    (in BrainVision).
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording.
+    starts : iterable of int, default=()
+        The first sample after each further discontinuity, for which there is no annotation.
+    words : iterable of str, default=()
+        Descriptions that mean a discontinuity in this file's format.
+    """
+    annotations, sfreq, words = raw.annotations, raw.info["sfreq"], set(words)
+    descriptions = annotations.description.tolist()
+    marks = [
+        index
+        for index, description in enumerate(descriptions)
+        if description in words or _DISCONTINUITY.fullmatch(description)
+    ]
+    # Several formats put the mark halfway between two samples. It belongs to the later one.
+    marked_samples = np.floor((annotations.onset[marks] - raw.first_time) * sfreq + 0.55)
+    samples = {int(sample) for sample in (*starts, *marked_samples) if 0 < sample < raw.n_times}
+
+    # MNE's filters stop at "EDGE boundary", so that annotation is kept.
+    replaced = [index for index in marks if not descriptions[index].startswith("EDGE")]
+    if replaced:
+        annotations.delete(replaced)
+    if samples:
+        with quietly():
+            annotations.append(np.array(sorted(samples)) / sfreq + raw.first_time, 0, BAD_BOUNDARY)
 
 
 def annotate_triggers(raw: mne.io.BaseRaw) -> None:
-    """Add an annotation, named by its code, for each trigger that none stands for yet."""
+    """Add an annotation, named by its code, for each trigger that does not have one yet."""
     if "stim" not in raw.get_channel_types():
         return
     # BioSemi keeps the amplifier's state in the upper bits.
     mask = 2**16 - 1 if "Status" in raw.ch_names else None
     with quietly():
-        found = mne.find_events(
+        triggers = mne.find_events(
             raw, shortest_event=1, mask=mask, initial_event=True, consecutive=True
         )
-    sfreq, notes = raw.info["sfreq"], raw.annotations
-    known = set(zip(np.round(notes.onset * sfreq), notes.description, strict=True))
-    new = [(at / sfreq, str(code)) for at, _, code in found if (at, str(code)) not in known]
+    sfreq, annotations = raw.info["sfreq"], raw.annotations
+    annotated = set(zip(np.round(annotations.onset * sfreq), annotations.description, strict=True))
+    new = [
+        (sample / sfreq, str(code))
+        for sample, _, code in triggers
+        if (sample, str(code)) not in annotated
+    ]
     if new:
         onsets, codes = zip(*new, strict=True)
-        notes.append(onsets, 0, codes)
+        annotations.append(onsets, 0, codes)
 
 
 def find_events(raw: mne.io.BaseRaw, names: Sequence[str]) -> list[Event]:
-    """The annotations that have one of the names, with times from the start of the signal."""
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    onsets = notes.onset - raw.first_time
-    wanted = {_key(name): name for name in names}
-    is_mark = np.array(
-        [text.lower().startswith(("bad", "edge")) for text in notes.description], bool
-    )
-    starts = np.append(np.sort(onsets[~is_mark]), raw.n_times / sfreq)
+    """Return the annotations that have one of the names, without duplicates."""
+    annotations, sfreq = raw.annotations, raw.info["sfreq"]
+    onsets = annotations.onset - raw.first_time
+    is_event = np.array([not is_bad_or_edge(text) for text in annotations.description], bool)
+    # An event without duration lasts until the next event, or until the end of the recording.
+    possible_stops = np.append(np.sort(onsets[is_event]), raw.n_times / sfreq)
+
+    names_by_key = {_without_spaces(name): name for name in names}
     events = []
-    for onset, duration, text in zip(onsets, notes.duration, notes.description, strict=True):
-        # "Stimulus/S  1" goes by "S1" too.
-        name = (
-            text if text in names else wanted.get(_key(text), wanted.get(_key(text.split("/")[-1])))
-        )
-        if name is not None:
-            is_instant = duration * sfreq < 1.5
-            following = starts[min(np.searchsorted(starts, onset + 1.5 / sfreq), len(starts) - 1)]
-            events.append(
-                Event(name, onset, following if is_instant else onset + duration, is_instant)
-            )
+    for onset, duration, text in zip(
+        onsets, annotations.duration, annotations.description, strict=True
+    ):
+        name = text if text in names else _match_description(text, names_by_key)
+        if name is None:
+            continue
+        is_instant = duration * sfreq < 1.5
+        if is_instant:
+            following = np.searchsorted(possible_stops, onset + 1.5 / sfreq)
+            stop = possible_stops[min(following, len(possible_stops) - 1)]
+        else:
+            stop = onset + duration
+        events.append(Event(name, onset, stop, is_instant))
     return list(dict.fromkeys(events))
 
 
-def _key(name: str) -> str:
+def _match_description(description: str, names_by_key: dict[str, str]) -> str | None:
+    """Match regardless of spaces and of a marker's type, so that "S1" finds "Stimulus/S  1"."""
+    key = _without_spaces(description)
+    if key in names_by_key:
+        return names_by_key[key]
+    return names_by_key.get(key.split("/")[-1])
+
+
+def _without_spaces(name: str) -> str:
     return "".join(name.split())

@@ -1,44 +1,91 @@
-"""What binary files state of their channels, types and units, and how they spell text."""
+"""Translate the words that file formats use for channel types into MNE's channel types."""
 
 import re
 
 import mne
 
 from .._warnings import quietly
-from ._channels import looks_like_electrode
+from ._channels import is_other_signal, looks_like_electrode
 from ._units import volts_in
 
-_ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
-# The signal types of EDF+, and the channel types of BIDS, which EEGLAB also uses.
-_TYPES = {kind: kind for kind in (*_ELECTRODES, "ecg", "eog", "emg", "resp", "bio", "stim", "gsr")}
-_TYPES |= {"ekg": "ecg", "heog": "eog", "veog": "eog", "temp": "temperature", "sao2": "bio"}
-_TYPES |= dict.fromkeys(("trig", "trigger", "status"), "stim")
-_TYPES |= dict.fromkeys(("misc", "erg", "mcg", "light", "sound", "event", "audio", "ppg"), "misc")
-_TYPES |= dict.fromkeys(("pupil", "eyegaze", "sysclock", "adc", "dac", "other", "fid"), "misc")
-_OTHER_QUANTITY = re.compile(
+SCALP_TYPES = ("eeg", "csd")
+INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
+ELECTRODE_TYPES = ("eeg", *INTRACRANIAL_TYPES)  # potentials of the brain
+VOLTAGE_TYPES = (*ELECTRODE_TYPES, "eog", "ecg", "emg")
+MEG_TYPES = ("mag", "grad")
+
+# The signal types of EDF+ and the channel types of BIDS, which EEGLAB also uses.
+_COMMON_WORDS = {
+    **{word: word for word in (*VOLTAGE_TYPES, "resp", "bio", "stim", "gsr")},
+    "ekg": "ecg",
+    "heog": "eog",
+    "veog": "eog",
+    "temp": "temperature",
+    "sao2": "bio",
+    **dict.fromkeys(("trig", "trigger", "status"), "stim"),
+    **dict.fromkeys(("misc", "erg", "mcg", "light", "sound", "event", "audio", "ppg"), "misc"),
+    **dict.fromkeys(("pupil", "eyegaze", "sysclock", "adc", "dac", "other", "fid"), "misc"),
+}
+# A BIDS channels.tsv has a fixed vocabulary, so only these of the common words count there.
+_BIDS_WORDS = {
+    word.upper(): _COMMON_WORDS[word]
+    for word in (*VOLTAGE_TYPES, "resp", "gsr", "heog", "veog", "temp", "trig")
+}
+# XDF, FieldTrip and plain arrays have further words.
+_ARRAY_WORDS = {
+    **_COMMON_WORDS,
+    **dict.fromkeys(("", "unknown", "exg", "signal", "data"), "eeg"),
+    **dict.fromkeys(("ieeg", "lfp"), "seeg"),
+    **dict.fromkeys(("trg", "marker", "markers"), "stim"),
+    **dict.fromkeys(("meg", "megmag", "meggrad"), "mag"),
+    "megplanar": "grad",
+}
+_UNIT_OF_OTHER_QUANTITY = re.compile(
     r"%|bpm|hz|(deg ?|°)[cf]?|mmhg|cm ?h2o|m?bar|m?g|m/s.*|m?l(/.*)?|k?ohms?|[uµm]?s|[fp]t(/.*)?",
     re.I,
 )
 
 
-def type_named(word: str) -> str | None:
-    """MNE's name for a channel type as a file spells it."""
-    return _TYPES.get(word.strip().lower())
+def type_from_word(word: str) -> str | None:
+    """Return the channel type for a word such as "EKG", or None if the word is unknown."""
+    return _COMMON_WORDS.get(word.strip().lower())
 
 
-def type_of(label: str, unit: str) -> str:
-    """The type that an EDF+ label such as "ECG V5" states; EEG unless it or the unit denies it."""
+def type_from_bids(word: str) -> str:
+    """Return the channel type for a word in a BIDS channels.tsv. Unknown words give "misc"."""
+    return _BIDS_WORDS.get(word.upper(), "misc")
+
+
+def type_from_array_metadata(word: str, label: str) -> str:
+    """Return the channel type for a word in an XDF, MATLAB or NumPy file.
+
+    If the word is unknown, the channel's label decides.
+    """
+    is_eeg = looks_like_electrode(label) and not is_other_signal(word)
+    return _ARRAY_WORDS.get(word.strip().lower(), "eeg" if is_eeg else "misc")
+
+
+def type_from_edf_label(label: str, unit: str) -> str:
+    """Return the channel type that an EDF+ label such as "ECG V5" states.
+
+    A channel is EEG unless its label or its unit says otherwise.
+    """
     if label.lower() in ("status", "trigger", "sti 014"):
         return "stim"
     word, space, _ = label.partition(" ")
-    kind = type_named(word)
-    # "ADC 1" and the like are no types of EDF+, and "Temp L" in volts is over a temporal lobe.
-    if kind and space and word.lower() != "adc" and not (kind == "temperature" and volts_in(unit)):
-        return kind
-    return "misc" if _OTHER_QUANTITY.fullmatch(unit) and not looks_like_electrode(label) else "eeg"
+    # In "ADC 1" the first word is not a type of EDF+.
+    stated = type_from_word(word) if space and word.lower() != "adc" else None
+    # "Temp L" in volts is an electrode over a temporal lobe.
+    is_temporal_lobe = stated == "temperature" and volts_in(unit)
+    if stated and not is_temporal_lobe:
+        return stated
+    if _UNIT_OF_OTHER_QUANTITY.fullmatch(unit) and not looks_like_electrode(label):
+        return "misc"
+    return "eeg"
 
 
-def retype(raw: mne.io.BaseRaw, kinds: dict[str, str]) -> None:
-    if kinds:
+def set_types(raw: mne.io.BaseRaw, types: dict[str, str]) -> None:
+    """Set the types of some channels in place, without MNE's warnings about changed units."""
+    if types:
         with quietly():
-            raw.set_channel_types(kinds, on_unit_change="ignore")
+            raw.set_channel_types(types, on_unit_change="ignore")

@@ -1,4 +1,7 @@
-"""Making a study's files alike in channels, scale and rate. Each step says what it changed."""
+"""Bring the files of a study to common channels, a common scale and a common sampling rate.
+
+Each function changes the recordings in place, and reports what it changed.
+"""
 
 import math
 
@@ -11,24 +14,49 @@ from .._warnings import quietly
 from ._channels import standard_order
 from ._deferred import rescaled
 from ._resampling import resampled
-from ._units import typical_size
+from ._units import typical_amplitude
 
-Files = dict[str, mne.io.BaseRaw]
+RawsByFile = dict[str, mne.io.BaseRaw]
 
-_OTHER_SCALE = 200  # no brain is this many times as loud or as quiet as another
-_GLIMPSE = 512  # time points
+# No two brains differ in amplitude by this factor, so such a difference is one of units.
+_IMPLAUSIBLE_RATIO = 200
+# If a short excerpt differs from the norm by this factor, the whole file is measured.
+_SUSPICIOUS_RATIO = _IMPLAUSIBLE_RATIO / 10
+_EXCERPT_LENGTH = 512  # time points
 
 
-def match_channels(files: Files, keep_order: bool) -> tuple[dict[str, str], int]:
-    """Keep the channels that are good in every file.
+def match_channels(raws: RawsByFile, keep_order: bool) -> tuple[dict[str, str], int]:
+    """Keep only the channels that are present and good in every file, in one order.
 
-    Returns why each other one is lost, and how many orders the files had.
+    That order is the first file's if `keep_order` is true, and otherwise a standard one. Returns
+    the reason why each other channel is lost, and how many different orders the files had.
     """
-    good = {
-        file: [n for n in raw.ch_names if n not in raw.info["bads"]] for file, raw in files.items()
+    good_channels = {
+        file: [name for name in raw.ch_names if name not in raw.info["bads"]]
+        for file, raw in raws.items()
     }
-    common = next(iter(good.values()))
-    for file, names in good.items():
+    common = _common_channels(good_channels)
+
+    lost = {}
+    for name in dict.fromkeys(name for raw in raws.values() for name in raw.ch_names):
+        if name not in common:
+            lacking = [file for file, names in good_channels.items() if name not in names]
+            lost[name] = f"missing or marked bad in {listed(lacking, 3)}"
+    orders = {tuple(name for name in names if name in common) for names in good_channels.values()}
+
+    if not keep_order:  # so that no result depends on how the first file was saved
+        common = standard_order(common)
+    with quietly():
+        for raw in raws.values():
+            if raw.ch_names != common:
+                raw.pick(common)
+    return lost, len(orders)
+
+
+def _common_channels(channels_by_file: dict[str, list[str]]) -> list[str]:
+    """Return the channels that all files have, or name the first file that leaves fewer than 2."""
+    common = next(iter(channels_by_file.values()))
+    for file, names in channels_by_file.items():
         shared = [name for name in common if name in names]
         if len(shared) < 2:
             raise ValueError(
@@ -36,62 +64,77 @@ def match_channels(files: Files, keep_order: bool) -> tuple[dict[str, str], int]
                 f"files up to it share {listed(common)}. Remove it, or rename its channels."
             )
         common = shared
-    lost = {}
-    for name in dict.fromkeys(name for raw in files.values() for name in raw.ch_names):
-        if name not in common:
-            lacking = [file for file, names in good.items() if name not in names]
-            lost[name] = f"missing or marked bad in {listed(lacking, 3)}"
-    orders = {tuple(name for name in names if name in common) for names in good.values()}
-    # One fixed order, so that no result depends on how the first file was saved.
-    common = common if keep_order else standard_order(common)
-    with quietly():
-        for raw in files.values():
-            if raw.ch_names != common:
-                raw.pick(common)
-    return lost, len(orders)
+    return common
 
 
-def match_scales(files: Files) -> list[str]:
-    """Mend files that are a power of 1,000 off the others, and name those that are as far off."""
-    sizes = {file: size for file, raw in files.items() if (size := _size(raw, _GLIMPSE))}
-    if not sizes or max(sizes.values()) < _OTHER_SCALE / 10 * min(sizes.values()):
+def match_scales(raws: RawsByFile) -> list[str]:
+    """Rescale the files whose amplitude differs from the others' by about a power of 1,000.
+
+    Their values in `raws` are replaced. Returns notes that name these files, and also those that
+    differ implausibly by any other factor.
+    """
+    amplitudes = {file: _measure_amplitude(raw, _EXCERPT_LENGTH) for file, raw in raws.items()}
+    amplitudes = {file: amplitude for file, amplitude in amplitudes.items() if amplitude}
+    if not amplitudes or max(amplitudes.values()) < _SUSPICIOUS_RATIO * min(amplitudes.values()):
         return []
-    kinds = next(iter(files.values())).get_channel_types()
-    usual = np.median([USUAL_SIZES[kind] for kind in kinds])
-    likeliest = min(sizes.values(), key=lambda size: abs(math.log(size / usual)))
-    norm = np.median([size for size in sizes.values() if abs(math.log10(size / likeliest)) < 1.5])
-    mended, odd = [], []
-    for file, raw in files.items():
-        if abs(math.log(sizes.get(file, norm) / norm)) < math.log(_OTHER_SCALE / 10):
+    ch_types = next(iter(raws.values())).get_channel_types()
+    norm = _normal_amplitude(list(amplitudes.values()), ch_types)
+
+    corrected, implausible = [], []
+    for file, raw in raws.items():
+        if abs(math.log(amplitudes.get(file, norm) / norm)) < math.log(_SUSPICIOUS_RATIO):
             continue
-        excess = math.log10((_size(raw, raw.n_times) or norm) / norm)
-        if abs(excess) >= math.log10(_OTHER_SCALE):
-            power = 3 * round(excess / 3)
-            if abs(excess - power) <= math.log10(1000 / _OTHER_SCALE):
-                files[file] = rescaled(raw, 10.0**-power)
-                mended.append(f"{file} (by {10.0**-power:g})")
-            else:
-                odd.append(f"{file} ({10**excess:.2g} times)")
-    notes = [
-        "These files differ from the others in amplitude by a power of 1,000, as if their unit "
-        f"were wrong, and are multiplied to match: {listed(mended)}.",
-        f"These files have far from the others' amplitude. Check their unit: {listed(odd)}.",
-    ]
-    return [note for note, names in zip(notes, (mended, odd), strict=True) if names]
+        log_ratio = math.log10((_measure_amplitude(raw, raw.n_times) or norm) / norm)
+        if abs(log_ratio) < math.log10(_IMPLAUSIBLE_RATIO):
+            continue
+        exponent = 3 * round(log_ratio / 3)
+        if abs(log_ratio - exponent) <= math.log10(1000 / _IMPLAUSIBLE_RATIO):
+            factor = 10.0**-exponent
+            raws[file] = rescaled(raw, factor)
+            corrected.append(f"{file} (by {factor:g})")
+        else:
+            implausible.append(f"{file} ({10**log_ratio:.2g} times)")
+
+    notes = []
+    if corrected:
+        notes.append(
+            "These files differ from the others in amplitude by a power of 1,000, as if their unit "
+            f"were wrong, and are multiplied to match: {listed(corrected)}."
+        )
+    if implausible:
+        notes.append(
+            "These files have far from the others' amplitude. Check their unit: "
+            f"{listed(implausible)}."
+        )
+    return notes
 
 
-def _size(raw: mne.io.BaseRaw, n_times: int) -> float:
+def _measure_amplitude(raw: mne.io.BaseRaw, n_times: int) -> float:
+    """Return the typical amplitude of `n_times` time points, a third of the way into the signal."""
     start = max(0, (raw.n_times - n_times) // 3)
     with quietly():
-        return typical_size(raw.get_data(start=start, stop=min(raw.n_times, start + n_times)))
+        return typical_amplitude(raw.get_data(start=start, stop=min(raw.n_times, start + n_times)))
 
 
-def match_rates(recordings: list[mne.io.BaseRaw], files: list[str]) -> list[str]:
+def _normal_amplitude(amplitudes: list[float], ch_types: list[str]) -> float:
+    """Return the median amplitude of the files whose unit is most likely right.
+
+    These are the files within 1.5 decades of the one that best fits the type of the channels.
+    """
+    expected = np.median([USUAL_SIZES[ch_type] for ch_type in ch_types])
+    best = min(amplitudes, key=lambda amplitude: abs(math.log(amplitude / expected)))
+    similar = [amplitude for amplitude in amplitudes if abs(math.log10(amplitude / best)) < 1.5]
+    return np.median(similar)
+
+
+def match_sampling_rates(recordings: list[mne.io.BaseRaw], files: list[str]) -> list[str]:
+    """Replace the recordings with ones at the lowest sampling rate among them. Return notes."""
     lowest = min(raw.info["sfreq"] for raw in recordings)
     changed = {}
     for index, (file, raw) in enumerate(zip(files, recordings, strict=True)):
         if not math.isclose(raw.info["sfreq"], lowest, rel_tol=1e-6):
             changed[file] = f"{file} ({raw.info['sfreq']:g} Hz)"
             recordings[index] = resampled(raw, lowest)
-    names = listed(changed.values())
-    return [f"Resampled to the lowest rate, {lowest:g} Hz: {names}."] if changed else []
+    if not changed:
+        return []
+    return [f"Resampled to the lowest rate, {lowest:g} Hz: {listed(changed.values())}."]

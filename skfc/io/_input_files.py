@@ -1,4 +1,7 @@
-"""Every file that a study or a recording is made of, so that none is written over."""
+"""List every file that a study or a recording consists of, so that no output overwrites one.
+
+No signal is read.
+"""
 
 import os
 import re
@@ -8,105 +11,126 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from ._bids._dataset import bids_files
-from ._bids._sidecars import sidecars_of
+from ._bids import bids_files, find_sidecars
 from ._labels_table import read_table
-from ._readers._brainvision import brainvision_header, brainvision_parts
-from ._readers._persyst import persyst_data, persyst_layout
-from ._study import table_of
+from ._readers import (
+    FOLDER_SUFFIXES,
+    find_brainvision_header,
+    find_brainvision_parts,
+    find_persyst_data,
+    find_persyst_layout,
+)
+from ._study import find_table
+
+_BRAINVISION_SUFFIXES = {".vhdr", ".ahdr", ".vmrk", ".amrk", ".eeg", ".dat", ".seg"}
+# For each format, the suffixes of the files that share a recording's stem.
+_SUFFIX_FAMILIES = (
+    _BRAINVISION_SUFFIXES,
+    {".set", ".fdt", ".dat"},  # EEGLAB
+    {".lay", ".dat"},  # Persyst
+    {".cdt", ".dat", ".dap", ".dpa", ".dpo", ".rs3", ".cef", ".ceo"},  # Curry
+    {".data", ".head"},  # Nicolet
+    {".eeg", ".pnt", ".log", ".21e"},  # Nihon Kohden
+    {".cnt", ".evt", ".seg", ".trg"},  # Neuroscan and ANT
+)
+# These belong together in one direction only: a text export does not need a .bin of its name.
+_METADATA_SUFFIXES = {
+    ".bin": {".txt", ".json"},
+    **{suffix: {".info"} for suffix in (".easy", ".csv", ".tsv", ".tab", ".txt", ".asc")},
+}
+# An EEGLAB header may name any data file and is slow to read, so all candidates are listed.
+_SUFFIX_UNDER_ANY_STEM = {".set": ".fdt", ".mat": ".fdt", ".fdt": ".set"}
+_ANY_STEM = "*"
 
 
 def study_files(
     source: Path, label: str = "label", has_events: bool = False, numeric: bool = False
 ) -> dict[Path, str]:
-    """What each file is, in words. Rows count whether or not they are selected or readable."""
-    if (table := table_of(source, label)) is None:
+    """Map each file of a study to a description, such as "a recording".
+
+    All rows count, whether or not they are selected or readable.
+    """
+    table = find_table(source, label)
+    if table is None:
         recordings, tables = bids_files(source)
         return recording_files(recordings) | dict.fromkeys(tables, "a part of the BIDS data set")
-    with warnings.catch_warnings(action="ignore"):  # `read_study` gives them
+    with warnings.catch_warnings(action="ignore"):  # `read_study` gives these warnings
         entries = read_table(table, None if has_events else label, numeric)
     return recording_files(entry.path for entry in entries) | {table: "the study's table"}
 
 
 def recording_files(paths: Iterable[Path]) -> dict[Path, str]:
-    """The recordings with their companion files and BIDS sidecars, and what each is."""
+    """Map the recordings, their companion files and their BIDS sidecars to descriptions."""
     recordings = dict.fromkeys(paths, "a recording")
-    files = {part: f"a part of the recording {path.name}" for path, part in companions(recordings)}
+    files = {
+        companion: f"a part of the recording {path.name}"
+        for path, companion in _find_companions(recordings)
+    }
     for path in filter(os.path.exists, recordings):
-        for sidecars in sidecars_of(path).values():
+        for sidecars in find_sidecars(path).values():
             files |= dict.fromkeys(sidecars, f"a sidecar of {path.name}")
     return files | recordings
 
 
-FOLDER_FORMATS = (".mff", ".ds", ".mefd")
-# The suffixes of one recording's files, which share a stem.
-_FAMILIES = (
-    {".vhdr", ".ahdr", ".vmrk", ".amrk", ".eeg", ".dat", ".seg"},
-    {".set", ".fdt", ".dat"},
-    {".lay", ".dat"},
-    {".cdt", ".dat", ".dap", ".dpa", ".dpo", ".rs3", ".cef", ".ceo"},
-    {".data", ".head"},
-    {".eeg", ".pnt", ".log", ".21e"},
-    {".cnt", ".evt", ".seg", ".trg"},
-)
-# These hold only one way: a text export has no need of a .bin that is named like it.
-_NOTES = {".bin": {".txt", ".json"}}
-_NOTES |= {suffix: {".info"} for suffix in (".easy", ".csv", ".tsv", ".tab", ".txt", ".asc")}
-# EEGLAB's header may name any data file, and takes long to read.
-_ANY_STEM = {".set": ".fdt", ".mat": ".fdt", ".fdt": ".set"}
+def _find_companions(recordings: Iterable[Path]) -> Iterator[tuple[Path, Path]]:
+    """Pair each recording with each of its headers, marker files, data files and further splits.
 
-
-def companions(recordings: Iterable[Path]) -> Iterator[tuple[Path, Path]]:
-    """Each recording with each of its headers, markers, data files and further splits.
-
-    Where a reader has a choice, all candidates are given, with the first recording that has them.
+    Where a reader has a choice of files, all are listed. A file that is found by its name is
+    paired only with the first recording that it fits.
     """
-
-    @cache
-    def listing(folder: Path) -> dict[tuple[str, str], list[Path]]:
-        """A folder's files by stem and suffix; under the stem "*", by suffix alone."""
-        files: dict[tuple[str, str], list[Path]] = {}
-        for path in (folder / name for name in os.listdir(folder)):
-            for stem in (_stem(path), "*"):
-                files.setdefault((stem, _suffix(path)), []).append(path)
-        return files
-
+    index_folder = cache(_index_folder)
     for recording in recordings:
         suffix = _suffix(recording)
-        suffixes = _NOTES.get(suffix, set()).union(*(f for f in _FAMILIES if suffix in f))
-        wanted = [(_stem(recording), other) for other in suffixes | {suffix}]
-        wanted += [("*", _ANY_STEM[suffix])] if suffix in _ANY_STEM else []
-        found: list[Path | None] = []
-        with suppress(OSError, ValueError):  # the reader reports a missing or damaged file
-            if suffixes or suffix in (".fif", *_ANY_STEM):
-                unclaimed = listing(recording.parent)
-                found += [path for key in wanted for path in unclaimed.pop(key, [])]
-            found += _stated(recording)
-        yield from ((recording, path) for path in found if path)
+        companion_suffixes = set(_METADATA_SUFFIXES.get(suffix, ()))
+        for family in _SUFFIX_FAMILIES:
+            if suffix in family:
+                companion_suffixes |= family
+        keys = [(_shared_stem(recording), other) for other in companion_suffixes | {suffix}]
+        if suffix in _SUFFIX_UNDER_ANY_STEM:
+            keys.append((_ANY_STEM, _SUFFIX_UNDER_ANY_STEM[suffix]))
+
+        companions: list[Path | None] = []
+        with suppress(OSError, ValueError):  # the reader will report a missing or damaged file
+            if companion_suffixes or suffix == ".fif" or suffix in _SUFFIX_UNDER_ANY_STEM:
+                unclaimed = index_folder(recording.parent)
+                for key in keys:
+                    companions += unclaimed.pop(key, [])
+            companions += _referenced_files(recording)
+        yield from ((recording, companion) for companion in companions if companion)
+
+
+def _index_folder(folder: Path) -> dict[tuple[str, str], list[Path]]:
+    """Group a folder's files by stem and suffix, and under `_ANY_STEM` by suffix alone."""
+    files: dict[tuple[str, str], list[Path]] = {}
+    for name in os.listdir(folder):
+        path = folder / name
+        for stem in (_shared_stem(path), _ANY_STEM):
+            files.setdefault((stem, _suffix(path)), []).append(path)
+    return files
 
 
 def _suffix(path: Path) -> str:
     return ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 
-def _stem(path: Path) -> str:
-    """What a recording's files share: Curry has a.cdt.dpa, and a long FIF goes on in a-1.fif."""
+def _shared_stem(path: Path) -> str:
+    """Return the stem that all files of a recording share: "a" for a.cdt.dpa and for a-1.fif."""
     stem = path.stem.lower().removesuffix(".cdt")
     return re.sub(r"_split-\d+|(-\d+)?(\.fif)?$", "", stem) if _suffix(path) == ".fif" else stem
 
 
-def _stated(path: Path) -> Iterator[Path | None]:
-    """The files that a header names, whatever they are called, or that a folder format holds."""
+def _referenced_files(path: Path) -> Iterator[Path | None]:
+    """Yield the files that a header names, and the contents of a recording that is a folder."""
     for folder in (path, path.parent):
-        if folder.suffix.lower() in FOLDER_FORMATS and folder.is_dir():
+        if folder.suffix.lower() in FOLDER_SUFFIXES and folder.is_dir():
             yield from (folder, *folder.rglob("*"))
     suffix = path.suffix.lower()
     if suffix in (".vhdr", ".ahdr"):
-        yield from brainvision_parts(path)
+        yield from find_brainvision_parts(path)
     elif suffix == ".lay":
-        yield persyst_data(path)
-    elif suffix in _FAMILIES[0]:
-        if header := brainvision_header(path):
-            yield from (header, *brainvision_parts(header))
+        yield find_persyst_data(path)
+    elif suffix in _BRAINVISION_SUFFIXES:
+        if header := find_brainvision_header(path):
+            yield from (header, *find_brainvision_parts(header))
         if suffix == ".dat":
-            yield persyst_layout(path)
+            yield find_persyst_layout(path)

@@ -1,7 +1,6 @@
-"""The labels table of a study."""
+"""Read the labels table of a study, which lists each file with its label and subject."""
 
 import re
-import unicodedata
 import warnings
 import zipfile
 from contextlib import suppress
@@ -9,57 +8,82 @@ from functools import partial
 from pathlib import Path
 
 from .._checks import listed, naming_file
-from .._inputs import THOUSANDS, folded
+from .._inputs import folded, has_decimal_commas
 from ._encoding import clean_cell
-from ._entries import _HEADERS, Entry, _key, check_spelling, columns_named
-from ._spreadsheet import NO_VALUE, Rows, cell_name, is_error, readings
+from ._entries import (
+    STANDARD_COLUMNS,
+    TIME_COLUMNS,
+    Entry,
+    check_spelling,
+    columns_named,
+    header_key,
+)
+from ._numbers import parse_seconds
+from ._spreadsheet import UNCALCULATED, Rows, cell_address, is_error_value, read_candidate_tables
 
-_TIMES = ("tmin", "tmax")
+_MAX_HEADER_ROW = 50  # the header is looked for in so many rows
+_N_TRIED_NAMES = 30  # so many cells are tried as file names, to choose a code page
 
 
 def read_table(table: Path, label: str | None = "label", numeric: bool = False) -> list[Entry]:
-    """The table's rows. Every cell stays text, so that subject 007 is not subject 7.
+    """Read and check a labels table. All cells stay text, so that subject 007 is not subject 7.
 
-    `label` names the column of labels. With None there need be none, and each label is "".
+    `label` names the column of labels. If it is None, no such column is needed and each label is
+    "". `numeric` says that the labels will be read as numbers, so their spelling does not matter.
     """
     if not table.is_file():
         raise FileNotFoundError(f"{table}: there is no such table.")
     with naming_file(table):
-        rows, header = _find_header(table, label)
-        used = _used_columns(header, label)
-        rows = [(n, row) for n, row in rows if any(row) and row != header and not _is_comment(row)]
+        header, rows = _find_header(table, label)
+        columns = _find_standard_columns(header, label)
+        rows = [
+            (line, _pad_row(line, row, len(header)))
+            for line, row in rows
+            if any(row) and row != header and not _is_comment(row)
+        ]
         if not rows:
             raise ValueError("it lists no recordings.")
-        rows = [(line, _as_wide_as(header, line, row)) for line, row in rows]
-        _blank_errors(table, rows, header, used)
-        times = [row[used[name]] for _, row in rows for name in _TIMES if name in used]
-        commas = any("," in time and not THOUSANDS.fullmatch(time) for time in times)
-        entries = [_entry(table.parent, line, row, header, used, commas) for line, row in rows]
+        _blank_error_values(table, rows, header, columns)
+
+        time_columns = [columns[name] for name in TIME_COLUMNS if name in columns]
+        decimal_commas = has_decimal_commas(row[k] for _, row in rows for k in time_columns)
+        entries = [
+            _make_entry(table.parent, line, row, header, columns, decimal_commas)
+            for line, row in rows
+        ]
         check_spelling(entries, numeric)
     return entries
 
 
-def _find_header(table: Path, label: str | None) -> tuple[Rows, list[str]]:
-    """The header, and the rows below it."""
-    with_file = [
-        (rows[index + 1 :], header)
-        for rows in readings(table, partial(_files_found, table))
-        for index, (_, header) in enumerate(rows[:50])
-        if columns_named("file", header) and not any(header == row for _, row in rows[:index])
+def _find_header(table: Path, label: str | None) -> tuple[list[str], Rows]:
+    """Find the one row that names a column of files and one of labels.
+
+    Returns that row and the rows below it.
+    """
+    with_files = _tables_with_file_column(table)
+    candidates = [
+        (header, rows)
+        for header, rows in with_files
+        if label is None or columns_named(label, header)
     ]
-    found = [pair for pair in with_file if label is None or columns_named(label, pair[1])]
-    # A lone "file" may be a title, and it heads a table whatever the separator.
-    wide = [pair for pair in found if sum(map(bool, pair[1])) > 1]
-    found = wide or (found if zipfile.is_zipfile(table) else found[:1])
+    # A lone "file" may be a title, so a header with several names is preferred.
+    with_several_names = [
+        (header, rows) for header, rows in candidates if sum(map(bool, header)) > 1
+    ]
+    if with_several_names:
+        candidates = with_several_names
+    elif not zipfile.is_zipfile(table):
+        candidates = candidates[:1]  # a single column reads the same under every separator
+    if len(candidates) == 1:
+        return candidates[0]
+
     wanted = "the column 'file'" if label is None else f"the columns 'file' and {label!r}"
-    if len(found) > 1:
+    if candidates:
         raise ValueError(f"several sheets or rows head a table with {wanted}. Keep one.")
-    if found:
-        return found[0]
-    if with_file:
-        header = max((header for _, header in with_file), key=len)
+    if with_files:
+        widest = max((header for header, _ in with_files), key=len)
         raise ValueError(
-            f"no header row has {wanted}. The columns are {listed(filter(None, header), 30)}. "
+            f"no header row has {wanted}. The columns are {listed(filter(None, widest), 30)}. "
             "Name that of the labels with label=... (--label)."
         )
     raise ValueError(
@@ -68,47 +92,71 @@ def _find_header(table: Path, label: str | None) -> tuple[Rows, list[str]]:
     )
 
 
-def _used_columns(header: list[str], label: str | None) -> dict[str, int]:
-    used: dict[str, int] = {}
-    for role in _HEADERS:
+def _tables_with_file_column(table: Path) -> list[tuple[list[str], Rows]]:
+    """Return each row that names a column of files, with the rows below it."""
+    tables = []
+    for rows in read_candidate_tables(table, partial(_count_existing_files, table)):
+        for index, (_, header) in enumerate(rows[:_MAX_HEADER_ROW]):
+            is_repeated = any(header == earlier for _, earlier in rows[:index])
+            if columns_named("file", header) and not is_repeated:
+                tables.append((header, rows[index + 1 :]))
+    return tables
+
+
+def _find_standard_columns(header: list[str], label: str | None) -> dict[str, int]:
+    """Map "file", "label", "subject", "tmin" and "tmax" to their columns, where they have one."""
+    columns: dict[str, int] = {}
+    for role in STANDARD_COLUMNS:
         name = label if role == "label" else role
-        found = [] if name is None else columns_named(name, header)
-        if role == "subject" and len(found) > 1:  # the labels may be in a column "patient"
-            found = [index for index in found if index != used.get("label")]
-        elif role == "subject" and found == [used.get("label")]:
-            found = [index for index in found if not _key(header[index]).startswith("patient")]
-        if len(found) > 1:
+        matches = [] if name is None else columns_named(name, header)
+        if role == "subject":
+            # A column "patient" may hold the labels (yes or no), and then it names no subjects.
+            label_column = columns.get("label")
+            if len(matches) > 1:
+                matches = [index for index in matches if index != label_column]
+            elif matches == [label_column] and header_key(header[matches[0]]).startswith("patient"):
+                matches = []
+        if len(matches) > 1:
             raise ValueError(f"several columns could be {name!r}. Rename all but one.")
-        if found:
-            used[role] = found[0]
-    return used
+        if matches:
+            columns[role] = matches[0]
+    return columns
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith("#") and not any(row[1:]) and not is_error(row[0])
+    return row[0].startswith("#") and not any(row[1:]) and not is_error_value(row[0])
 
 
-def _as_wide_as(header: list[str], line: int, row: list[str]) -> list[str]:
-    if any(row[len(header) :]):
+def _pad_row(line: int, row: list[str], width: int) -> list[str]:
+    """Add or remove blank cells at the end of a row, so that it is as wide as the header."""
+    if any(row[width:]):
         raise ValueError(
             f"line {line} has more cells than the header. Quote cells that contain the separator."
         )
-    return (row + [""] * len(header))[: len(header)]
+    return (row + [""] * width)[:width]
 
 
-def _blank_errors(table: Path, rows: Rows, header: list[str], used: dict[str, int]) -> None:
+def _blank_error_values(
+    table: Path, rows: Rows, header: list[str], columns: dict[str, int]
+) -> None:
+    """Blank values such as #N/A in place, with a warning. In a standard column they are errors."""
     blanked = []
     for line, row in rows:
-        for index in [index for index, cell in enumerate(row) if is_error(cell)]:
-            place = cell_name(line, index)
-            if index in used.values():
-                fault = (
-                    "a formula without a stored value. Open the workbook in Excel and save it"
-                    if row[index] == NO_VALUE
-                    else f"the error {row[index]}. Mend it or remove the row"
+        for index, cell in enumerate(row):
+            if not is_error_value(cell):
+                continue
+            address = cell_address(line, index)
+            if index in columns.values():
+                if cell == UNCALCULATED:
+                    problem = (
+                        "a formula without a stored value. Open the workbook in Excel and save it"
+                    )
+                else:
+                    problem = f"the error {cell}. Correct it or remove the row"
+                raise ValueError(
+                    f"cell {address} (line {line}, {header[index]!r}) holds {problem}."
                 )
-                raise ValueError(f"cell {place} (line {line}, {header[index]!r}) holds {fault}.")
-            blanked.append(place)
+            blanked.append(address)
             row[index] = ""
     if blanked:
         warnings.warn(
@@ -118,54 +166,53 @@ def _blank_errors(table: Path, rows: Rows, header: list[str], used: dict[str, in
         )
 
 
-def _entry(
-    folder: Path, line: int, row: list[str], header: list[str], used: dict[str, int], commas: bool
+def _make_entry(
+    folder: Path,
+    line: int,
+    row: list[str],
+    header: list[str],
+    columns: dict[str, int],
+    decimal_commas: bool,
 ) -> Entry:
-    cells = {role: row[index] for role, index in used.items()}
+    cells = {role: row[index] for role, index in columns.items()}
     for role, cell in cells.items():
-        if not cell and role not in _TIMES:
+        if not cell and role not in TIME_COLUMNS:
             raise ValueError(f"line {line} has no {role}. Fill it in or remove the row.")
-    tmin, tmax = (_seconds(cells.get(name, ""), f"line {line}: {name}", commas) for name in _TIMES)
+    tmin = parse_seconds(cells.get("tmin", ""), f"line {line}: tmin", decimal_commas)
+    tmax = parse_seconds(cells.get("tmax", ""), f"line {line}: tmax", decimal_commas)
     if tmin is not None and tmax is not None and tmax <= tmin:
         raise ValueError(f"line {line}: tmax ({tmax:g}) must be later than tmin ({tmin:g}).")
-    path = _locate(folder, cells["file"])
-    named = tuple((name, cell) for name, cell in zip(header, row, strict=True) if name)
-    return Entry(line, path, cells.get("label", ""), cells.get("subject"), tmin, tmax, named)
+    return Entry(
+        line=line,
+        path=_locate_file(folder, cells["file"]),
+        label=cells.get("label", ""),
+        subject=cells.get("subject"),
+        tmin=tmin,
+        tmax=tmax,
+        cells=tuple((name, cell) for name, cell in zip(header, row, strict=True) if name),
+    )
 
 
-def _seconds(cell: str, place: str, decimal_commas: bool) -> float | None:
-    if not cell:
-        return None
-    if THOUSANDS.fullmatch(cell) and not decimal_commas:
-        raise ValueError(
-            f"{place} is {cell!r}, whose comma could mark decimals or thousands. Write "
-            f"{cell.replace(',', '.')} or {cell.replace(',', '')}."
-        )
-    number = unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\u2212", "-")
-    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d\d?)?", number):
-        raise ValueError(f"{place} is {cell!r}, which is no number of seconds.")
-    return float(number)
-
-
-def _files_found(table: Path, codec: str) -> int:
-    """How many of the table's first names beyond ASCII are files, if it is in this code page."""
+def _count_existing_files(table: Path, codec: str) -> int:
+    """Count how many of the first non-ASCII cells name a file, if the table has this encoding."""
     cells = re.split(r'[\r\n\t,;|"]', table.read_bytes().decode(codec, "replace"))
-    found = 0
-    for name in [*dict.fromkeys(cell for cell in cells if not cell.isascii())][:30]:
+    names = list(dict.fromkeys(cell for cell in cells if not cell.isascii()))
+    n_existing = 0
+    for name in names[:_N_TRIED_NAMES]:
         with suppress(OSError):  # a remark may be too long for a file's name
-            found += _locate(table.parent, clean_cell(name) or "?").exists()
-    return found
+            n_existing += _locate_file(table.parent, clean_cell(name) or "?").exists()
+    return n_existing
 
 
-def _locate(folder: Path, written: str) -> Path:
-    """The path as written, else as Windows or macOS would match it."""
-    path = folder / written
-    if path.exists():
-        return path
+def _locate_file(folder: Path, written: str) -> Path:
+    """Return the path as it is written if it exists, or else as Windows or macOS would find it."""
+    if (folder / written).exists():
+        return folder / written
     path = folder
     for part in Path(written.replace("\\", "/")).parts:
         if path.is_dir() and not (path / part).exists():
-            alike = [child.name for child in path.iterdir() if folded(child.name) == folded(part)]
-            part = alike[0] if len(alike) == 1 else part
+            matches = [child.name for child in path.iterdir() if folded(child.name) == folded(part)]
+            if len(matches) == 1:
+                part = matches[0]
         path = path / part
     return path

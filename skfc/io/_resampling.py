@@ -1,4 +1,4 @@
-"""Another rate, with nothing smeared across a join, a bad span or flat padding."""
+"""Resample a recording without filtering across discontinuities, bad spans or flat padding."""
 
 from functools import partial
 from itertools import pairwise
@@ -9,51 +9,66 @@ import numpy as np
 from .._inputs import bad_times, dead_stretches, is_constant
 from .._types import Array
 from .._warnings import quietly
-from ._deferred import DeferredRaw, deferred
+from ._deferred import DeferredRaw, get_loader, make_deferred
 
-_LEAST_FILTERED, _SHORT = 8, 1024  # time points
-
-
-def resample_spans(raw: mne.io.BaseRaw, sfreq: float) -> Array:
-    """The whole signal at `sfreq`, each stretch between marks on its own."""
-    with quietly():
-        signal, old = raw.get_data(), raw.info["sfreq"]
-    # In seconds, so that the ends fall where the annotations put them at either rate.
-    marks = [*np.ravel(bad_times(raw, raw.ch_names)), *np.ravel(dead_stretches(signal, old)) / old]
-    edges = np.unique(np.clip([0, *marks, np.inf], 0, raw.n_times / old))
-    result = np.empty((len(signal), round(raw.n_times * sfreq / old)))
-    ends = [round(edge * sfreq) for edge in edges[:-1]] + [result.shape[1]]
-    for (start, stop), (first, last) in zip(pairwise(edges), pairwise(ends), strict=True):
-        if first < last:
-            at = min(round(start * old), raw.n_times - 1)
-            stretch = signal[:, at : max(at + 1, round(stop * old))]
-            result[:, first:last] = _resampled(stretch, old, sfreq, last - first)
-    return result
-
-
-def _resampled(stretch: Array, old: float, new: float, n_times: int) -> Array:
-    if min(n_times, stretch.shape[1]) >= _LEAST_FILTERED:
-        # An offset would ring in a short stretch, and a constant channel must stay constant.
-        level = stretch[:, :1] * (is_constant(stretch)[:, np.newaxis] | (stretch.shape[1] < _SHORT))
-        with quietly():
-            stretch = level + mne.filter.resample(stretch - level, new, old, npad="auto")
-        old = new
-    nearest = np.round(np.arange(n_times) * old / new).astype(int)
-    return stretch[:, np.minimum(nearest, stretch.shape[1] - 1)]
+_MIN_FILTERED_LENGTH = 8  # time points; a shorter stretch gets its nearest samples, unfiltered
+_SHORT_LENGTH = 1024  # time points; an offset would ring through a stretch shorter than this
 
 
 def resampled(raw: mne.io.BaseRaw, sfreq: float) -> DeferredRaw:
-    return deferred(raw, partial(resample_spans, raw, sfreq), raw.filenames[0], sfreq)
+    """Return a Raw that resamples `raw` to `sfreq` whenever it is read."""
+    return make_deferred(raw, partial(resample_spans, raw, sfreq), raw.filenames[0], sfreq)
 
 
 def before_resampling(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """The Raw at its file's rate that `resampled` made this one from, unless it was cut since."""
-    load = raw._raw_extras[0]["load"] if isinstance(raw, DeferredRaw) else None
-    if isinstance(load, partial) and load.func is resample_spans:
-        own, sfreq = load.args
-        if (own.ch_names, round(own.n_times * sfreq / own.info["sfreq"])) == (
-            raw.ch_names,
-            raw.n_times,
-        ):
-            return own
-    return raw
+    """Return the Raw from which `resampled` made this one.
+
+    If `raw` was not resampled, or has been cropped or has lost channels since, it is returned.
+    """
+    load = get_loader(raw)
+    if not (isinstance(load, partial) and load.func is resample_spans):
+        return raw
+    original, sfreq = load.args
+    n_times = round(original.n_times * sfreq / original.info["sfreq"])
+    is_whole = raw.ch_names == original.ch_names and raw.n_times == n_times
+    return original if is_whole else raw
+
+
+def resample_spans(raw: mne.io.BaseRaw, sfreq: float) -> Array:
+    """Return the whole signal at `sfreq`, of shape (n_channels, n_times).
+
+    The signal is cut at both ends of each bad or flat span, and each stretch is resampled
+    separately.
+    """
+    with quietly():
+        signal = raw.get_data()
+    old_sfreq = raw.info["sfreq"]
+
+    # The edges are in seconds, so that they agree with the annotations at both sampling rates.
+    bad_edges = np.ravel(bad_times(raw, raw.ch_names))
+    flat_edges = np.ravel(dead_stretches(signal, old_sfreq)) / old_sfreq
+    edges = np.unique(np.clip([0, *bad_edges, *flat_edges, np.inf], 0, raw.n_times / old_sfreq))
+
+    n_times = round(raw.n_times * sfreq / old_sfreq)
+    new_edges = [round(edge * sfreq) for edge in edges[:-1]] + [n_times]
+    result = np.empty((len(signal), n_times))
+    for (tmin, tmax), (start, stop) in zip(pairwise(edges), pairwise(new_edges), strict=True):
+        if start < stop:
+            old_start = min(round(tmin * old_sfreq), raw.n_times - 1)
+            old_stop = max(old_start + 1, round(tmax * old_sfreq))
+            stretch = signal[:, old_start:old_stop]
+            result[:, start:stop] = _resample_stretch(stretch, old_sfreq, sfreq, stop - start)
+    return result
+
+
+def _resample_stretch(stretch: Array, sfreq: float, new_sfreq: float, n_times: int) -> Array:
+    """Resample one continuous stretch to exactly `n_times` time points."""
+    if min(n_times, stretch.shape[1]) >= _MIN_FILTERED_LENGTH:
+        # An offset would ring in a short stretch, and a constant channel must stay constant.
+        needs_centring = is_constant(stretch)[:, np.newaxis] | (stretch.shape[1] < _SHORT_LENGTH)
+        offset = stretch[:, :1] * needs_centring
+        with quietly():
+            stretch = offset + mne.filter.resample(stretch - offset, new_sfreq, sfreq, npad="auto")
+        sfreq = new_sfreq
+    nearest = np.round(np.arange(n_times) * sfreq / new_sfreq).astype(int)
+    return stretch[:, np.minimum(nearest, stretch.shape[1] - 1)]

@@ -1,4 +1,4 @@
-"""A labels table or a BIDS data set to recordings that match in channels and rate."""
+"""Open the recordings of a labels table or a BIDS data set as a `Study`."""
 
 import warnings
 from collections import Counter
@@ -14,23 +14,26 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_number
+from .._mne_private import load_without_copy
 from .._parallel import progress_bar
 from .._types import Array
 from .._warnings import quietly
-from ._bids._dataset import bids_entries, is_bids_root
-from ._cropping import Row, bounds, by_events, cropped
-from ._deferred import Spilled, deferred, stamp
+from ._bids import bids_entries, is_bids_root
+from ._cropping import Row, crop_to_entry, sample_range, split_by_events
+from ._deferred import DiskCachedSignal, attach_fingerprint, make_deferred
 from ._entries import (
     Entry,
-    check_repeats,
+    check_duplicates,
+    extra_columns,
     find_column,
-    label_numbers,
-    other_columns,
+    parse_numeric_labels,
     select_entries,
 )
-from ._harmonize import match_channels, match_rates, match_scales
+from ._harmonize import match_channels, match_sampling_rates, match_scales
 from ._labels_table import read_table
 from ._recording import Origin, open_recording, open_with_origin
+
+_MAX_LISTED_ERRORS = 10
 
 
 @dataclass(repr=False, eq=False)
@@ -40,18 +43,52 @@ class Study:
     Attributes
     ----------
     recordings : list of mne.io.Raw
-        Alike in channels and rate. Signals stay on disk until read.
-    labels, subjects : array of str
-        Labels are floats if they were read as numeric.
+        The recordings, all with the same channels and sampling rate. Their signals stay on disk
+        until they are read.
+    labels : ndarray of shape (n_recordings,)
+        The label of each recording: a string, or a float if the labels were read as numeric.
+    subjects : ndarray of str of shape (n_recordings,)
+        The subject of each recording. Pass it as ``groups`` for subject-wise cross-validation.
     files : list of str
-        Relative to the table.
-    table : DataFrame
-        One row a recording: "file", "label", "subject" and every other column. Those that hold
-        only numbers are numeric, unless they may be names: 007, or 1.1 beside 1.10.
-    channels_left_out, recordings_left_out : dict
-        The reason, by channel and by file.
+        The file of each recording, relative to the table or to the root of the BIDS data set.
+    channels_left_out : dict of str to str
+        The reason why each channel was left out.
+    recordings_left_out : dict of str to str
+        The reason why each unreadable file was left out.
     notes : list of str
-        All that was left out or changed, in words.
+        Sentences that describe all that was left out or changed.
+    table : pandas.DataFrame
+        One row for each recording, with the columns "file", "label" and "subject", and all other
+        columns of the labels table. A column that holds only numbers is numeric, unless the
+        numbers may be names, as are 007, or 1.1 beside 1.10.
+    channels : list of str
+        The names of the channels.
+    sfreq : float
+        The sampling rate in Hz.
+
+    See Also
+    --------
+    read_study : Open a study from a labels table or a BIDS data set.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> from skfc.io import Study
+    >>> info = mne.create_info(["C3", "C4"], sfreq=100, ch_types="eeg")
+    >>> signals = np.random.default_rng(0).normal(0, 2e-5, size=(2, 2, 500))
+    >>> study = Study(
+    ...     recordings=[mne.io.RawArray(signal, info, verbose=False) for signal in signals],
+    ...     labels=np.array(["rest", "task"]),
+    ...     subjects=np.array(["s1", "s1"]),
+    ...     files=["rest.edf", "task.edf"],
+    ... )
+    >>> study
+    2 recordings (1 rest, 1 task) of 1 subject, 2 channels at 100 Hz
+    >>> study.table
+           file label subject
+    0  rest.edf  rest      s1
+    1  task.edf  task      s1
     """
 
     recordings: list[mne.io.BaseRaw]
@@ -61,33 +98,42 @@ class Study:
     channels_left_out: dict[str, str] = field(default_factory=dict)
     recordings_left_out: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    _columns: pd.DataFrame | None = None
+    _columns: pd.DataFrame | None = None  # the columns of `table` after the first three
     _origins: list[Origin] | None = None
-    _label_column: str | None = None  # the header that the labels were read from
+    _label_column: str | None = None  # the header of the column that the labels were read from
 
     @cached_property
     def table(self) -> pd.DataFrame:
+        """The file, label, subject and other columns of each recording."""
         table = pd.DataFrame({"file": self.files, "label": self.labels, "subject": self.subjects})
         return table if self._columns is None else table.join(self._columns)
 
     @property
     def channels(self) -> list[str]:
+        """The names of the channels, which all recordings share."""
         return list(self.recordings[0].ch_names)
 
     @property
     def sfreq(self) -> float:
+        """The sampling rate in Hz, which all recordings share."""
         return float(self.recordings[0].info["sfreq"])
 
     def __repr__(self) -> str:
-        classes = ", ".join(f"{n} {label}" for label, n in sorted(Counter(self.labels).items()))
         if np.asarray(self.labels).dtype.kind == "f":
-            classes = f"{min(self.labels):g} to {max(self.labels):g}"
+            labels = f"{min(self.labels):g} to {max(self.labels):g}"
+        else:
+            counts = sorted(Counter(self.labels).items())
+            labels = ", ".join(f"{count} {label}" for label, count in counts)
         n_subjects = len(set(self.subjects))
+        subjects = "1 subject" if n_subjects == 1 else f"{n_subjects} subjects"
         return (
-            f"{len(self.recordings)} recordings ({classes}) of {n_subjects} "
-            f"subject{'s' * (n_subjects != 1)}, "
+            f"{len(self.recordings)} recordings ({labels}) of {subjects}, "
             f"{len(self.channels)} channels at {self.sfreq:g} Hz"
         )
+
+
+class MissingFileError(FileNotFoundError, ValueError):
+    """A table lists a file that does not exist, which is also an error in the table."""
 
 
 def read_study(
@@ -103,63 +149,115 @@ def read_study(
     skip_unreadable: bool = False,
     table: str | PathLike[str] | None = None,
 ) -> Study:
-    """Open the recordings of a table or a BIDS data set, on their common channels and lowest rate.
+    """Open the recordings of a labels table or a BIDS data set.
+
+    Each file is read as in `read_recording`, and the files are then made comparable. Only the
+    channels that are present and good in every file are kept. All recordings are resampled to the
+    lowest sampling rate among them. A file whose amplitude differs from the others' by a power of
+    1,000 is taken to have a wrong unit, and is rescaled. Each such change gives a warning, and is
+    listed in the study's ``notes``.
 
     Parameters
     ----------
-    path : path
-        A BIDS root, or a table in text or .xlsx with the columns "file" (relative to the table),
-        "label" and, optionally, "subject", "tmin" and "tmax". A folder stands for its labels.csv.
-    label : str
-        The column that holds the labels. In BIDS, one of participants.tsv, "task" or "session".
-    numeric : bool
-        Read the labels as numbers, for regression. Decimal commas work.
-    events : sequence of str, optional
-        Make a row of each annotation, epoch or trigger with one of these names, labelled by it.
-    select : dict, optional
-        Keep the rows whose columns have these values, as in {"task": "rest", "run": [1, 2]}.
-    sfreq, channels
-        As in `read_recording`.
-    duration : float, optional
-        Keep only the first seconds of each recording.
-    skip_unreadable : bool
-        Leave out and list missing or damaged files, which are otherwise an error.
-    table : path, optional
-        Another name for `path`.
+    path : str or path-like, default=None
+        The root of a BIDS data set, or a labels table as text or .xlsx. The table has the columns
+        "file" (relative to the table) and "label". Its optional columns are "subject", and "tmin"
+        and "tmax", which select a part of a file in seconds. Any other folder stands for the
+        labels.csv in it.
+    label : str, default="label"
+        The column that holds the labels. In BIDS, this is "task", "session", or a column of the
+        participants, sessions or scans tables.
+    numeric : bool, default=False
+        Whether to read the labels as numbers, for regression. Decimal commas are accepted.
+    events : sequence of str or int, default=None
+        If given, each annotation, epoch or trigger with one of these names becomes one recording
+        of the study, and is labelled by that name. It cannot be combined with `label` or `numeric`.
+    select : dict, default=None
+        Keep only the rows whose columns have these values, as in
+        ``{"task": "rest", "run": [1, 2]}``.
+    sfreq : float, default=None
+        The sampling rate in Hz of text and plain arrays that do not state one.
+    channels : sequence of str, default=None
+        The channels to keep, in this order and in any spelling. If None, they are chosen as in
+        `read_recording` and put in a standard order.
+    duration : float, default=None
+        If given, only the first `duration` seconds of each recording are kept.
+    skip_unreadable : bool, default=False
+        Whether to leave out and list missing or damaged files, which otherwise raise an error.
+    table : str or path-like, default=None
+        Another name for `path`. Pass exactly one of the two.
+
+    Returns
+    -------
+    study : Study
+        The recordings with their labels and subjects. The signals stay on disk until they are
+        read.
+
+    See Also
+    --------
+    read_recording : Read a single file.
+    Study : The recordings, labels and subjects of a study.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> from skfc import read_study
+    >>> rng = np.random.default_rng(0)
+    >>> rows = ["file,label,subject", "a.txt,rest,s1", "b.txt,task,s1"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     for file in ["a.txt", "b.txt"]:
+    ...         np.savetxt(Path(folder, file), rng.normal(0, 20, (500, 3)), header="C3 Cz C4")
+    ...     _ = Path(folder, "labels.csv").write_text("\\n".join(rows))
+    ...     study = read_study(folder, sfreq=250)
+    >>> study
+    2 recordings (1 rest, 1 task) of 1 subject, 3 channels at 250 Hz
     """
     if (path is None) == (table is None):
         raise TypeError("read_study takes one path: of a table, or of a BIDS data set.")
     source = Path(path or table or "")
     if duration is not None:
         check_number("duration", duration)
-    names = None if events is None else _event_names(events, label)
-    column = None if names else label
-    if (listing := table_of(source, label)) is None:
-        (entries, notes), folder = bids_entries(source, column, select, numeric), source
+    event_names = None if events is None else _check_events(events, label)
+    label_column = None if event_names else label
+
+    table_path = find_table(source, label)
+    if table_path is None:
+        entries, notes = bids_entries(source, label_column, select, numeric)
+        folder = source
     else:
-        entries = select_entries(read_table(listing, column, numeric), select)
-        notes, folder = check_repeats(listing, entries), listing.parent
-    if numeric:  # now, so that a slip is named before any long work
-        if names:
+        entries = select_entries(read_table(table_path, label_column, numeric), select)
+        notes = check_duplicates(table_path, entries)
+        folder = table_path.parent
+    if numeric:  # before the files are opened, so that a typing error is reported at once
+        if event_names:
             raise ValueError("Events label their rows by name, so they give no numeric target.")
-        numbers = label_numbers(entries, source)
-    study = open_study(entries, folder, sfreq, channels, duration, skip_unreadable, listing, names)
+        numbers = parse_numeric_labels(entries, source)
+
+    study = open_study(
+        entries, folder, sfreq, channels, duration, skip_unreadable, table_path, event_names
+    )
     study.notes += notes
-    if column is not None:
-        study._label_column = find_column(entries, column, "take labels from")
+    if label_column is not None:
+        study._label_column = find_column(entries, label_column, "take labels from")
     if numeric:
         study.labels = np.array([numbers[text] for text in study.labels])
     return study
 
 
-def table_of(source: Path, label: str) -> Path | None:
-    """The labels table that a path stands for; None if it is read as a BIDS data set."""
+def find_table(source: Path, label: str) -> Path | None:
+    """Return the labels table that a path stands for, or None if it is read as a BIDS data set.
+
+    A labels.csv in the root of a BIDS data set is used unless another `label` column is asked for.
+    """
     if is_bids_root(source) and not (label == "label" and (source / "labels.csv").exists()):
         return None
     return source / "labels.csv" if source.is_dir() else source
 
 
-def _event_names(events: Sequence[str | int], label: str) -> list[str]:
+def _check_events(events: Sequence[str | int], label: str) -> list[str]:
+    """Validate the `events` argument, and return its distinct names."""
     if label != "label":
         raise ValueError("Events are the labels of their rows. Pass events or label, not both.")
     if not len(events):
@@ -177,110 +275,139 @@ def open_study(
     table: Path | None = None,
     events: Sequence[str] | None = None,
 ) -> Study:
+    """Open the files of the entries, match them to each other, and crop them to the study's rows.
+
+    File names are reported relative to `folder`, and error messages name the `table`. The other
+    parameters are those of `read_study`.
+    """
     triggers = any(name.isdecimal() for name in events or ())
-    raws, origins, unused, faults = _open_files(entries, sfreq, channels, triggers)
-    if faults and not (skip_unreadable and raws):
-        raise _all_faults(faults, table)
-    reason = "not EEG" if channels is None else "not asked for"
-    unread = {
-        _relative(entry.path, folder): str(error).removeprefix(f"{entry.path}: ")
-        for entry, error in faults.items()
+    opened = _open_files(entries, sfreq, channels, triggers)
+    if opened.errors and not (skip_unreadable and opened.raws):
+        raise _combine_errors(opened.errors, table)
+    unreadable = {
+        _relative_name(entry.path, folder): str(error).removeprefix(f"{entry.path}: ")
+        for entry, error in opened.errors.items()
     }
+
+    # Both lists end up in `Study.notes`, but only the changes also give warnings.
     notes = []
+    changes = [f"Left out {file}: {reason}" for file, reason in unreadable.items()]
     if entries[0].subject is None:
         notes.append("The table has no subject column, so each file is its own subject.")
-    if unused:
-        notes.append(f"Channels left out, {reason}: {', '.join(unused)}.")
-    changes = [f"Left out {file}: {why}" for file, why in unread.items()]
+    unused_reason = "not EEG" if channels is None else "not asked for"
+    if opened.unused_channels:
+        notes.append(f"Channels left out, {unused_reason}: {', '.join(opened.unused_channels)}.")
 
-    rows: list[Row] = [(entry, raws[entry.path]) for entry in entries if entry.path in raws]
+    rows = [Row(entry, opened.raws[entry.path]) for entry in entries if entry.path in opened.raws]
     if events:
-        rows, remarks = by_events(rows, events)
-        changes += remarks
-    files = [_relative(entry.path, folder) for entry, _ in rows]
-    whole = {file: raw for file, (_, raw) in zip(files, rows, strict=True)}
-    lost, n_orders = match_channels(whole, keep_order=channels is not None)
+        rows, event_notes = split_by_events(rows, events)
+        changes += event_notes
+    entries = [row.entry for row in rows]
+    files = [_relative_name(entry.path, folder) for entry in entries]
+
+    # Channels and scales are matched once for each file, however many rows it has.
+    raws = {file: row.raw for file, row in zip(files, rows, strict=True)}
+    lost_channels, n_orders = match_channels(raws, keep_order=channels is not None)
     if n_orders > 1:
         notes.append(f"The files have {n_orders} channel orders; matched by name.")
-    changes += [f"Channel {name} is left out: {why}." for name, why in lost.items()]
-    changes += match_scales(whole)
-    before = [
-        _row_origin(origins[entry.path], entry, raw, is_rescaled=whole[file] is not raw)
-        for file, (entry, raw) in zip(files, rows, strict=True)
+    changes += [f"Channel {name} is left out: {reason}." for name, reason in lost_channels.items()]
+    changes += match_scales(raws)
+    origins = [
+        _row_origin(opened.origins[row.entry.path], row, is_rescaled=raws[file] is not row.raw)
+        for file, row in zip(files, rows, strict=True)
     ]
-    entries, n_parts = [entry for entry, _ in rows], Counter(files)
+
+    n_rows_by_file = Counter(files)
     recordings = [
-        cropped(entry, whole[file], duration, copy=n_parts[file] > 1)
+        crop_to_entry(raws[file], entry, duration, copy=n_rows_by_file[file] > 1)
         for entry, file in zip(entries, files, strict=True)
     ]
-    changes += match_rates(recordings, files)
+    changes += match_sampling_rates(recordings, files)
     for raw in recordings:
-        stamp(raw)
+        attach_fingerprint(raw)
     for change in changes:
         warnings.warn(change, stacklevel=3)
 
-    labels = np.array([entry.label for entry in entries])
-    subjects = np.array([e.subject or file for e, file in zip(entries, files, strict=True)])
-    left_out = dict.fromkeys(unused, reason) | lost
-    columns = _without_own(other_columns(entries), entries)
-    notes += changes
-    return Study(recordings, labels, subjects, files, left_out, unread, notes, columns, before)
+    subjects = [entry.subject or file for entry, file in zip(entries, files, strict=True)]
+    return Study(
+        recordings=recordings,
+        labels=np.array([entry.label for entry in entries]),
+        subjects=np.array(subjects),
+        files=files,
+        channels_left_out=dict.fromkeys(opened.unused_channels, unused_reason) | lost_channels,
+        recordings_left_out=unreadable,
+        notes=notes + changes,
+        _columns=extra_columns(entries),
+        _origins=origins,
+    )
 
 
-def _row_origin(origin: Origin, entry: Entry, raw: mne.io.BaseRaw, is_rescaled: bool) -> Origin:
-    start, stop = bounds(entry, raw)
-    unit = "off by a power of 1,000" if is_rescaled else origin.unit
-    return origin._replace(seconds=(stop - start) / origin.sfreq, unit=unit)
+@dataclass
+class _OpenedFiles:
+    """The outcome of opening a study's files."""
 
-
-def _without_own(columns: pd.DataFrame, entries: list[Entry]) -> pd.DataFrame:
-    """A column "label" that is not the study's label keeps its values under another name."""
-    if any(dict(entry.cells).get("label", entry.label) != entry.label for entry in entries):
-        columns = columns.rename(columns={"label": "table_label"})
-    return columns.drop(columns=["file", "label", "subject"], errors="ignore")
+    raws: dict[Path, mne.io.BaseRaw] = field(default_factory=dict)
+    origins: dict[Path, Origin] = field(default_factory=dict)
+    unused_channels: list[str] = field(default_factory=list)  # left out of at least one file
+    errors: dict[Entry, Exception] = field(default_factory=dict)
 
 
 def _open_files(
     entries: list[Entry], sfreq: float | None, channels: Sequence[str] | None, triggers: bool
-) -> tuple[dict[Path, mne.io.BaseRaw], dict[Path, Origin], list[str], dict[Entry, Exception]]:
-    """Each file once. Also returns their origins, the channels left out, and what went wrong."""
-    raws, origins, unused = {}, {}, []
-    faults: dict[Entry, Exception] = {}
+) -> _OpenedFiles:
+    """Open each file once, and collect the errors so that all can be reported together."""
+    opened = _OpenedFiles()
     for entry in progress_bar(entries, "Opening files", len(entries)):
+        if entry.path in opened.raws:
+            continue
         try:
-            if entry.path not in raws:
-                raw, left_out, origin = open_with_origin(entry.path, sfreq, channels, triggers)
-                if raw.preload or getattr(raw, "holds_signal", False):
-                    with quietly():
-                        raw.load_data()
-                    path = entry.path.absolute()
-                    parse = partial(_read_again, path, sfreq, channels)
-                    raw = deferred(raw, Spilled(raw._data, parse), path)
-                raws[entry.path], origins[entry.path] = raw, origin
-                unused += left_out
+            raw, left_out, origin = open_with_origin(entry.path, sfreq, channels, triggers)
+            if raw.preload or getattr(raw, "holds_signal", False):
+                raw = _move_signal_to_disk(raw, entry.path.absolute(), sfreq, channels)
         except (ValueError, OSError) as error:
-            faults[entry] = error
-    return raws, origins, list(dict.fromkeys(unused)), faults
+            opened.errors[entry] = error
+            continue
+        opened.raws[entry.path] = raw
+        opened.origins[entry.path] = origin
+        opened.unused_channels += [name for name in left_out if name not in opened.unused_channels]
+    return opened
 
 
-def _all_faults(faults: dict[Entry, Exception], table: Path | None) -> Exception:
-    lines = [
-        (f"{table}, line {entry.line}: " if table else "") + str(error)
-        for entry, error in faults.items()
-    ]
-    missing = all(isinstance(error, FileNotFoundError) for error in faults.values())
-    more = [f"... and {len(lines) - 10} more."] if len(lines) > 10 else []
-    return (MissingFileError if missing else ValueError)("\n".join(lines[:10] + more))
+def _move_signal_to_disk(
+    raw: mne.io.BaseRaw, path: Path, sfreq: float | None, channels: Sequence[str] | None
+) -> mne.io.BaseRaw:
+    """Replace a Raw that holds its signal in memory with one that reads a temporary file."""
+    with quietly():
+        signal = load_without_copy(raw)
+    parse = partial(_read_again, path, sfreq, channels)
+    return make_deferred(raw, DiskCachedSignal(signal, parse), path)
 
 
 def _read_again(path: Path, sfreq: float | None, channels: Sequence[str] | None) -> Array:
-    with quietly():  # the file's warnings were given the first time
-        return open_recording(path, sfreq, channels)[0].get_data()
+    with quietly():  # the file's warnings were given when it was first read
+        raw, _ = open_recording(path, sfreq, channels)
+        return raw.get_data()
 
 
-class MissingFileError(FileNotFoundError, ValueError):
-    """A table lists a file that is not there: a missing file, and a fault in the table."""
+def _combine_errors(errors: dict[Entry, Exception], table: Path | None) -> Exception:
+    """Return one exception whose message has a line for each of the first few errors."""
+    lines = [
+        f"{table}, line {entry.line}: {error}" if table else str(error)
+        for entry, error in errors.items()
+    ]
+    if len(lines) > _MAX_LISTED_ERRORS:
+        lines[_MAX_LISTED_ERRORS:] = [f"... and {len(lines) - _MAX_LISTED_ERRORS} more."]
+    all_missing = all(isinstance(error, FileNotFoundError) for error in errors.values())
+    error_type = MissingFileError if all_missing else ValueError
+    return error_type("\n".join(lines))
 
 
-def _relative(path: Path, folder: Path) -> str:
+def _row_origin(file_origin: Origin, row: Row, is_rescaled: bool) -> Origin:
+    """Adapt the description of a file to one of its rows."""
+    start, stop = sample_range(row.raw, row.entry)
+    unit = "off by a power of 1,000" if is_rescaled else file_origin.unit
+    return file_origin._replace(seconds=(stop - start) / file_origin.sfreq, unit=unit)
+
+
+def _relative_name(path: Path, folder: Path) -> str:
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

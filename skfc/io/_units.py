@@ -1,4 +1,4 @@
-"""Units of voltage: as files spell them, or as the size of a signal suggests."""
+"""Units of voltage: parse them as files spell them, or guess them from a signal's amplitude."""
 
 import re
 import unicodedata
@@ -7,44 +7,52 @@ import numpy as np
 
 from .._types import Array
 
+MICROVOLT = 1e-6
+
 # "MV" is taken for millivolts, since headers in capitals are common and megavolts are not.
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "mikro": 1e-6, "nano": 1e-9, "pico": 1e-12}
-# The micro sign of Shift-JIS and of code page 437 read as Latin-1, and of UTF-8 read so.
+# The micro sign of Shift-JIS, code page 437 and UTF-8, when their bytes are decoded as Latin-1.
 _GARBLED_MICRO = re.compile("^(\x83\xca|\xe6|\xc2\xb5|\xce\xbc)")
-_NAMES = {1.0: "volts", 1e-3: "millivolts", 1e-6: "microvolts", 1e-9: "nanovolts"}
-# EEG varies by 1 to 1,000 µV, so the thousandfold steps of the units do not overlap.
-_SMALLEST_EEG = 1e-6
+_UNIT_NAMES = {1.0: "volts", 1e-3: "millivolts", 1e-6: "microvolts", 1e-9: "nanovolts"}
+# EEG varies by 1 to 1,000 µV, so only one of these units gives a signal the amplitude of EEG.
+_MIN_EEG_AMPLITUDE = 1e-6
 
 
 def volts_in(unit: str) -> float | None:
-    """The volts in one `unit`, in any case or prefix; None if it is blank or no voltage."""
-    text = unicodedata.normalize("NFKC", _GARBLED_MICRO.sub("u", unit.strip(" \x00[]()"))).lower()
-    text = text.replace("мкв", "uv").replace("мв", "mv")
+    """Return the number of volts in a unit, or None if the unit is blank or not a voltage."""
+    text = _GARBLED_MICRO.sub("u", unit.strip(" \x00[]()"))
+    text = unicodedata.normalize("NFKC", text).lower()
+    text = text.replace("мкв", "uv").replace("мв", "mv")  # Russian
     match = re.fullmatch(r"(\w*?)[ -]?(v|volts?)", text)
     return _PREFIXES.get(match[1]) if match else None
 
 
-def typical_size(signals: Array) -> float:
-    """The spread of a typical live channel of (n_channels, n_times) within short stretches.
+def typical_amplitude(signals: Array) -> float:
+    """Return the median standard deviation of signals (n_channels, n_times) in short windows.
 
-    Offsets, drift, spikes, padding and NaN do not count. It is 0 if nothing moves.
+    Offsets, drift, spikes, flat padding and NaN do not affect it. It is 0 if all channels are flat.
     """
-    width = min(256, signals.shape[1])
-    starts = np.unique(
-        np.linspace(0, signals.shape[1] - width, min(32, signals.shape[1] // width)).astype(int)
-    )
+    n_times = signals.shape[1]
+    width = min(256, n_times)
+    n_windows = min(32, n_times // width)
+    starts = np.unique(np.linspace(0, n_times - width, n_windows).astype(int))
     with np.errstate(invalid="ignore"):
-        spreads = np.array([signals[:, at : at + width].std(axis=1) for at in starts])
-    spreads = spreads[np.isfinite(spreads) & (spreads > 1e-9 * np.abs(signals[:, starts].T))]
-    return float(np.median(spreads)) if spreads.size else 0.0
+        deviations = np.array([signals[:, start : start + width].std(axis=1) for start in starts])
+    rounding_error = 1e-9 * np.abs(signals[:, starts].T)
+    deviations = deviations[np.isfinite(deviations) & (deviations > rounding_error)]
+    return float(np.median(deviations)) if deviations.size else 0.0
 
 
-def judged_unit(signals: Array) -> tuple[float, str]:
-    """The unit in which the signals have the size of EEG: the volts in it, and its name."""
-    size = typical_size(signals)
-    # Microvolts are by far the commonest, so they get the benefit of the doubt.
-    if not size or 0.3 <= size < 5000:
-        return 1e-6, _NAMES[1e-6]
-    volts = min((own for own in _NAMES if size * own >= 0.5 * _SMALLEST_EEG), default=1.0)
-    return volts, _NAMES[volts]
+def guess_unit(signals: Array) -> tuple[float, str]:
+    """Guess the unit in which signals (n_channels, n_times) have the amplitude of EEG.
+
+    Returns the number of volts in that unit, and its name.
+    """
+    amplitude = typical_amplitude(signals)
+    # Microvolts are by far the most common unit, so they get the benefit of the doubt.
+    if not amplitude or 0.3 <= amplitude < 5000:
+        return MICROVOLT, _UNIT_NAMES[MICROVOLT]
+    large_enough = [volts for volts in _UNIT_NAMES if amplitude * volts >= 0.5 * _MIN_EEG_AMPLITUDE]
+    volts = min(large_enough, default=1.0)
+    return volts, _UNIT_NAMES[volts]

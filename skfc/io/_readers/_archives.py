@@ -1,4 +1,4 @@
-"""A recording inside .gz or .zip, unpacked into a temporary folder and read whole."""
+"""Read a recording inside a .gz or .zip file, by unpacking it into a temporary folder."""
 
 import gzip
 import re
@@ -13,20 +13,23 @@ from tempfile import TemporaryDirectory
 import mne
 
 from ..._checks import check_fits_memory, listed
+from ..._mne_private import load_without_copy
 from ..._warnings import QUIET, quietly
 from ._arrays import check_signal_fits
+from ._multifile import FOLDER_SUFFIXES
 
-_WAY_OUT = "Unpack it yourself, or allow more memory."
-_BLOCK = 1 << 23
-_WRAP = 1 << 32
-_FOLDERS = {".mff", ".ds", ".mefd"}
-_MAIN_FILES = {".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".fif", ".cnt", ".nxe", ".sqd"}
-_MAIN_FILES |= {".con", ".cdt", ".nedf", ".lay", ".ns3", ".raw", ".egi", ".rec"}
-# Recordings when alone; beside another, its parts or its notes.
-_PARTS = {".eeg", ".dat", ".data", ".bin"}
-_TEXT = {".csv", ".tsv", ".tab", ".txt", ".asc"}
-_JUNK = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|(readme|licen[cs]e|changes)[^/]*$)")
-_SIDECAR = re.compile(r"(?i)(^|_)(events|channels|electrodes|scans|participants)\.tsv$")
+_MEMORY_ADVICE = "Unpack it yourself, or allow more memory."
+_BLOCK_BYTES = 1 << 23
+_GZIP_SIZE_MODULUS = 1 << 32
+
+# The suffixes by which the recording is found among the members of a zip file.
+_MAIN_SUFFIXES = {".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".fif", ".cnt", ".nxe", ".sqd"}
+_MAIN_SUFFIXES |= {".con", ".cdt", ".nedf", ".lay", ".ns3", ".raw", ".egi", ".rec"}
+# These are recordings when they are alone. Beside another recording, they are its data or notes.
+_DATA_SUFFIXES = {".eeg", ".dat", ".data", ".bin"}
+_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".asc"}
+_IGNORED_MEMBER = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|(readme|licen[cs]e|changes)[^/]*$)")
+_BIDS_TABLE = re.compile(r"(?i)(^|_)(events|channels|electrodes|scans|participants)\.tsv$")
 
 
 def read_archive(
@@ -35,65 +38,68 @@ def read_archive(
     open_file: Callable[[Path, float | None], mne.io.BaseRaw],
     suffixes: Collection[str],
 ) -> mne.io.BaseRaw:
-    """Read the one recording inside with `open_file`, which has readers for `suffixes`."""
+    """Read the one recording in an archive into memory.
+
+    `open_file` opens the unpacked recording. `suffixes` are those that it can read besides the
+    binary formats.
+    """
     with TemporaryDirectory(prefix="skfc-") as temporary:
         folder = Path(temporary).resolve()
         try:
             if path.suffix.lower() == ".zip":
-                inner = _unzip(path, folder / path.stem, suffixes)
+                unpacked = _unzip(path, folder / path.stem, suffixes)
             else:
-                inner = _gunzip(path, folder)
+                unpacked = _gunzip(path, folder)
         except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
             raise ValueError(f"it is truncated or damaged ({error}).") from error
-        with _naming_archive(path, inner, folder):
-            return _detached(open_file(inner, sfreq), path)
+        with _naming_archive(path, unpacked, folder):
+            return _detach_from_files(open_file(unpacked, sfreq), path)
 
 
-def _check_start(path: Path, magic: bytes, kind: str) -> None:
+def _check_signature(path: Path, signature: bytes, format_name: str) -> None:
     with path.open("rb") as file:
-        if file.read(len(magic)) != magic:
-            raise ValueError(f"it is no {kind} file, despite its name.")
+        if file.read(len(signature)) != signature:
+            raise ValueError(f"it is no {format_name} file, despite its name.")
 
 
 def _gunzip(path: Path, folder: Path) -> Path:
-    _check_start(path, b"\x1f\x8b", "gzip")
-    inner = folder / (f"{path.stem}.xdf" if path.suffix.lower() == ".xdfz" else path.stem)
-    if inner.suffix.lower() in ("", ".tar"):
+    """Unpack a gzip file, and stop as soon as it is clear that it will not fit in memory."""
+    _check_signature(path, b"\x1f\x8b", "gzip")
+    unpacked = folder / (f"{path.stem}.xdf" if path.suffix.lower() == ".xdfz" else path.stem)
+    if unpacked.suffix.lower() in ("", ".tar"):
         raise ValueError("its name shows no format, as that of rest.edf.gz does. Unpack it.")
-    size = path.stat().st_size
+    packed_size = path.stat().st_size
     with path.open("rb") as file:
-        file.seek(max(size - 4, 0))
-        declared = int.from_bytes(file.read(), "little")
-    with path.open("rb") as file, gzip.open(file) as source, inner.open("wb") as target:
-        while block := source.read(_BLOCK):
+        file.seek(max(packed_size - 4, 0))
+        trailer = int.from_bytes(file.read(), "little")
+
+    with path.open("rb") as file, gzip.open(file) as source, unpacked.open("wb") as target:
+        while block := source.read(_BLOCK_BYTES):
             target.write(block)
-            share = file.tell() / size
-            # The last bytes are the size modulo 4 GB, or anything at all if the file was cut
-            # short. So they count only when what is unpacked so far bears them out.
-            expected = target.tell() / share
-            whole = declared + _WRAP * max(round((expected - declared) / _WRAP), 0)
-            if expected / 2 <= whole <= expected * 2:
-                check_fits_memory(whole, "unpacked, it", _WAY_OUT)
-            check_fits_memory(target.tell(), f"unpacked, its first {share:.0%} alone", _WAY_OUT)
-    return inner
+            fraction = file.tell() / packed_size
+            # The trailer is the unpacked size modulo 4 GB, or anything at all if the file is
+            # truncated. So it counts only if it agrees with what has been unpacked so far.
+            extrapolated_size = target.tell() / fraction
+            n_wraps = max(round((extrapolated_size - trailer) / _GZIP_SIZE_MODULUS), 0)
+            declared_size = trailer + _GZIP_SIZE_MODULUS * n_wraps
+            if extrapolated_size / 2 <= declared_size <= extrapolated_size * 2:
+                check_fits_memory(declared_size, "unpacked, it", _MEMORY_ADVICE)
+            so_far = f"unpacked, its first {fraction:.0%} alone"
+            check_fits_memory(target.tell(), so_far, _MEMORY_ADVICE)
+    return unpacked
 
 
 def _unzip(path: Path, folder: Path, suffixes: Collection[str]) -> Path:
-    _check_start(path, b"PK", "zip")
+    """Unpack a zip file into `folder`, and return the path of its recording."""
+    _check_signature(path, b"PK", "zip")
     with zipfile.ZipFile(path) as archive:
-        members = {}
-        for member in archive.infolist():
-            name = PurePosixPath(member.filename.replace("\\", "/"))
-            if name.is_absolute() or ".." in name.parts or re.match(r"\w:", str(name)):
-                raise ValueError(f"its member {member.filename} points outside the archive.")
-            if not member.filename.endswith(("/", "\\")) and not _JUNK.search(str(name)):
-                member.filename = str(name)
-                members[name] = member
-        recording = _recording(path, list(members), suffixes)
+        members = _list_members(archive)
+        recording = _choose_recording(path, list(members), suffixes)
         if any(member.flag_bits & 1 for member in members.values()):
             raise ValueError("it needs a password. Unpack it yourself.")
-        # zipfile gives no more of a member than it declares, and makes no links.
-        check_fits_memory(sum(own.file_size for own in members.values()), "unpacked, it", _WAY_OUT)
+        # zipfile extracts no more of a member than its declared size, and makes no links.
+        n_bytes = sum(member.file_size for member in members.values())
+        check_fits_memory(n_bytes, "unpacked, it", _MEMORY_ADVICE)
         try:
             archive.extractall(folder, members.values())
         except NotImplementedError as error:
@@ -101,46 +107,77 @@ def _unzip(path: Path, folder: Path, suffixes: Collection[str]) -> Path:
     return folder / recording
 
 
-def _format(name: PurePosixPath) -> str:
+def _list_members(archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]:
+    """Return the files that are worth unpacking, with forward slashes in their names."""
+    members = {}
+    for member in archive.infolist():
+        name = PurePosixPath(member.filename.replace("\\", "/"))
+        if name.is_absolute() or ".." in name.parts or re.match(r"\w:", str(name)):
+            raise ValueError(f"its member {member.filename} points outside the archive.")
+        is_folder = member.filename.endswith(("/", "\\"))
+        if not is_folder and not _IGNORED_MEMBER.search(str(name)):
+            member.filename = str(name)
+            members[name] = member
+    return members
+
+
+def _choose_recording(
+    path: Path, names: list[PurePosixPath], suffixes: Collection[str]
+) -> PurePosixPath:
+    """Return the member, or the folder of members, that is the archive's one recording."""
+    is_named_as_folder = Path(path.stem).suffix.lower() in FOLDER_SUFFIXES
+    if is_named_as_folder and any(len(name.parts) == 1 for name in names):
+        return PurePosixPath()  # the contents of the folder were zipped without the folder
+
+    parents = {parent for name in names for parent in name.parents}
+    folders = {parent for parent in parents if parent.suffix.lower() in FOLDER_SUFFIXES}
+    files = [name for name in names if folders.isdisjoint(name.parents)]
+    main_suffixes = (_MAIN_SUFFIXES | set(suffixes)) - _DATA_SUFFIXES - _TEXT_SUFFIXES - {".zip"}
+    main = [*folders, *(name for name in files if _format_suffix(name) in main_suffixes)]
+    main = [name for name in main if not _is_later_fif_split(name, main)]
+
+    main_stems = {name.with_suffix("") for name in main}
+    unrelated = [
+        name
+        for name in files
+        if name.with_suffix("") not in main_stems and not _BIDS_TABLE.search(name.name)
+    ]
+    data_files = [name for name in unrelated if _format_suffix(name) in _DATA_SUFFIXES]
+    text_files = [name for name in unrelated if _format_suffix(name) in _TEXT_SUFFIXES]
+    recordings = main or data_files or text_files
+    if not recordings:
+        raise ValueError(f"it holds no recording of a known format: {listed(names) or 'nothing'}.")
+    if len(recordings) > 1:
+        raise ValueError(
+            f"it holds several recordings: {listed(sorted(recordings))}. Unpack it, and name one."
+        )
+    unread = [name for name in text_files if name not in recordings]
+    if unread:
+        warnings.warn(f"{path}: {recordings[0]} is read, and not {listed(unread)}.", stacklevel=2)
+    return recordings[0]
+
+
+def _format_suffix(name: PurePosixPath) -> str:
+    """Return the suffix that tells a member's format, which is ".edf" for rest.EDF.gz."""
     return PurePosixPath(name.name.lower().removesuffix(".gz")).suffix
 
 
-def _recording(path: Path, names: list[PurePosixPath], suffixes: Collection[str]) -> PurePosixPath:
-    if Path(path.stem).suffix.lower() in _FOLDERS and any(len(own.parts) == 1 for own in names):
-        return PurePosixPath()  # the folder's contents, zipped without the folder
-    folders = {up for name in names for up in name.parents if up.suffix.lower() in _FOLDERS}
-    loose = [name for name in names if folders.isdisjoint(name.parents)]
-    main = (_MAIN_FILES | set(suffixes)) - _PARTS - _TEXT - {".zip", ".vmrk", ".fdt", ".info"}
-    found = [*folders, *(name for name in loose if _format(name) in main)]
-    found = [name for name in found if not _continues_fif(name, found)]
-    stems = {name.with_suffix("") for name in found}
-    rest = [n for n in loose if n.with_suffix("") not in stems and not _SIDECAR.search(n.name)]
-    parts, texts = ([n for n in rest if _format(n) in kind] for kind in (_PARTS, _TEXT))
-    found = found or parts or texts
-    if not found:
-        raise ValueError(f"it holds no recording of a known format: {listed(names) or 'nothing'}.")
-    if len(found) > 1:
-        raise ValueError(
-            f"it holds several recordings: {listed(sorted(found))}. Unpack it, and name one."
-        )
-    if unread := [name for name in texts if name not in found]:
-        warnings.warn(f"{path}: {found[0]} is read, and not {listed(unread)}.", stacklevel=2)
-    return found[0]
-
-
-def _continues_fif(name: PurePosixPath, names: list[PurePosixPath]) -> bool:
-    """A long FIF goes on in rest-1.fif, or in BIDS in split-02."""
-    first = re.sub(r"split-\d+(?=.*\.fif$)", "split-01", re.sub(r"-\d+(?=\.fif$)", "", name.name))
-    return first != name.name and name.with_name(first) in names
+def _is_later_fif_split(name: PurePosixPath, names: list[PurePosixPath]) -> bool:
+    """Return whether a file continues another, as rest-1.fif does, or split-02 in BIDS."""
+    first_name = re.sub(r"-\d+(?=\.fif$)", "", name.name)
+    first_name = re.sub(r"split-\d+(?=.*\.fif$)", "split-01", first_name)
+    return first_name != name.name and name.with_name(first_name) in names
 
 
 @contextmanager
-def _naming_archive(path: Path, inner: Path, folder: Path) -> Iterator[None]:
-    """Put the archive's name in place of temporary ones, in errors and warnings."""
+def _naming_archive(path: Path, unpacked: Path, folder: Path) -> Iterator[None]:
+    """Replace temporary paths with the archive's path in errors and warnings."""
 
-    def renamed(message: object) -> str:
-        text = str(message).replace(str(inner), str(path))
-        return text.replace(str(folder / path.stem), str(path)).replace(str(folder), str(path))
+    def replace_paths(message: object) -> str:
+        text = str(message)
+        for temporary in (unpacked, folder / path.stem, folder):
+            text = text.replace(str(temporary), str(path))
+        return text
 
     try:
         if QUIET.get():  # perhaps on a thread, which must change no shared setting
@@ -149,20 +186,20 @@ def _naming_archive(path: Path, inner: Path, folder: Path) -> Iterator[None]:
         with warnings.catch_warnings(record=True, action="always") as caught:
             yield
     except (ValueError, OSError) as error:
-        raise ValueError(renamed(error)) from error
+        raise ValueError(replace_paths(error)) from error
     for warning in caught:
-        warnings.warn(renamed(warning.message), warning.category, stacklevel=2)
+        warnings.warn(replace_paths(warning.message), warning.category, stacklevel=2)
 
 
-def _detached(raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
-    """The same recording in memory, with no trace of the files that it came from."""
+def _detach_from_files(raw: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
+    """Return the same recording in memory, with no reference to the temporary files."""
     if not raw.preload:
         check_signal_fits(len(raw.ch_names) * int(raw.n_times))
     annotations = raw.annotations.copy()
-    if annotations.orig_time is None:  # setting them adds the first time again
+    if annotations.orig_time is None:  # `set_annotations` will add the first time again
         annotations.onset -= raw.first_time
     with quietly():
-        whole = mne.io.RawArray(raw.load_data()._data, raw.info, raw.first_samp)
-        whole.set_annotations(annotations)
-    whole.filenames = [path.absolute()]
-    return whole
+        detached = mne.io.RawArray(load_without_copy(raw), raw.info, raw.first_samp)
+        detached.set_annotations(annotations)
+    detached.filenames = [path.absolute()]
+    return detached

@@ -1,61 +1,60 @@
-"""What binary files state of their channels, types and units, and how they spell text."""
+"""Convert the channels of a lazily read file to volts, without loading the whole signal."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
 
 from ..._checks import listed
+from ..._mne_private import rescale_channels
 from ..._types import Array
 from ..._warnings import quietly
-from .._channel_types import _ELECTRODES
+from .._channel_types import ELECTRODE_TYPES
 from .._channels import is_other_signal, looks_like_electrode
-from .._units import judged_unit, volts_in
+from .._units import guess_unit, volts_in
 
-_MOST_JUDGED = 2**16  # samples
+_EXCERPT_LENGTH = 2**16  # time points
 
 
-def scales(
+def convert_to_volts(
+    raw: mne.io.BaseRaw,
     path: Path,
     labels: Sequence[str],
-    kinds: Sequence[str],
+    types: Sequence[str],
     units: Sequence[str],
-    sample: Callable[[list[int]], Array],
-) -> Array:
-    """The volts in each channel's unit. `sample` gives channels as stored, to judge them by size.
+) -> None:
+    """Rescale a Raw in place from the units that its file states for each channel.
 
-    A channel that is no EEG and has no voltage for a unit keeps its numbers.
+    If the unit of an electrode is blank or unknown, it is guessed from the amplitude, with a
+    warning. Any other channel whose unit is not a voltage keeps its values, as do triggers.
     """
-    known = {unit: volts_in(unit) for unit in set(units)}
-    volts = np.array([known[unit] or 1.0 for unit in units])
-    volts[[kind == "stim" for kind in kinds]] = 1.0
-    for unit in sorted(unit for unit in known if known[unit] is None):
-        group = [k for k, own in enumerate(units) if own == unit and kinds[k] in _ELECTRODES]
-        likely = [k for k in group if not is_other_signal(labels[k])]
-        if judges := [k for k in group if looks_like_electrode(labels[k])] or likely:
-            volts[group], name = judged_unit(sample(judges))
-            fault = f"{unit!r}, which is no known voltage" if unit else "blank"
+    volts_by_unit = {unit: volts_in(unit) for unit in set(units)}
+    factors = np.array([volts_by_unit[unit] or 1.0 for unit in units])
+    factors[[ch_type == "stim" for ch_type in types]] = 1.0
+
+    unknown_units = sorted(unit for unit, volts in volts_by_unit.items() if volts is None)
+    for unit in unknown_units:
+        channels = [
+            k for k in range(len(units)) if units[k] == unit and types[k] in ELECTRODE_TYPES
+        ]
+        # The guess rests on the channels that are most surely EEG.
+        eeg = [k for k in channels if looks_like_electrode(labels[k])]
+        eeg = eeg or [k for k in channels if not is_other_signal(labels[k])]
+        if eeg:
+            factors[channels], unit_name = guess_unit(read_excerpt(raw, eeg))
+            problem = f"{unit!r}, which is no known voltage" if unit else "blank"
             warnings.warn(
-                f"{path}: the unit of {listed([labels[k] for k in judges], 3)} is {fault}. "
-                f"By the size of the signal, it is taken for {name}.",
+                f"{path}: the unit of {listed([labels[k] for k in eeg], 3)} is {problem}. "
+                f"By the size of the signal, it is taken for {unit_name}.",
                 stacklevel=2,
             )
-    return volts
+    rescale_channels(raw, factors)
 
 
-def excerpt(raw: mne.io.BaseRaw, picks: Sequence[int]) -> Array:
-    """The middle of a signal, enough to tell its size."""
-    start = max(0, (raw.n_times - _MOST_JUDGED) // 2)
+def read_excerpt(raw: mne.io.BaseRaw, picks: Sequence[int]) -> Array:
+    """Read enough of the middle of a recording to estimate its amplitude."""
+    start = max(0, (raw.n_times - _EXCERPT_LENGTH) // 2)
     with quietly():
-        return raw.get_data(list(picks), start, min(start + _MOST_JUDGED, raw.n_times))
-
-
-def rescale(raw: mne.io.BaseRaw, factors: Array) -> None:
-    """Multiply each channel, without loading it."""
-    if raw.preload:
-        raw._data *= factors[:, np.newaxis]
-    raw._cals = raw._cals * factors
-    for channel, factor in zip(raw.info["chs"], factors, strict=True):
-        channel["cal"] *= factor
+        return raw.get_data(list(picks), start, min(start + _EXCERPT_LENGTH, raw.n_times))

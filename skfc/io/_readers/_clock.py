@@ -1,7 +1,16 @@
-"""The rate and the gaps that timestamps show.
+"""Estimate the sampling rate and the lost samples of a recording from its timestamps.
 
-A row can be stamped late, but not before it was sampled. So bursts, jitter and stalls leave the
-floor of the rows' lateness where it was, drift tilts it, and only a loss lifts it for good.
+Many devices give a sample its timestamp when it arrives, and not when it was taken. The *delay* of
+a sample is its timestamp minus the time at which it would have been taken on an even grid. A
+sample can arrive late, but never early. So the lower envelope of the delays, called the *floor*,
+tells what happened:
+
+- jitter, bursts and stalls delay some samples, but the floor stays where it was;
+- an error in the assumed sampling rate tilts the floor;
+- only a loss of samples lifts the floor for good.
+
+`estimate_timing` alternates between finding the losses and correcting the tilt. Throughout, `steps`
+are the seconds from each timestamp to the next, and `period` is the seconds between two samples.
 """
 
 from typing import NamedTuple
@@ -10,197 +19,319 @@ import numpy as np
 
 from ..._types import Array
 
-CUT = -1  # in place of a number of lost samples: the signal breaks, for an unknown time
-SLOWEST_STEP = 0.05  # seconds; nothing slower is EEG
-USUAL_RATES = np.array(
+CUT = -1  # stands for a number of lost samples where the signal breaks off for an unknown time
+MAX_PERIOD = 0.05  # seconds; nothing that is sampled more slowly is EEG
+
+_COMMON_SFREQS = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 1600, 2000, 2048]
 )
-_FLOOR_SECONDS = 2.0  # over which the floor of an unsteady clock is taken
-_LATENCY = 0.025  # seconds by which a radio link's delay may change without a loss
-_CATCH_UP = 20  # a stall is over within this many times its length
+_MAX_GAP_SECONDS = 600  # a longer gap is shortened to this before it is filled
+_FLOOR_SECONDS = 2.0  # the floor is the least delay within windows of about this length
+_LATENCY_CHANGE = 0.025  # seconds by which the delay of a radio link may change without a loss
+_CATCH_UP_FACTOR = 20  # after a stall, the backlog is cleared within this many times its length
+_MAX_ITERATIONS = 4
 
 
 class Timing(NamedTuple):
+    """What the timestamps of a recording show."""
+
     sfreq: float
-    error: float  # how far the rate may be off, as a share of it
-    is_steady: bool  # the rows are stamped evenly, not as they arrive
-    missing: Array  # after each row but the last: the samples lost, or CUT
+    error: float  # the uncertainty of `sfreq`, as a fraction of it
+    is_steady: bool  # whether the timestamps are evenly spaced, rather than times of arrival
+    n_lost: Array  # for each sample but the last, the number of samples lost after it, or CUT
 
 
-def usual_rate(rate: float, tolerance: float) -> float | None:
-    nearest = USUAL_RATES[np.abs(USUAL_RATES - rate).argmin()]
-    return float(nearest) if abs(rate - nearest) <= tolerance * rate else None
+def nearest_common_sfreq(sfreq: float, tolerance: float) -> float | None:
+    """Return the common sampling rate within a relative tolerance of `sfreq`, if there is one."""
+    nearest = _COMMON_SFREQS[np.abs(_COMMON_SFREQS - sfreq).argmin()]
+    return float(nearest) if abs(sfreq - nearest) <= tolerance * sfreq else None
 
 
-def timing(steps: Array, expected: float | None, counted: Array | None = None) -> Timing:
-    """Fit the seconds between rows, given a likely rate and the losses that a counter shows."""
-    counted = np.zeros(len(steps), np.int32) if counted is None else counted
-    step = _overall_step(steps, counted, 1.0)
-    if steady := _steady_step(steps, step, expected):
-        step = steady
-    elif step > 0 and (brief := _overall_step(steps, counted, 0.15)) > 0:
-        likely = expected or usual_rate(1 / brief, 5e-3)
-        if likely and abs(brief * likely - 1) < 0.01 < step * likely - 1:
-            step = 1 / likely  # most seconds hold a loss
-    if not step > 0:
+def limit_gaps(lengths: Array, sfreq: float, notes: list[str]) -> Array:
+    """Shorten the gaps that are too long to fill, and add a note if there are any."""
+    max_length = round(_MAX_GAP_SECONDS * sfreq)
+    if (lengths > max_length).any():
+        notes.append(
+            f"gaps of over {_MAX_GAP_SECONDS} s are shortened to that, so later times shift"
+        )
+    return np.minimum(lengths, max_length)
+
+
+def estimate_timing(
+    steps: Array, expected_sfreq: float | None, counted_losses: Array | None = None
+) -> Timing:
+    """Estimate the sampling rate and the losses.
+
+    Parameters
+    ----------
+    steps : ndarray of shape (n_times - 1,)
+        The seconds from each timestamp to the next.
+    expected_sfreq : float or None
+        A likely sampling rate, which decides between otherwise plausible readings.
+    counted_losses : ndarray of int of shape (n_times - 1,), default=None
+        The losses that the device's sample counter shows, as in `Timing.n_lost`.
+
+    Returns
+    -------
+    timing : Timing
+        The sampling rate is rounded if it is very near to a common or a whole one.
+    """
+    if counted_losses is None:
+        counted_losses = np.zeros(len(steps), np.int32)
+    period, is_steady = _initial_period(steps, counted_losses, expected_sfreq)
+    if not period > 0:
         raise ValueError("its timestamps do not increase. Sort the rows, or remove the column.")
-    for _ in range(4):
-        lateness = _Lateness(steps, counted, step, bool(steady))
-        lateness.find_gaps()
-        tilt, missing, error = lateness.tilt(), lateness.missing, lateness.noise
-        del lateness
-        step = max(step + tilt, step / 2)
-        if abs(tilt) < 5e-4 * step:
+
+    for _ in range(_MAX_ITERATIONS):
+        delays = _DelayModel(steps, counted_losses, period, is_steady)
+        delays.find_losses()
+        tilt, n_lost, noise = delays.estimate_tilt(), delays.n_lost, delays.noise
+        del delays  # its arrays are as long as the recording
+        period = max(period + tilt, period / 2)
+        if abs(tilt) < 5e-4 * period:
             break
-    if np.mean((missing == CUT) & (steps < 0)) > 0.05:
+    if np.mean((n_lost == CUT) & (steps < 0)) > 0.05:
         raise ValueError("its timestamps are out of order. Sort the rows, or remove the column.")
-    rate, error = 1 / step, error / (step * len(steps))
-    rounded = float(round(rate)) if abs(rate - round(rate)) <= 2e-4 * rate else rate
-    return Timing(usual_rate(rate, 3e-3) or rounded, error, bool(steady), missing)
+
+    sfreq = 1 / period
+    is_whole = abs(sfreq - round(sfreq)) <= 2e-4 * sfreq
+    sfreq = nearest_common_sfreq(sfreq, 3e-3) or (float(round(sfreq)) if is_whole else sfreq)
+    return Timing(sfreq, noise / (period * len(steps)), is_steady, n_lost)
 
 
-def _overall_step(steps: Array, counted: Array, apart: float) -> float:
-    """The median slope of time against sample, between ends of bursts so many seconds apart."""
+def _initial_period(
+    steps: Array, counted_losses: Array, expected_sfreq: float | None
+) -> tuple[float, bool]:
+    """Return a first estimate of the period, and whether the timestamps are evenly spaced."""
+    period = _median_period(steps, counted_losses, interval=1.0)
+    steady_period = _steady_period(steps, period, expected_sfreq)
+    if steady_period:
+        return steady_period, True
+    # If most seconds hold a loss, only short intervals show the true period.
+    short_period = _median_period(steps, counted_losses, interval=0.15) if period > 0 else 0.0
+    if short_period > 0:
+        likely_sfreq = expected_sfreq or nearest_common_sfreq(1 / short_period, 5e-3)
+        if likely_sfreq and abs(short_period * likely_sfreq - 1) < 0.01 < period * likely_sfreq - 1:
+            return 1 / likely_sfreq, False
+    return period, False
+
+
+def _median_period(steps: Array, counted_losses: Array, interval: float) -> float:
+    """Return the median of the seconds per sample over intervals of about `interval` seconds.
+
+    The intervals end where bursts end, so that each holds whole bursts.
+    """
     rough = np.median([part.mean() for part in np.array_split(steps, min(15, len(steps)))])
-    rough = rough if rough > 0 else np.median(steps)
+    if not rough > 0:
+        rough = np.median(steps)
     if rough <= 0:
         rough = steps.mean()
-    ends = np.flatnonzero(steps >= 0.999 * rough).astype(np.int32)
-    if rough <= 0 or len(ends) < 3:
+    burst_ends = np.flatnonzero(steps >= 0.999 * rough).astype(np.int32)
+    if rough <= 0 or len(burst_ends) < 3:
         return float(rough)
-    stride = int(np.clip(apart / rough, 1, max(1, len(steps) // 8)))
-    grid = np.arange(0, ends[-1] + 1, stride, dtype=ends.dtype)
-    marks = np.unique(ends[np.searchsorted(ends, grid)])
-    if len(marks) < 2:
+
+    stride = int(np.clip(interval / rough, 1, max(1, len(steps) // 8)))
+    grid = np.arange(0, burst_ends[-1] + 1, stride, dtype=burst_ends.dtype)
+    edges = np.unique(burst_ends[np.searchsorted(burst_ends, grid)])
+    if len(edges) < 2:
         return float(rough)
-    seconds = np.add.reduceat(steps, marks, dtype=float)[:-1]
-    samples = np.diff(marks) + np.add.reduceat(np.maximum(counted, 0), marks)[:-1]
-    return float(np.median(seconds / samples))
+    seconds = np.add.reduceat(steps, edges, dtype=float)[:-1]
+    n_samples = np.diff(edges) + np.add.reduceat(np.maximum(counted_losses, 0), edges)[:-1]
+    return float(np.median(seconds / n_samples))
 
 
-def _steady_step(steps: Array, overall: float, expected: float | None) -> float | None:
-    """The step of a clock that ticks evenly, so that each long step is a loss or a stall."""
-    usual = np.median(steps[:: 1 + 2 * (len(steps) // 100_000)])
-    is_long, is_short = steps > 1.6 * usual, steps < 0.4 * usual
+def _steady_period(
+    steps: Array, median_period: float, expected_sfreq: float | None
+) -> float | None:
+    """Return the period of evenly spaced timestamps, or None if they are times of arrival.
+
+    Among evenly spaced timestamps, each long step is a loss or a stall.
+    """
+    stride = 1 + 2 * (len(steps) // 100_000)  # a subsample is enough
+    median_step = np.median(steps[::stride])
+    is_long, is_short = steps > 1.6 * median_step, steps < 0.4 * median_step
     is_regular = ~(is_long | is_short)
-    if usual <= 0 or is_regular.mean() <= 0.8:
+    if median_step <= 0 or is_regular.mean() <= 0.8:
         return None
-    step = float(steps.mean(where=is_regular, dtype=float))
-    n_long, n_short = is_long.sum(), (is_short & (steps > -SLOWEST_STEP)).sum()
+    period = float(steps.mean(where=is_regular, dtype=float))
+    n_long, n_short = is_long.sum(), (is_short & (steps > -MAX_PERIOD)).sum()
     if n_long >= 3 and n_short > 0.2 * n_long and n_long > len(steps) / 1000:
-        return None  # the long steps are made up for
-    if abs(step - overall) <= 3e-3 * step:
-        return step
-    # Either packets are stamped too tightly, with a wait between them, or losses are frequent.
-    if expected and min(misses := [abs(own * expected - 1) for own in (step, overall)]) < 0.02:
-        return step if misses[0] <= misses[1] else None
-    if overall > 1.25 * step or (usual_rate(1 / overall, 3e-3) and not usual_rate(1 / step, 1e-3)):
+        return None  # short steps make up for the long ones
+    if abs(period - median_period) <= 3e-3 * period:
+        return period
+
+    # The two estimates disagree. Either losses are frequent, or the timestamps within a packet are
+    # too close together and there is a wait between packets.
+    if expected_sfreq:
+        steady_error = abs(period * expected_sfreq - 1)
+        median_error = abs(median_period * expected_sfreq - 1)
+        if min(steady_error, median_error) < 0.02:
+            return period if steady_error <= median_error else None
+    if median_period > 1.25 * period:
         return None
-    return step
+    if nearest_common_sfreq(1 / median_period, 3e-3) and not nearest_common_sfreq(1 / period, 1e-3):
+        return None
+    return period
 
 
-def _spread(values: Array) -> float:
-    """A standard deviation that outliers do not move."""
-    return 1.5 * float(np.median(np.abs(values - np.median(values)))) if len(values) > 2 else 0.0
+def _robust_std(values: Array) -> float:
+    """Estimate a standard deviation from the median absolute deviation."""
+    if len(values) <= 2:
+        return 0.0
+    return 1.5 * float(np.median(np.abs(values - np.median(values))))
 
 
-class _Lateness:
-    """How much later than its predecessor each row is, less the gaps found so far."""
+class _DelayModel:
+    """The delays of all samples under an assumed period, and the losses that explain them.
 
-    def __init__(self, steps: Array, counted: Array, step: float, is_steady: bool) -> None:
-        self.step, self.is_steady, self.missing = step, is_steady, counted.copy()
-        self.excess = steps - np.float32(step)
-        self.jumps = np.flatnonzero(counted > 0)
-        self.excess[self.jumps] -= counted[self.jumps] * step
-        waits = np.flatnonzero(self.excess > 0.5 * step)
-        is_bursty = not is_steady and len(waits) > max(2, len(steps) * step / 3)
-        self.wait = float(np.median(self.excess[waits])) if is_bursty else 0.0
-        seconds = min(max(_FLOOR_SECONDS, 3 * self.wait), len(steps) * step / 6)
-        self.reach = max(1, round(max(seconds, 1.5 * self.wait) / step))
-        self.steps, least = steps, max(SLOWEST_STEP, 3 * step, 10 * self.wait)
-        leaps = np.flatnonzero(self.excess > least / 2)
-        for at in np.flatnonzero(steps < -least).tolist():
-            self._step_back(at, leaps)
-        lateness, floors = self._floors()
-        spread = _spread(np.diff(floors))
-        # Frequent losses swell that, but seldom fall between two brief stretches.
-        self.brief = 8 if is_steady else round(max(0.15, 3 * self.wait) / step) + 1
-        floors = np.minimum.reduceat(lateness, np.arange(0, len(lateness), self.brief))
-        spread = min(spread, 1.5 * _spread(np.diff(floors)))
-        self.noise = max(0.6 * step, 5 * spread, min(_LATENCY, 3 * self.wait))
-        jitter = _spread(self.excess[waits]) if is_bursty else 0.0
-        self.clear = float(np.clip(7 * jitter, self.noise, 2 * self.noise))
+    Attributes
+    ----------
+    excess : ndarray of shape (n_times - 1,)
+        The seconds by which each step exceeds the period, less the losses found so far. Its
+        cumulative sum is the delay.
+    n_lost : ndarray of shape (n_times - 1,)
+        The losses found so far, as in `Timing`.
+    burst_wait : float
+        The typical seconds between two bursts, or 0 if the samples do not come in bursts.
+    window, short_window : int
+        The numbers of samples over which the floor is taken.
+    noise : float
+        The seconds by which the floor may move without a loss.
+    clear_rise : float
+        The seconds by which the floor must rise for a loss to be beyond doubt.
+    """
 
-    def _step_back(self, at: int, leaps: Array) -> None:
-        """It undoes a wrong stamp or a stall nearby. Otherwise the clock was set back."""
-        near = leaps[max(0, (index := int(np.searchsorted(leaps, at))) - 20) : index + 1]
-        reach = self.reach + np.where(near < at, 2 * self.steps[near] / self.step, 0)
-        near = near[(np.abs(near - at) <= reach) & (self.excess[near] > -0.5 * self.excess[at])]
-        if len(near):
-            self.excess[near[np.abs(near - at).argmin()]] += self.excess[at]
-        else:
-            self.missing[at] = CUT
-        self.excess[at] = 0
+    def __init__(self, steps: Array, counted_losses: Array, period: float, is_steady: bool) -> None:
+        self.steps = steps
+        self.period = period
+        self.is_steady = is_steady
+        self.n_lost = counted_losses.copy()
+        self.counter_jumps = np.flatnonzero(counted_losses > 0)
+        self.excess = steps - np.float32(period)
+        self.excess[self.counter_jumps] -= counted_losses[self.counter_jumps] * period
 
-    def _floors(self) -> tuple[Array, Array]:
-        """The lateness of each row but the first, and its least value in each stretch."""
-        lateness = self.excess.astype(float)
-        np.cumsum(lateness, out=lateness)
-        whole = max(1, len(lateness) // self.reach)
-        return lateness, np.minimum.reduceat(lateness, self.reach * np.arange(whole))
+        duration = len(steps) * period
+        waits = np.flatnonzero(self.excess > 0.5 * period)
+        is_bursty = not is_steady and len(waits) > max(2, duration / 3)
+        self.burst_wait = float(np.median(self.excess[waits])) if is_bursty else 0.0
+        # A window holds several bursts if the recording is long enough, and at least one.
+        window_seconds = min(max(_FLOOR_SECONDS, 3 * self.burst_wait), duration / 6)
+        self.window = max(1, round(max(window_seconds, 1.5 * self.burst_wait) / period))
+        self.short_window = 8 if is_steady else round(max(0.15, 3 * self.burst_wait) / period) + 1
 
-    def _shift(self, at: int) -> tuple[float, float]:
-        """How far the floor after a step lies above the row before it, and above the old floor."""
-        horizon = self.reach + int(min(_CATCH_UP * max(self.steps[at], 0), 120) / self.step)
-        ahead = np.cumsum(self.excess[at : at + horizon], dtype=float)
-        # Far ahead, only a fall steeper than any drift is a stall that catches up.
-        drift = 0.02 * self.step * np.maximum(np.arange(len(ahead)) - self.reach, 0)
-        after = float(ahead[(ahead + drift).argmin()])
-        before = np.cumsum(self.excess[max(0, at - self.reach) : at][::-1], dtype=float)
-        near, far = float(before[: self.brief].max(initial=0)), float(before.max(initial=0))
-        return after, after + (near if far - near > self.noise else far)  # else it spans a loss
+        self._resolve_backward_steps()
+        self.noise = self._estimate_noise()
+        burst_jitter = _robust_std(self.excess[waits]) if is_bursty else 0.0
+        self.clear_rise = float(np.clip(7 * burst_jitter, self.noise, 2 * self.noise))
 
-    def _lose(self, at: int, seconds: float) -> None:
-        self.missing[at] = min(max(self.missing[at], 0) + round(seconds / self.step), 10**9)
-        self.excess[at] -= seconds
-
-    def find_gaps(self) -> None:
+    def find_losses(self) -> None:
+        """Record in `n_lost` each step after which the floor stays higher."""
         if not self.is_steady:
-            self._check_counter()
-        lateness, floors = self._floors()
-        places = np.flatnonzero(self.excess > max(0.5 * self.step, self.noise / 2))
-        # The stretch that follows shows at once that most waits are made up for.
-        ahead = np.append(floors, np.inf)[np.minimum(places // self.reach + 1, len(floors))]
-        places = places[ahead - lateness[places] + self.excess[places] > self.noise / 2]
-        del lateness
-        rises = {at: self._shift(at)[0] for at in places.tolist()}
-        # Clear gaps go first and in order, so that none is charged with its neighbour.
-        for at in sorted(rises, key=lambda at: (-min(rises[at], self.clear), at)):
-            if rises[at] <= self.noise / 2:
+            self._resolve_counter_restarts()
+        rises = {index: self._measure_rise(index)[0] for index in self._candidate_losses()}
+        # Clear losses are taken first and in order of time, so that none is also charged with the
+        # rise of its neighbour.
+        for index in sorted(rises, key=lambda index: (-min(rises[index], self.clear_rise), index)):
+            if rises[index] <= self.noise / 2:
                 break
-            rise, shift = self._shift(at)
+            rise, floor_shift = self._measure_rise(index)
             # At the end of the file, a late packet has no time to catch up.
-            is_last = not self.is_steady and at + self.reach > len(self.excess)
-            least = 2 * self.noise + 3 * self.wait if is_last else self.noise
-            if rise > self.noise / 2 and shift > least:
-                self._lose(at, min(shift, self.excess[at]) if self.is_steady else shift)
+            is_near_end = not self.is_steady and index + self.window > len(self.excess)
+            threshold = 2 * self.noise + 3 * self.burst_wait if is_near_end else self.noise
+            if rise > self.noise / 2 and floor_shift > threshold:
+                seconds = min(floor_shift, self.excess[index]) if self.is_steady else floor_shift
+                self._record_loss(index, seconds)
 
-    def _check_counter(self) -> None:
-        """A counter that jumps while no time passes was restarted: a cut, but no long loss."""
-        for at in self.jumps[self.missing[self.jumps] * self.step > 2 * self.noise]:
-            claimed = self.missing[at] * self.step
-            if self._shift(at)[1] < -max(claimed / 2, self.noise):
-                self.excess[at] += claimed
-                self.missing[at] = CUT
-
-    def tilt(self) -> float:
-        """The seconds by which the step is too short."""
+    def estimate_tilt(self) -> float:
+        """Return the slope of the floor, which is the seconds by which the period is too short."""
         if self.is_steady:
             return 0.0
-        lateness, floors = self._floors()
+        delays, floors = self._delays_and_floors()
         if len(floors) < 2:
             return 0.0
-        stretches = lateness[: len(floors) * self.reach].reshape(len(floors), -1)
-        rows = self.reach * np.arange(len(floors)) + stretches.argmin(axis=1)
+        windows = delays[: len(floors) * self.window].reshape(len(floors), -1)
+        floor_indices = self.window * np.arange(len(floors)) + windows.argmin(axis=1)
         lag = len(floors) // 2
-        return float(np.median((floors[lag:] - floors[:-lag]) / (rows[lag:] - rows[:-lag])))
+        slopes = (floors[lag:] - floors[:-lag]) / (floor_indices[lag:] - floor_indices[:-lag])
+        return float(np.median(slopes))
+
+    def _delays_and_floors(self) -> tuple[Array, Array]:
+        """Return the delay of each sample but the first, and the least delay in each window."""
+        delays = self.excess.astype(float)
+        np.cumsum(delays, out=delays)
+        n_windows = max(1, len(delays) // self.window)
+        return delays, np.minimum.reduceat(delays, self.window * np.arange(n_windows))
+
+    def _estimate_noise(self) -> float:
+        delays, floors = self._delays_and_floors()
+        # Frequent losses inflate the variation between windows, but seldom fall between two
+        # short ones.
+        short_floors = np.minimum.reduceat(delays, np.arange(0, len(delays), self.short_window))
+        floor_std = min(_robust_std(np.diff(floors)), 1.5 * _robust_std(np.diff(short_floors)))
+        return max(0.6 * self.period, 5 * floor_std, min(_LATENCY_CHANGE, 3 * self.burst_wait))
+
+    def _resolve_backward_steps(self) -> None:
+        """Cancel each large step back against a nearby leap forward, or else record a cut.
+
+        A leap that is taken back was a wrong timestamp or a stall. Without such a leap, the clock
+        was reset.
+        """
+        threshold = max(MAX_PERIOD, 3 * self.period, 10 * self.burst_wait)
+        leaps = np.flatnonzero(self.excess > threshold / 2)
+        for index in np.flatnonzero(self.steps < -threshold).tolist():
+            n_earlier = int(np.searchsorted(leaps, index))
+            nearby = leaps[max(0, n_earlier - 20) : n_earlier + 1]
+            # The longer an earlier leap is, the later it may be taken back.
+            reach = self.window + np.where(nearby < index, 2 * self.steps[nearby] / self.period, 0)
+            is_large_enough = self.excess[nearby] > -0.5 * self.excess[index]
+            nearby = nearby[(np.abs(nearby - index) <= reach) & is_large_enough]
+            if len(nearby):
+                self.excess[nearby[np.abs(nearby - index).argmin()]] += self.excess[index]
+            else:
+                self.n_lost[index] = CUT
+            self.excess[index] = 0
+
+    def _resolve_counter_restarts(self) -> None:
+        """Record a cut, and no loss, where the counter jumps far although no time has passed."""
+        is_long = self.n_lost[self.counter_jumps] * self.period > 2 * self.noise
+        for index in self.counter_jumps[is_long]:
+            counted_seconds = self.n_lost[index] * self.period
+            _, floor_shift = self._measure_rise(index)
+            if floor_shift < -max(counted_seconds / 2, self.noise):
+                self.excess[index] += counted_seconds
+                self.n_lost[index] = CUT
+
+    def _candidate_losses(self) -> list[int]:
+        """Return the long steps that have not been made up for by the next window."""
+        delays, floors = self._delays_and_floors()
+        indices = np.flatnonzero(self.excess > max(0.5 * self.period, self.noise / 2))
+        next_windows = np.minimum(indices // self.window + 1, len(floors))
+        next_floors = np.append(floors, np.inf)[next_windows]
+        rises = next_floors - delays[indices] + self.excess[indices]
+        return indices[rises > self.noise / 2].tolist()
+
+    def _measure_rise(self, index: int) -> tuple[float, float]:
+        """Measure the floor after a step, in seconds.
+
+        Returns how far it lies above the delay of the last sample before the step, and how far
+        above the floor before the step.
+        """
+        catch_up_seconds = min(_CATCH_UP_FACTOR * max(self.steps[index], 0), 120)
+        horizon = self.window + int(catch_up_seconds / self.period)
+        delays_ahead = np.cumsum(self.excess[index : index + horizon], dtype=float)
+        # Far ahead, only a fall that is steeper than any drift shows a stall that catches up.
+        max_drift = 0.02 * self.period * np.maximum(np.arange(len(delays_ahead)) - self.window, 0)
+        rise = float(delays_ahead[(delays_ahead + max_drift).argmin()])
+
+        # How far the last sample lies above each of the samples before it, the nearest first.
+        heights = np.cumsum(self.excess[max(0, index - self.window) : index][::-1], dtype=float)
+        short_height = float(heights[: self.short_window].max(initial=0))
+        full_height = float(heights.max(initial=0))
+        # If the two differ by much, the full window reaches back over another loss.
+        height = short_height if full_height - short_height > self.noise else full_height
+        return rise, rise + height
+
+    def _record_loss(self, index: int, seconds: float) -> None:
+        n_samples = max(self.n_lost[index], 0) + round(seconds / self.period)
+        self.n_lost[index] = min(n_samples, 10**9)  # it must fit 32 bits
+        self.excess[index] -= seconds

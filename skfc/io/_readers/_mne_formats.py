@@ -1,4 +1,7 @@
-"""Formats for which MNE's reader needs only a little help."""
+"""Formats for which MNE's reader needs only small corrections.
+
+These are ANT Neuro, BCI2000, EGI, FIF, GDF, Nicolet and Nihon Kohden.
+"""
 
 import warnings
 from pathlib import Path
@@ -6,34 +9,90 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..._mne_private import (
+    disable_gdf_units,
+    egi_states_range,
+    fif_has_block,
+    gdf_channels,
+    mff_epoch_starts,
+    open_mff,
+    rescale_channels,
+    set_file_units,
+)
 from ..._warnings import quietly
-from .._annotations import mark_joins
-from .._channel_types import retype, type_of
-from .._encoding import decoded
-from ._calibration import excerpt, rescale, scales
-from ._mne_utils import check_loadable, end_to_end, no_prints, reading
-from ._multifile import aliased, missing, point_at, sibling
+from .._annotations import DISCONTINUITY_WORDS, mark_discontinuities
+from .._channel_types import set_types, type_from_edf_label
+from .._encoding import decode_header_text
+from .._units import MICROVOLT
+from ._calibration import convert_to_volts
+from ._mne_utils import (
+    check_last_sample,
+    check_loadable,
+    concatenate_epochs,
+    mne_reading,
+    suppress_stdout,
+)
+from ._multifile import alias_folder, find_sibling, missing_part_error, set_data_file
 
-# The ISO/IEEE 11073 codes of volts and their prefixes, and of "dimensionless".
+# The ISO/IEEE 11073 codes for volts with their prefixes, and for "dimensionless".
 _GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV", 512: ""}
-_GDF_NEW_SEGMENT = str(0x7FFE)
+
+
+def read_with_mne(path: Path) -> mne.io.BaseRaw:
+    """Read a file with the reader that MNE chooses for its suffix."""
+    with suppress_stdout(), mne_reading(path.suffix.lower()):
+        raw = mne.io.read_raw(path)
+        check_last_sample(raw)
+    return raw
+
+
+def read_ant(path: Path) -> mne.io.BaseRaw:
+    """Read an ANT Neuro .cnt file."""
+    with suppress_stdout(), mne_reading("ANT Neuro"):
+        return mne.io.read_raw_ant(path)
+
+
+def read_bci2000(path: Path) -> mne.io.BaseRaw:
+    """Read a BCI2000 .dat file into memory."""
+    check_loadable(path.stat().st_size / 2)
+    with mne_reading("BCI2000"):
+        return mne.io.read_raw_bci2k(path, preload=True)
+
+
+def read_egi(path: Path) -> mne.io.BaseRaw:
+    """Read the simple binary format of EGI's Net Station."""
+    with mne_reading("EGI"):
+        raw = mne.io.read_raw_egi(path)
+        check_last_sample(raw)
+    if egi_states_range(raw):  # the range is in µV, but MNE takes it for volts
+        is_trigger = np.array(raw.get_channel_types()) == "stim"
+        rescale_channels(raw, np.where(is_trigger, 1.0, MICROVOLT))
+    mark_discontinuities(raw, words=DISCONTINUITY_WORDS["egi"])
+    return raw
+
+
+def read_mff(path: Path) -> mne.io.BaseRaw:
+    """Read an EGI .mff folder."""
+    with suppress_stdout(), mne_reading("EGI .mff"):
+        raw = open_mff(path)
+    # MNE fills the time between epochs with zeros, and starts its mark half a sample too early.
+    annotations = raw.annotations
+    annotations.onset[annotations.description == "BAD_ACQ_SKIP"] += 0.5 / raw.info["sfreq"]
+    mark_discontinuities(raw, mff_epoch_starts(raw))
+    return raw
 
 
 def read_fif(path: Path) -> mne.io.BaseRaw:
-    from mne._fiff.open import fiff_open
-    from mne._fiff.tree import dir_tree_find
-
+    """Read a FIF file that holds a continuous recording or epochs."""
     fiff = mne.io.constants.FIFF
-    with reading("FIF"):
+    with mne_reading("FIF"):
         try:
             opened = mne.io.read_raw_fif(path, allow_maxshield="yes")
-            opened.get_data(start=opened.n_times - 1)  # a missing end shows only here
+            check_last_sample(opened)
         except ValueError:
-            file, tree, _ = fiff_open(path)
-            file.close()
-            if dir_tree_find(tree, fiff.FIFFB_RAW_DATA):
+            if fif_has_block(path, fiff.FIFFB_RAW_DATA):
                 raise
-            has_epochs = dir_tree_find(tree, fiff.FIFFB_MNE_EPOCHS)
+            has_epochs = fif_has_block(path, fiff.FIFFB_MNE_EPOCHS)
             opened = mne.read_epochs(path, preload=False) if has_epochs else None
     if opened is None:
         raise ValueError("this FIF file holds neither a continuous recording nor epochs.")
@@ -43,97 +102,73 @@ def read_fif(path: Path) -> mne.io.BaseRaw:
             "Maxwell filtered.",
             stacklevel=2,
         )
-    return end_to_end(opened) if isinstance(opened, mne.BaseEpochs) else opened
+    return concatenate_epochs(opened) if isinstance(opened, mne.BaseEpochs) else opened
 
 
 def read_gdf(path: Path) -> mne.io.BaseRaw:
-    with aliased({"a.gdf": path}) as folder, reading("GDF"):
-        raw = point_at(mne.io.read_raw_gdf(folder / "a.gdf"), path)
-        raw.get_data(start=raw.n_times - 1)
-    extras = raw._raw_extras[0]
-    n = extras["nchan"]
+    """Read a GDF file. Its units are converted here, because MNE knows only some of them."""
+    with alias_folder({"a.gdf": path}) as folder, mne_reading("GDF"):
+        raw = set_data_file(mne.io.read_raw_gdf(folder / "a.gdf"), path)
+        check_last_sample(raw)
+    n_channels, picks = gdf_channels(raw)
+    all_units = _read_gdf_units(path, n_channels)
+    units = [all_units[index] for index in picks]
+    disable_gdf_units(raw)
+    types = list(map(type_from_edf_label, raw.ch_names, units))
+    set_types(raw, dict(zip(raw.ch_names, types, strict=True)))
+    convert_to_volts(raw, path, raw.ch_names, types, units)
+    set_file_units(raw, dict(zip(raw.ch_names, units, strict=True)))
+    mark_discontinuities(raw, words=DISCONTINUITY_WORDS["gdf"])
+    return raw
+
+
+def _read_gdf_units(path: Path, n_channels: int) -> list[str]:
+    """Read the unit of each channel from a GDF header."""
     with path.open("rb") as file:
         version = float(file.read(8)[4:])
-        file.seek(256 + 96 * n)
-        block = file.read(8 * n)
-    width = 8 if version < 1.9 else 6
-    units = [decoded(block[width * k :][:width]).strip(" \x00") for k in range(n)]
-    if width == 6:  # a code has replaced the text
-        codes = np.frombuffer(block[6 * n :], "<u2").tolist()
+        file.seek(256 + 96 * n_channels)  # past the fixed header, the labels and the transducers
+        block = file.read(8 * n_channels)
+    # Version 1 has 8 bytes of text. Version 2 has 6 bytes, and a code that supersedes them.
+    has_codes = version >= 1.9
+    width = 6 if has_codes else 8
+    fields = [block[width * k : width * (k + 1)] for k in range(n_channels)]
+    units = [decode_header_text(field).strip(" \x00") for field in fields]
+    if has_codes:
+        codes = np.frombuffer(block[width * n_channels :], "<u2").tolist()
         units = [_GDF_UNITS.get(code) or unit for code, unit in zip(codes, units, strict=True)]
-    units = [units[k] for k in extras["sel"]]
-    extras["units"] = np.ones(len(units))  # MNE knows only some
-    kinds = [type_of(name, unit) for name, unit in zip(raw.ch_names, units, strict=True)]
-    retype(raw, dict(zip(raw.ch_names, kinds, strict=True)))
-    rescale(raw, scales(path, raw.ch_names, kinds, units, lambda picks: excerpt(raw, picks)))
-    raw._orig_units = dict(zip(raw.ch_names, units, strict=True))
-    mark_joins(raw, words=[_GDF_NEW_SEGMENT])
-    return raw
-
-
-def read_egi(path: Path) -> mne.io.BaseRaw:
-    """Net Station's simple binary."""
-    with reading("EGI"):
-        raw = mne.io.read_raw_egi(path)
-        raw.get_data(start=raw.n_times - 1)
-    stated = raw._raw_extras[0]
-    if stated["bits"] and stated["value_range"]:  # the range is in µV, which MNE takes for volts
-        rescale(raw, np.where(np.array(raw.get_channel_types()) == "stim", 1.0, 1e-6))
-    mark_joins(raw, words=["epoc"])
-    return raw
-
-
-def read_mff(path: Path) -> mne.io.BaseRaw:
-    from mne.io.egi.egimff import RawMff  # `read_raw_egi` knows the suffix in lower case only
-
-    with no_prints(), reading("EGI .mff"):
-        raw = RawMff(path)
-    # MNE fills the time between epochs with zeros, and marks it from half a sample too early.
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    notes.onset[notes.description == "BAD_ACQ_SKIP"] += 0.5 / sfreq
-    mark_joins(raw, raw._raw_extras[0]["first_samps"])
-    return raw
-
-
-def read_nihon(path: Path) -> mne.io.BaseRaw:
-    parts = {f"a{suffix}": sibling(path, suffix) for suffix in (".PNT", ".LOG", ".21E")}
-    with aliased(parts | {"a.EEG": path}) as folder, reading("Nihon Kohden"):
-        raw = point_at(mne.io.read_raw_nihon(folder / "a.EEG", encoding="latin-1"), path)
-    texts = set(raw.annotations.description.tolist())
-    with quietly():
-        raw.annotations.rename({text: decoded(text.encode("latin-1")) for text in texts})
-    # MNE misplaces a read that starts within one block and ends in another.
-    if is_in_blocks := "EDGE boundary" in texts:
-        check_loadable(len(raw.ch_names) * raw.n_times)
-    with reading("Nihon Kohden"):
-        raw.load_data() if is_in_blocks else raw.get_data(start=raw.n_times - 1)
-    return raw
+    return units
 
 
 def read_nicolet(path: Path) -> mne.io.BaseRaw:
-    data, header = sibling(path, ".data"), sibling(path, ".head")
-    if not data:
-        raise missing("data file", path.stem + ".data")
-    with aliased({"a.data": data, "a.head": header}) as folder, reading("Nicolet"):
-        raw = point_at(mne.io.read_raw_nicolet(folder / "a.data", ch_type="eeg"), data)
-        raw.get_data(start=raw.n_times - 1)
+    """Read a Nicolet recording, given its .data or its .head file."""
+    data_file, header = find_sibling(path, ".data"), find_sibling(path, ".head")
+    if not data_file:
+        raise missing_part_error("data file", path.stem + ".data")
+    with alias_folder({"a.data": data_file, "a.head": header}) as folder, mne_reading("Nicolet"):
+        raw = set_data_file(mne.io.read_raw_nicolet(folder / "a.data", ch_type="eeg"), data_file)
+        check_last_sample(raw)
     return raw
 
 
-def read_ant(path: Path) -> mne.io.BaseRaw:
-    with no_prints(), reading("ANT Neuro"):
-        return mne.io.read_raw_ant(path)
+def read_nihon_kohden(path: Path) -> mne.io.BaseRaw:
+    """Read a Nihon Kohden .eeg file, with its patient, log and electrode files if they exist."""
+    parts = {f"a{suffix}": find_sibling(path, suffix) for suffix in (".PNT", ".LOG", ".21E")}
+    with alias_folder(parts | {"a.EEG": path}) as folder, mne_reading("Nihon Kohden"):
+        raw = set_data_file(mne.io.read_raw_nihon(folder / "a.EEG", encoding="latin-1"), path)
+    # Latin-1 keeps all bytes, so that the descriptions which are UTF-8 can be decoded again.
+    descriptions = set(raw.annotations.description.tolist())
+    with quietly():
+        raw.annotations.rename(
+            {text: decode_header_text(text.encode("latin-1")) for text in descriptions}
+        )
 
-
-def read_bci2000(path: Path) -> mne.io.BaseRaw:
-    check_loadable(path.stat().st_size / 2)
-    with reading("BCI2000"):
-        return mne.io.read_raw_bci2k(path, preload=True)
-
-
-def read_other(path: Path) -> mne.io.BaseRaw:
-    """By MNE's choice of reader."""
-    with no_prints(), reading(path.suffix.lower()):
-        raw = mne.io.read_raw(path)
-        raw.get_data(start=raw.n_times - 1)
+    # MNE misplaces a read that starts within one block of the file and ends in another.
+    has_several_blocks = "EDGE boundary" in descriptions
+    if has_several_blocks:
+        check_loadable(len(raw.ch_names) * raw.n_times)
+    with mne_reading("Nihon Kohden"):
+        if has_several_blocks:
+            raw.load_data()
+        else:
+            check_last_sample(raw)
     return raw

@@ -1,6 +1,7 @@
-"""Persyst: a layout (.lay) and interleaved integers (.dat).
+"""Read Persyst recordings: a layout (.lay) and interleaved integers (.dat).
 
-MNE's reader prints, changes labels, needs a date, and passes over the table of sample times.
+MNE's reader is not used, because it prints, changes labels, needs a date, and ignores the table
+of sample times.
 """
 
 from contextlib import suppress
@@ -12,95 +13,147 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..._mne_private import LazyRaw
 from ..._types import Array
 from ..._warnings import quietly
-from .._annotations import mark_joins
-from .._encoding import decoded
-from ._multifile import beside, missing, neighbours, sibling, warn_of_rival
+from .._annotations import mark_discontinuities
+from .._encoding import decode_header_text
+from .._units import MICROVOLT
+from ._multifile import (
+    find_beside,
+    find_sibling,
+    list_neighbours,
+    missing_part_error,
+    warn_if_header_names_other,
+)
+
+Sections = dict[str, list[str]]  # the lines of a layout, by the lower-case name of their section
 
 _DTYPES = {"0": "<i2", "7": "<i4"}
 _SHORTEST_PAUSE = 0.5  # seconds; smaller steps in the sample times correct the clock's drift
 
 
-class RawPersyst(mne.io.BaseRaw):
-    def _read_segment_file(
-        self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+class RawPersyst(LazyRaw):
+    """A Raw that reads a Persyst data file on demand.
+
+    In its state, "frame" is the dtype of one time point of all channels, and "skip" is the number
+    of bytes before the first.
+    """
+
+    @staticmethod
+    def _read_samples(
+        state: dict[str, Any], path: Path, channels: slice | Array, start: int, out: Array
     ) -> None:
-        frame, skip = (self._raw_extras[fi][key] for key in ("frame", "skip"))
-        offset = skip + start * frame.itemsize
-        block = np.fromfile(self.filenames[fi], frame, stop - start, offset=offset).T[idx]
-        data[:] = block * cals if mult is None else mult @ block
+        frame = state["frame"]
+        offset = state["skip"] + start * frame.itemsize
+        out[:] = np.fromfile(path, frame, out.shape[1], offset=offset).T[channels]
 
 
-def persyst_layout(data: Path) -> Path | None:
-    """The layout of the same name, else one that names this file."""
-    owners = (own for own in neighbours(data, ".lay") if _data_file(own, _sections(own)) == data)
-    return sibling(data, ".lay") or next(owners, None)
-
-
-def persyst_data(layout: Path) -> Path | None:
-    return _data_file(layout, _sections(layout))
-
-
-def read_persyst(path: Path) -> mne.io.BaseRaw:
-    sections = _sections(path)
-    stated = _entries(sections, "fileinfo")
-    if stated.get("filetype", "interleaved").lower() != "interleaved":
-        raise ValueError(f"Persyst's FileType {stated['filetype']} is not supported.")
+def read_persyst(layout: Path) -> mne.io.BaseRaw:
+    """Read a Persyst recording lazily, given its layout."""
+    sections = _read_sections(layout)
+    settings = _parse_settings(sections, "fileinfo")
+    if settings.get("filetype", "interleaved").lower() != "interleaved":
+        raise ValueError(f"Persyst's FileType {settings['filetype']} is not supported.")
     try:
-        sfreq, microvolts = float(stated["samplingrate"]), float(stated["calibration"])
-        frame = np.dtype((_DTYPES[stated["datatype"]], (int(stated["waveformcount"]),)))
+        sfreq = float(settings["samplingrate"])
+        microvolts_per_step = float(settings["calibration"])
+        dtype = _DTYPES[settings["datatype"]]
+        n_channels = int(settings["waveformcount"])
     except KeyError as error:
         raise ValueError(f"this Persyst layout lacks or has an unknown entry: {error}.") from None
-    if not (data := _data_file(path, sections)):
-        raise missing("data file", stated.get("file", path.stem + ".dat"))
-    warn_of_rival(path, data, stated.get("file", ""))
-    skip = int(stated.get("headerlength") or 0)
-    if (n_times := (data.stat().st_size - skip) // frame.itemsize) < 1:
-        raise ValueError(f"{data.name} is truncated. Copy it again.")
-    mapped = (line.rpartition("=") for line in sections.get("channelmap", []))
-    labels = {int(number): label.strip() for label, _, number in mapped}
+    frame = np.dtype((dtype, (n_channels,)))
+
+    data_file = _find_data_file(layout, sections)
+    if not data_file:
+        raise missing_part_error("data file", settings.get("file", layout.stem + ".dat"))
+    warn_if_header_names_other(layout, data_file, settings.get("file", ""))
+    header_bytes = int(settings.get("headerlength") or 0)
+    n_times = (data_file.stat().st_size - header_bytes) // frame.itemsize
+    if n_times < 1:
+        raise ValueError(f"{data_file.name} is truncated. Copy it again.")
+
     with quietly():
-        names = [labels.get(k + 1, f"Ch{k + 1}") for k in range(frame.shape[0])]
-        info = mne.create_info(names, sfreq, "eeg")
+        info = mne.create_info(_parse_labels(sections, n_channels), sfreq, "eeg")
         for channel in info["chs"]:
-            channel["cal"] = microvolts * 1e-6
-        info.set_meas_date(_start(_entries(sections, "patient")))
-        extras = [{"frame": frame, "skip": skip}]
-        raw = RawPersyst(info, last_samps=[n_times - 1], filenames=[data], raw_extras=extras)
-        rows = [line.split(",", 4) for line in sections.get("comments", []) if line.count(",") > 3]
-        onsets, durations = ([float(row[k]) for row in rows] for k in (0, 1))
-        raw.set_annotations(mne.Annotations(onsets, durations, [row[4] for row in rows]))
-    times = _entries(sections, "sampletimes").items()
-    leads = sorted((int(at), float(time) - int(at) / sfreq) for at, time in times)
-    steps = ((at, abs(lead - before)) for (_, before), (at, lead) in pairwise(leads))
-    mark_joins(raw, [at for at, step in steps if step > _SHORTEST_PAUSE])
+            channel["cal"] = microvolts_per_step * MICROVOLT
+        info.set_meas_date(_parse_start_time(sections))
+        raw = RawPersyst(info, n_times, data_file, {"frame": frame, "skip": header_bytes})
+        raw.set_annotations(_parse_comments(sections))
+    mark_discontinuities(raw, _find_pauses(sections, sfreq))
     return raw
 
 
-def _sections(path: Path) -> dict[str, list[str]]:
-    sections: dict[str, list[str]] = {}
-    lines: list[str] = []
-    for line in filter(None, map(str.strip, decoded(path.read_bytes()).split("\n"))):
+def find_persyst_layout(data_file: Path) -> Path | None:
+    """Find the layout that is named like a data file, or else one that names the data file."""
+    if layout := find_sibling(data_file, ".lay"):
+        return layout
+    for layout in list_neighbours(data_file, ".lay"):
+        if find_persyst_data(layout) == data_file:
+            return layout
+    return None
+
+
+def find_persyst_data(layout: Path) -> Path | None:
+    """Find the data file that is read with a layout."""
+    return _find_data_file(layout, _read_sections(layout))
+
+
+def _find_data_file(layout: Path, sections: Sections) -> Path | None:
+    stated_name = _parse_settings(sections, "fileinfo").get("file", "")
+    return find_beside(layout, layout.stem + ".dat", stated_name)
+
+
+def _read_sections(layout: Path) -> Sections:
+    sections: Sections = {}
+    current_section: list[str] = []
+    for line in map(str.strip, decode_header_text(layout.read_bytes()).split("\n")):
         if line.startswith("[") and line.endswith("]"):
-            lines = sections.setdefault(line[1:-1].lower(), [])
-        else:
-            lines.append(line)
+            current_section = sections.setdefault(line[1:-1].lower(), [])
+        elif line:
+            current_section.append(line)
     return sections
 
 
-def _entries(sections: dict[str, list[str]], name: str) -> dict[str, str]:
+def _parse_settings(sections: Sections, name: str) -> dict[str, str]:
+    """Parse a section of "key=value" lines, with the keys in lower case."""
     pairs = (line.partition("=") for line in sections.get(name, []))
     return {key.strip().lower(): value.strip() for key, _, value in pairs}
 
 
-def _data_file(path: Path, sections: dict[str, list[str]]) -> Path | None:
-    return beside(path, path.stem + ".dat", _entries(sections, "fileinfo").get("file", ""))
+def _parse_labels(sections: Sections, n_channels: int) -> list[str]:
+    pairs = (line.rpartition("=") for line in sections.get("channelmap", []))
+    labels = {int(number): label.strip() for label, _, number in pairs}
+    return [labels.get(number, f"Ch{number}") for number in range(1, n_channels + 1)]
 
 
-def _start(patient: dict[str, str]) -> datetime | None:
+def _parse_start_time(sections: Sections) -> datetime | None:
+    patient = _parse_settings(sections, "patient")
     text = f"{patient.get('testdate')} {patient.get('testtime')}"
-    for date in ("%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d"):
+    for date_format in ("%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d"):
         with suppress(ValueError):
-            return datetime.strptime(text, f"{date} %H:%M:%S").replace(tzinfo=UTC)
+            return datetime.strptime(text, f"{date_format} %H:%M:%S").replace(tzinfo=UTC)
     return None
+
+
+def _parse_comments(sections: Sections) -> mne.Annotations:
+    """Parse lines of an onset, a duration, two unused fields, and a text that may hold commas."""
+    rows = [line.split(",", 4) for line in sections.get("comments", []) if line.count(",") > 3]
+    return mne.Annotations(
+        onset=[float(row[0]) for row in rows],
+        duration=[float(row[1]) for row in rows],
+        description=[row[4] for row in rows],
+    )
+
+
+def _find_pauses(sections: Sections, sfreq: float) -> list[int]:
+    """Return the samples at which the clock in the table of sample times jumps."""
+    clock_offsets = sorted(
+        (int(sample), float(time) - int(sample) / sfreq)
+        for sample, time in _parse_settings(sections, "sampletimes").items()
+    )
+    return [
+        sample
+        for (_, previous_offset), (sample, offset) in pairwise(clock_offsets)
+        if abs(offset - previous_offset) > _SHORTEST_PAUSE
+    ]

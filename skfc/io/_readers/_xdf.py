@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it: one EEG stream, with the marker streams as annotations."""
+"""Read XDF files as LabRecorder writes them: one EEG stream, with markers as annotations."""
 
 import io
 import logging
@@ -19,204 +19,270 @@ from ..._checks import check_fits_memory, listed
 from ..._memory import in_units
 from ..._types import Array
 from ..._warnings import quietly
-from ._arrays import SPLIT_IT, Contents, Mark, as_text, assemble, check_signal_fits
-from ._clock import timing
+from .._annotations import BAD_GAP
+from ._arrays import (
+    MEMORY_ADVICE,
+    ArrayRecording,
+    SampleAnnotation,
+    as_text,
+    check_signal_fits,
+    make_raw,
+)
+from ._clock import estimate_timing, limit_gaps
 
-Stream: TypeAlias = dict[str, Any]  # as pyxdf gives it
+Stream: TypeAlias = dict[str, Any]  # as pyxdf returns it
 
-_MAGIC = b"XDF:"
-_STREAM_HEADER, _SAMPLES = 2, 3
-_WIDTHS = {"int8": 1, "int16": 2, "int32": 4, "float32": 4, "int64": 8, "double64": 8}
-_BRAIN_TYPES = ("eeg", "exg", "ecog", "seeg", "ieeg")
-_LONGEST_FILL = 600  # seconds; a longer gap is shortened to this
-_PARSER = threading.Lock()  # pyxdf reads through a buffer that all threads share
+_SIGNATURE = b"XDF:"
+_STREAM_HEADER_TAG, _SAMPLES_TAG = 2, 3
+_SAMPLE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "float32": 4, "int64": 8, "double64": 8}
+_EEG_STREAM_TYPES = ("eeg", "exg", "ecog", "seeg", "ieeg")
+_PYXDF_LOCK = threading.Lock()  # pyxdf reads through a buffer that all threads share
 
 
 def read_xdf(path: Path, sfreq: float | None) -> mne.io.BaseRaw:
+    """Read the EEG stream of an XDF file into memory. `sfreq` overrides its nominal rate."""
     notes: list[str] = []
-    headers, sizes, end = _survey(path)
-    if lost := path.stat().st_size - end:
-        fault = f"it is truncated or damaged: its last {in_units(lost)} cannot be read"
-        if not sizes:
-            raise ValueError(f"{fault}, and no samples come before them.")
-        notes.append(f"{fault}, and are left out")
-    chosen = _eeg_stream(headers, sizes, notes)
-    header = headers[chosen]
-    check_signal_fits(sizes[chosen] / _WIDTHS[_field(header, "channel_format")])
-    markers = [key for key, own in headers.items() if key != chosen and _is_markers(own)]
-    streams = _parse(path, [chosen, *markers], end if lost else None, notes)
-    stamps, values = streams[chosen]["time_stamps"], streams[chosen]["time_series"]
-    if len(stamps) < 3 or not np.isfinite(stamps).all():
-        raise ValueError(f"its stream {_title(header)} has too few samples with a time.")
+    headers, stream_bytes, readable_bytes = _scan_chunks(path)
+    unreadable_bytes = path.stat().st_size - readable_bytes
+    if unreadable_bytes:
+        problem = (
+            f"it is truncated or damaged: its last {in_units(unreadable_bytes)} cannot be read"
+        )
+        if not stream_bytes:
+            raise ValueError(f"{problem}, and no samples come before them.")
+        notes.append(f"{problem}, and are left out")
 
-    sfreq, missing = _rate_and_gaps(stamps, _nominal_rate(header), sfreq, notes)
-    longest = round(_LONGEST_FILL * sfreq)
-    if (missing > longest).any():
-        notes.append(f"gaps of over {_LONGEST_FILL} s are shortened to that, so later times shift")
-    places = np.append(0, np.cumsum(1 + np.clip(missing, 0, longest)))
-    signals = values.T
-    if places[-1] >= len(places):
-        check_signal_fits(len(signals) * (places[-1] + 1))
-        signals = np.full((len(signals), places[-1] + 1), np.nan, np.result_type(values, "f4"))
-        signals[:, places] = values.T
+    eeg_id = _choose_eeg_stream(headers, stream_bytes, notes)
+    header = headers[eeg_id]
+    check_signal_fits(stream_bytes[eeg_id] / _SAMPLE_BYTES[_get_field(header, "channel_format")])
+    marker_ids = [stream_id for stream_id in headers if _is_marker_stream(headers[stream_id])]
+    n_bytes = readable_bytes if unreadable_bytes else None
+    streams = _load_streams(path, [eeg_id, *marker_ids], n_bytes, notes)
+    timestamps, samples = streams[eeg_id]["time_stamps"], streams[eeg_id]["time_series"]
+    if len(timestamps) < 3 or not np.isfinite(timestamps).all():
+        raise ValueError(f"its stream {_stream_title(header)} has too few samples with a time.")
 
-    contents = Contents([signals], sfreq, notes=notes)
-    contents.marks = [Mark(at, 0, "BAD_gap") for at in places[1:][missing < 0]]
-    if contents.marks:
-        notes.append(f"steps back of its clock are marked as bad: {len(contents.marks)}")
-    clock = _without_jitter(stamps, missing)
-    for key in markers:
-        contents.marks += _marks(streams[key], _title(headers[key]), clock, places, notes)
-    channels = header.findall("desc/channels/channel") or header.findall("desc/channel")
-    if len(channels) == len(signals):
-        contents.names = [_field(own, "label") or _field(own, "name") for own in channels]
-        kind = _field(header, "type") if _field(header, "type").lower() in _BRAIN_TYPES else ""
-        contents.types = [_field(own, "type") or kind for own in channels]
-        contents.units = [_field(own, "unit") for own in channels]
-    elif channels:
-        notes.append(f"it describes {len(channels)} of {len(signals)} channels, so none is named")
-    return assemble(path, contents)
+    sfreq, n_lost = _find_sfreq_and_losses(timestamps, header, sfreq, notes)
+    # The index of each sample once the gaps are filled.
+    positions = np.append(0, np.cumsum(1 + limit_gaps(np.maximum(n_lost, 0), sfreq, notes)))
+    recording = ArrayRecording([_insert_gaps(samples.T, positions)], sfreq, notes=notes)
+    after_reset = positions[1:][n_lost < 0]
+    recording.annotations = [SampleAnnotation(position, 0, BAD_GAP) for position in after_reset]
+    if len(after_reset):
+        notes.append(f"steps back of its clock are marked as bad: {len(after_reset)}")
+
+    sample_times = _remove_jitter(timestamps, n_lost)
+    for stream_id in marker_ids:
+        title = _stream_title(headers[stream_id])
+        recording.annotations += _convert_markers(
+            streams[stream_id], title, sample_times, positions, notes
+        )
+    _describe_channels(recording, header)
+    return make_raw(path, recording)
 
 
-def _field(element: Element, name: str) -> str:
+def _get_field(element: Element, name: str) -> str:
     return (element.findtext(name) or "").strip()
 
 
-def _title(header: Element) -> str:
-    return f"{_field(header, 'name')!r} ({_field(header, 'type') or 'no type'})"
+def _stream_title(header: Element) -> str:
+    return f"{_get_field(header, 'name')!r} ({_get_field(header, 'type') or 'no type'})"
 
 
-def _nominal_rate(header: Element) -> float:
-    return float(_field(header, "nominal_srate") or 0)
+def _is_marker_stream(header: Element) -> bool:
+    has_marker_type = re.search(r"(?i)marker|event|trigger|stim", _get_field(header, "type"))
+    return _get_field(header, "channel_format") == "string" or bool(has_marker_type)
 
 
-def _is_markers(header: Element) -> bool:
-    is_events = re.search(r"(?i)marker|event|trigger|stim", _field(header, "type"))
-    return _field(header, "channel_format") == "string" or bool(is_events)
+def _scan_chunks(path: Path) -> tuple[dict[int, Element], Counter[int], int]:
+    """Walk through a file's chunks without decoding any samples.
 
-
-def _survey(path: Path) -> tuple[dict[int, Element], Counter[int], int]:
-    """Each stream's header and bytes of samples, and where the last whole chunk ends."""
-    headers, sizes, size = {}, Counter[int](), path.stat().st_size
+    Returns the header of each stream, the bytes of samples in each stream, and the position at
+    which the last complete chunk ends.
+    """
+    size = path.stat().st_size
+    headers, stream_bytes = {}, Counter[int]()
     with path.open("rb") as file:
-        if file.read(len(_MAGIC)) != _MAGIC:
+        if file.read(len(_SIGNATURE)) != _SIGNATURE:
             raise ValueError("it does not start as an XDF file does.")
         end = file.tell()
-        # A chunk: the width of its length, its length, a tag, and for most tags a stream's number.
-        while (width := file.read(1)) in (b"\1", b"\4", b"\10"):
+        # A chunk starts with the width of its length, its length, a tag, and mostly a stream's id.
+        while (width := file.read(1)) in (b"\x01", b"\x04", b"\x08"):
             length = int.from_bytes(file.read(width[0]), "little")
-            if length < 2 or (stop := file.tell() + length) > size:
+            chunk_end = file.tell() + length
+            if length < 2 or chunk_end > size:
                 break
-            tag, key = struct.unpack("<HI", file.read(6).ljust(6))
-            if tag == _STREAM_HEADER:
+            tag, stream_id = struct.unpack("<HI", file.read(6).ljust(6))
+            if tag == _STREAM_HEADER_TAG:
                 try:
-                    headers[key] = fromstring(file.read(length - 6).decode(errors="replace"))
+                    headers[stream_id] = fromstring(file.read(length - 6).decode(errors="replace"))
                 except ParseError as error:
                     raise ValueError(f"the header of a stream is damaged ({error}).") from error
-            elif tag == _SAMPLES:
-                sizes[key] += length
-            end = file.seek(stop)
-    return headers, sizes, end
+            elif tag == _SAMPLES_TAG:
+                stream_bytes[stream_id] += length
+            end = file.seek(chunk_end)
+    return headers, stream_bytes, end
 
 
-def _eeg_stream(headers: dict[int, Element], sizes: Counter[int], notes: list[str]) -> int:
-    numeric = {
-        key: own
-        for key, own in headers.items()
-        if sizes[key] and _field(own, "channel_format") in _WIDTHS and not _is_markers(own)
-    }
-    kinds = {key: _field(own, "type").lower() for key, own in numeric.items()}
-    typed = [key for key in numeric if kinds[key] in _BRAIN_TYPES]
-    candidates = typed or [
-        key
-        for key, own in numeric.items()
-        if kinds[key] in ("", "signal", "data", "raw")
-        or "eeg" in _title(own).lower()
-        or any(kind.text == "EEG" for kind in own.iterfind("desc/channels/channel/type"))
+def _choose_eeg_stream(
+    headers: dict[int, Element], stream_bytes: Counter[int], notes: list[str]
+) -> int:
+    """Return the id of the EEG stream with the most channels, and then with the most data."""
+    numeric = [
+        stream_id
+        for stream_id, header in headers.items()
+        if stream_bytes[stream_id]
+        and _get_field(header, "channel_format") in _SAMPLE_BYTES
+        and not _is_marker_stream(header)
     ]
+    typed_as_eeg = [stream_id for stream_id in numeric if _has_eeg_type(headers[stream_id])]
+    candidates = typed_as_eeg or [
+        stream_id for stream_id in numeric if _may_be_eeg(headers[stream_id])
+    ]
+    titles = {stream_id: _stream_title(header) for stream_id, header in headers.items()}
     if not candidates:
-        held = listed(_title(own) + ", empty" * (not sizes[key]) for key, own in headers.items())
-        raise ValueError(f"it has no stream of EEG samples. Its streams: {held or 'none'}.")
-    chosen = max(
-        candidates, key=lambda key: (int(_field(headers[key], "channel_count")), sizes[key])
-    )
-    if others := [_title(headers[key]) for key in candidates if key != chosen]:
+        contents = listed(
+            title if stream_bytes[stream_id] else f"{title}, empty"
+            for stream_id, title in titles.items()
+        )
+        raise ValueError(f"it has no stream of EEG samples. Its streams: {contents or 'none'}.")
+
+    def size(stream_id: int) -> tuple[int, int]:
+        return int(_get_field(headers[stream_id], "channel_count")), stream_bytes[stream_id]
+
+    chosen = max(candidates, key=size)
+    others = [titles[stream_id] for stream_id in candidates if stream_id != chosen]
+    if others:
         notes.append(
-            f"several streams could be the EEG. The largest, {_title(headers[chosen])}, is read, "
+            f"several streams could be the EEG. The largest, {titles[chosen]}, is read, "
             f"and not {listed(others)}"
         )
-    elif not typed:
-        notes.append(f"no stream has the type EEG, so {_title(headers[chosen])} is read")
+    elif not typed_as_eeg:
+        notes.append(f"no stream has the type EEG, so {titles[chosen]} is read")
     return chosen
 
 
-def _parse(path: Path, keys: list[int], end: int | None, notes: list[str]) -> dict[int, Stream]:
+def _has_eeg_type(header: Element) -> bool:
+    return _get_field(header, "type").lower() in _EEG_STREAM_TYPES
+
+
+def _may_be_eeg(header: Element) -> bool:
+    channel_types = header.iterfind("desc/channels/channel/type")
+    return (
+        _get_field(header, "type").lower() in ("", "signal", "data", "raw")
+        or "eeg" in _stream_title(header).lower()
+        or any(element.text == "EEG" for element in channel_types)
+    )
+
+
+def _load_streams(
+    path: Path, stream_ids: list[int], n_bytes: int | None, notes: list[str]
+) -> dict[int, Stream]:
+    """Load streams with pyxdf, from the whole file or from its first `n_bytes`."""
     try:
         import pyxdf
     except ImportError as error:
         raise ValueError("XDF files need the package pyxdf: pip install pyxdf") from error
 
-    def keep_errors(record: logging.LogRecord) -> bool:
+    def note_errors_and_mute(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.ERROR:
             notes.append(f"a damaged part is skipped ({record.getMessage().rstrip('.')})")
         return False
 
-    log = logging.getLogger(pyxdf.load_xdf.__module__)
-    check_fits_memory(end or 0, "its readable part", SPLIT_IT)
-    with _PARSER, quietly(), path.open("rb") as file:
-        log.addFilter(keep_errors)
+    logger = logging.getLogger(pyxdf.load_xdf.__module__)
+    check_fits_memory(n_bytes or 0, "its readable part", MEMORY_ADVICE)
+    with _PYXDF_LOCK, quietly(), path.open("rb") as file:
+        logger.addFilter(note_errors_and_mute)
         try:
-            # Given half a chunk, pyxdf fails, or completes a sample from the one before.
-            source = file if end is None else io.BytesIO(file.read(end))
-            # Its own smoothing of timestamps would hide every loss of under 500 samples.
-            streams, _ = pyxdf.load_xdf(source, keys, dejitter_timestamps=False)
-        except Exception as error:  # it raises all kinds
+            # Given half a chunk, pyxdf fails, or completes a sample from the one before it.
+            source = file if n_bytes is None else io.BytesIO(file.read(n_bytes))
+            # pyxdf's smoothing of timestamps would hide every loss of under 500 samples.
+            streams, _ = pyxdf.load_xdf(source, stream_ids, dejitter_timestamps=False)
+        except Exception as error:  # pyxdf raises exceptions of many types
             cause = f"{type(error).__name__}: {error}"
             raise ValueError(f"it does not follow the XDF format ({cause}).") from error
         finally:
-            log.removeFilter(keep_errors)
+            logger.removeFilter(note_errors_and_mute)
     return {stream["info"]["stream_id"]: stream for stream in streams}
 
 
-def _rate_and_gaps(
-    stamps: Array, nominal: float, given: float | None, notes: list[str]
+def _find_sfreq_and_losses(
+    timestamps: Array, header: Element, given: float | None, notes: list[str]
 ) -> tuple[float, Array]:
-    clock = timing(np.diff(stamps), given or nominal or None)
-    sfreq = given or nominal or clock.sfreq
+    """Return the sampling rate, and the number of samples lost after each sample but the last."""
+    nominal = float(_get_field(header, "nominal_srate") or 0)
+    timing = estimate_timing(np.diff(timestamps), given or nominal or None)
+    sfreq = given or nominal or timing.sfreq
     if given and nominal and abs(given - nominal) > 1e-6 * given:
         notes.append(f"its nominal rate is {nominal:g} Hz, but the given sfreq={given:g} is used")
-    if abs(clock.sfreq - sfreq) > 0.01 * sfreq:
+    if abs(timing.sfreq - sfreq) > 0.01 * sfreq:
         notes.append(
-            f"its timestamps give {clock.sfreq:g} Hz, but the {'given' if given else 'nominal'} "
+            f"its timestamps give {timing.sfreq:g} Hz, but the {'given' if given else 'nominal'} "
             f"rate of {sfreq:g} Hz is used. Pass sfreq=... to use another"
         )
     if not given and not nominal:
         notes.append(f"it has no nominal rate, so the {sfreq:g} Hz of its timestamps are used")
-    return sfreq, clock.missing
+    return sfreq, timing.n_lost
 
 
-def _without_jitter(stamps: Array, missing: Array) -> Array:
-    """When each sample was taken: a straight line through the timestamps between gaps."""
-    clock = stamps.copy()
-    for start, stop in pairwise([0, *(np.flatnonzero(missing) + 1), len(stamps)]):
+def _insert_gaps(signals: Array, positions: Array) -> Array:
+    """Move the time points of signals (n_channels, n_times) to `positions`, with NaN between."""
+    n_times = positions[-1] + 1
+    if n_times == len(positions):
+        return signals
+    check_signal_fits(len(signals) * n_times)
+    with_gaps = np.full((len(signals), n_times), np.nan, np.result_type(signals, "f4"))
+    with_gaps[:, positions] = signals
+    return with_gaps
+
+
+def _remove_jitter(timestamps: Array, n_lost: Array) -> Array:
+    """Estimate when each sample was taken, by fitting a line to the timestamps between gaps."""
+    times = timestamps.copy()
+    for start, stop in pairwise([0, *(np.flatnonzero(n_lost) + 1), len(timestamps)]):
         if stop - start > 2:
-            rows = np.arange(stop - start)
-            line = np.polyfit(rows, stamps[start:stop] - stamps[start], 1)
-            clock[start:stop] = stamps[start] + np.polyval(line, rows)
-    return np.maximum.accumulate(clock)
+            indices = np.arange(stop - start)
+            line = np.polyfit(indices, timestamps[start:stop] - timestamps[start], 1)
+            times[start:stop] = timestamps[start] + np.polyval(line, indices)
+    return np.maximum.accumulate(times)
 
 
-def _marks(stream: Stream, title: str, clock: Array, places: Array, notes: list[str]) -> list[Mark]:
-    stamps, rows = stream["time_stamps"], stream["time_series"]
-    if isinstance(rows, np.ndarray) and float(stream["info"]["nominal_srate"][0]) and len(rows):
-        # A sampled trigger line: an event is a change to a value other than 0.
-        starts = np.diff(rows, axis=0, prepend=0).any(axis=1) & rows.any(axis=1)
-        stamps, rows = stamps[starts], rows[starts]
-    step = (clock[-1] - clock[0]) / places[-1]
-    inside = (clock[0] - step <= stamps) & (stamps <= clock[-1] + step)
-    if not inside.all():
-        notes.append(f"markers of {title} outside the EEG are left out: {(~inside).sum()}")
-    texts = ("/".join(filter(None, map(as_text, row))) for row in rows)
-    nearest = np.asarray(np.interp(stamps, clock, places)).round()
-    marks = zip(nearest, texts, inside, strict=True)
-    return [Mark(at, 0, text) for at, text, is_inside in marks if text and is_inside]
+def _convert_markers(
+    stream: Stream, title: str, sample_times: Array, positions: Array, notes: list[str]
+) -> list[SampleAnnotation]:
+    """Annotate each marker of a stream at the nearest time point of the EEG."""
+    timestamps, markers = stream["time_stamps"], stream["time_series"]
+    is_numeric = isinstance(markers, np.ndarray)
+    if is_numeric and float(stream["info"]["nominal_srate"][0]) and len(markers):
+        # On a trigger line that is sampled regularly, an event is a change to a nonzero value.
+        is_onset = np.diff(markers, axis=0, prepend=0).any(axis=1) & markers.any(axis=1)
+        timestamps, markers = timestamps[is_onset], markers[is_onset]
+
+    step = (sample_times[-1] - sample_times[0]) / positions[-1]
+    is_inside = (sample_times[0] - step <= timestamps) & (timestamps <= sample_times[-1] + step)
+    if not is_inside.all():
+        notes.append(f"markers of {title} outside the EEG are left out: {(~is_inside).sum()}")
+    nearest = np.asarray(np.interp(timestamps, sample_times, positions)).round()
+    annotations = []
+    for position, marker, inside in zip(nearest, markers, is_inside, strict=True):
+        text = "/".join(filter(None, map(as_text, marker)))
+        if text and inside:
+            annotations.append(SampleAnnotation(position, 0, text))
+    return annotations
+
+
+def _describe_channels(recording: ArrayRecording, header: Element) -> None:
+    """Set the names, types and units of the channels, if the header describes all of them."""
+    n_channels = len(recording.trials[0])
+    channels = header.findall("desc/channels/channel") or header.findall("desc/channel")
+    if len(channels) == n_channels:
+        default_type = _get_field(header, "type") if _has_eeg_type(header) else ""
+        recording.names = [
+            _get_field(channel, "label") or _get_field(channel, "name") for channel in channels
+        ]
+        recording.types = [_get_field(channel, "type") or default_type for channel in channels]
+        recording.units = [_get_field(channel, "unit") for channel in channels]
+    elif channels:
+        recording.notes.append(
+            f"it describes {len(channels)} of {n_channels} channels, so none is named"
+        )
