@@ -74,7 +74,7 @@ def test_messages_name_the_archive(tmp_path):
     path = zipped(tmp_path / "b.zip", {"a.npy": (tmp_path / "a.npy").read_bytes()})
     with pytest.warns(UserWarning, match="unit") as caught:
         read_recording(path, sfreq=100)
-    assert all(str(own.message).startswith(f"{path}: ") for own in caught)
+    assert all(str(warning.message).startswith(f"{path}: ") for warning in caught)
     with pytest.raises(ValueError, match=r"b\.zip") as error:
         read_recording(zipped(path, {"a.vhdr": "nothing"}))
     assert "scratch" not in str(error.value)
@@ -99,7 +99,7 @@ def test_a_cut_gzip_is_called_truncated_whatever_its_last_bytes_declare(tmp_path
         read_recording(tmp_path / "a.npy.gz")
 
 
-def test_a_packed_edf_keeps_the_rate_of_its_eeg(tmp_path):
+def test_a_packed_edf_keeps_the_sampling_rate_of_its_eeg(tmp_path):
     signals = [
         edfio.EdfSignal(X[0, :300], 100, label="C3", physical_dimension="uV"),
         edfio.EdfSignal(X[1], 200, label="ECG", physical_dimension="uV"),

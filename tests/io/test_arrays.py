@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from skfc import read_recording
-from skfc.io._readers._variables import find_contents
+from skfc.io._readers._variables import find_recording
 
 SITES = ["Fp1", "Fp2", "C3", "C4"]
 X = np.random.default_rng(0).normal(0, 20, (4, 600))
@@ -58,10 +58,10 @@ any_version = pytest.mark.parametrize("save", [savemat, save_packed, save_hdf5])
 
 
 def marks(raw):
-    scale = raw.info["sfreq"]
+    sfreq = raw.info["sfreq"]
     return sorted(
-        (round(own["onset"] * scale), round(own["duration"] * scale), own["description"])
-        for own in raw.annotations
+        (round(mark["onset"] * sfreq), round(mark["duration"] * sfreq), mark["description"])
+        for mark in raw.annotations
     )
 
 
@@ -84,7 +84,7 @@ def test_fieldtrip(tmp_path, save):
     header = {"label": cell(["EOG", *SITES]), "chanunit": cell(["V", *["mV"] * 4]), "Fs": 1000}
     header["chantype"] = cell(["eog", "eeg", "eeg", "eeg", "emg"])
     data = {"label": cell(SITES), "trial": cell(trials), "hdr": header}
-    data["time"] = cell([np.arange(own.shape[1]) / 250 - 0.2 for own in trials])
+    data["time"] = cell([np.arange(trial.shape[1]) / 250 - 0.2 for trial in trials])
     save(tmp_path / "a.mat", {"d": data | {"trialinfo": [[7.0, 1], [8, 1], [7, 0]]}})
     raw = read_recording(tmp_path / "a.mat")
     assert raw.info["sfreq"] == 250
@@ -140,10 +140,10 @@ def test_matlab_refusals(tmp_path, save):
 def test_names_and_times_settle_any_order_of_axes(order, n_trials, is_matlab):
     trials = np.random.default_rng(0).normal(size=(n_trials, 4, 50))
     variables = {"x": trials.transpose(order), "ch_names": SITES, "times": np.arange(50) / 128}
-    contents = find_contents(variables | {"y": np.arange(n_trials)}, None, is_matlab=is_matlab)
-    np.testing.assert_array_equal(contents.trials, trials)
-    assert contents.sfreq == 128
-    assert list(contents.trial_names) == [str(k) for k in range(n_trials)]
+    recording = find_recording(variables | {"y": np.arange(n_trials)}, None, is_matlab=is_matlab)
+    np.testing.assert_array_equal(recording.trials, trials)
+    assert recording.sfreq == 128
+    assert list(recording.trial_names) == [str(k) for k in range(n_trials)]
 
 
 def test_npy(tmp_path):
@@ -152,7 +152,11 @@ def test_npy(tmp_path):
     np.save(path, signal.T)
     with pytest.raises(ValueError, match="no sampling rate"):
         read_recording(path)
-    with pytest.warns(UserWarning, match="clock|gaps|in volts"):
+    with (
+        pytest.warns(UserWarning, match="ch1 only rises, like a clock"),
+        pytest.warns(UserWarning, match="gaps are marked as bad: 1"),
+        pytest.warns(UserWarning, match="taken to be in volts"),
+    ):
         raw = read_recording(path, sfreq=100)
     assert (raw.ch_names, marks(raw)) == (["ch2", "ch3", "ch4", "ch5"], [(100, 10, "BAD_gap")])
     np.testing.assert_allclose(raw.get_data()[0], X[0] * 1e-6)
@@ -195,7 +199,7 @@ def test_objects_are_never_unpickled(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*gaps")
-def test_the_unit_is_judged_past_a_missing_start(tmp_path):
+def test_the_unit_is_guessed_past_a_missing_start(tmp_path):
     signal = X * 1e-6
     signal[:, :5] = np.nan
     np.save(tmp_path / "a.npy", signal)

@@ -147,9 +147,9 @@ def test_sidecars_are_inherited(root):
         assert raw.get_channel_types()[-1] == last
 
 
-def test_events_replace_the_files_own_and_joins_stay(tmp_path):
+def test_events_replace_those_of_the_file_but_not_its_discontinuities(tmp_path):
     raw = noise(first_samp=300)
-    names = ["Comment/T1", "BAD_cut", "own", "BAD_move"]
+    names = ["Comment/T1", "BAD_cut", "blink", "BAD_move"]
     raw.set_annotations(mne.Annotations([0.9, 3, 4, 8], [0, 0, 0, 1], names))
     rows = "1 2 T1 5\n2 n/a n/a 7\n2.995 40 n/a boundary\n5.995 9 boundary 0\n8 1 BAD_move 1\n"
     table = "onset duration trial_type value\n" + rows + "11 0 T1 5\n"
@@ -162,7 +162,7 @@ def test_events_replace_the_files_own_and_joins_stay(tmp_path):
         ("BAD_cut", 3, 0),
         ("BAD_move", 8, 1),
         ("T1", 1, 2),
-        ("own", 4, 0),
+        ("blink", 4, 0),
     ]
 
 
@@ -185,7 +185,10 @@ def test_units_count_only_where_the_file_states_none(tmp_path):
     units = {"F3": "", "F4": "uV"}
     signals = [edfio.EdfSignal(signal, 100, label=n, physical_dimension=units[n]) for n in units]
     edfio.Edf(signals).write(path)
-    with pytest.warns(UserWarning, match="size"):
+    with (
+        pytest.warns(UserWarning, match="the unit of F3 is blank"),
+        pytest.warns(UserWarning, match=r"its units are used.*F3 \(nV\)"),
+    ):
         volts = read_recording(path).get_data()
     np.testing.assert_allclose(volts / [[1e-9], [1e-6]], [signal, signal], atol=0.01)
 

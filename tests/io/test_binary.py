@@ -1,4 +1,7 @@
-"""Each file is written here from its format's layout, with joins before samples 200 and 301."""
+"""Binary formats, in files that are written here from each format's layout.
+
+The files have discontinuities before samples 200 and 301.
+"""
 
 import struct
 import sys
@@ -10,10 +13,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
+from skfc._mne_private import get_file_units
 from skfc.io._readers._formats import open_binary
 from tests.helpers import make_raw
 
-SITES, JOINS = ["Fz", "Cz", "Pz"], [200, 301]
+SITES, DISCONTINUITIES = ["Fz", "Cz", "Pz"], [200, 301]
 
 
 @pytest.fixture
@@ -21,12 +25,12 @@ def counts(rng):
     return rng.integers(-50, 50, (3, 500))
 
 
-def check(path, microvolts, joins=JOINS):
+def check(path, microvolts, discontinuities=DISCONTINUITIES):
     raw = open_binary(path)
     assert_allclose(1e6 * raw.get_data()[:3], microvolts, rtol=1e-5, atol=1e-6)
     assert_allclose(1e6 * raw.get_data([2], 150, 320)[0], microvolts[2, 150:320], 1e-5, 1e-6)
     bad = raw.annotations[[text.startswith("BAD") for text in raw.annotations.description]]
-    assert_allclose((bad.onset - raw.first_time) * raw.info["sfreq"], joins, atol=1e-3)
+    assert_allclose((bad.onset - raw.first_time) * raw.info["sfreq"], discontinuities, atol=1e-3)
     assert not bad.duration.any()
     return raw
 
@@ -56,7 +60,7 @@ def test_brainvision_by_any_part(tmp_path, counts, names):
     for name in names:
         raw = check(tmp_path / name, counts)
     assert raw.get_channel_types() == ["eeg", "eeg", "eeg", "misc"]
-    assert list(raw._orig_units.values()) == ["uv", "MV", "", "µS"]
+    assert list(get_file_units(raw).values()) == ["uv", "MV", "", "µS"]
     assert raw.annotations.description[0] == "Comment/fermés"
 
 
@@ -112,7 +116,7 @@ def test_epochs_are_named_by_their_events(tmp_path, counts, monkeypatch):
     ).save(tmp_path / "a-epo.fif")
     for name in ("a.set", "a-epo.fif"):
         notes = check(tmp_path / name, counts, [250]).annotations
-        named = [(own["onset"], own["description"]) for own in notes if own["duration"] == 2.5]
+        named = [(note["onset"], note["description"]) for note in notes if note["duration"] == 2.5]
         assert named == [(0, "left"), (2.5, "right")]
     monkeypatch.setattr("skfc._memory._installed", lambda: (20_000, "the memory"))
     for name in ("a.set", "a-epo.fif"):
@@ -170,7 +174,7 @@ def test_neuroscan(tmp_path, counts, width, stated):
 def test_egi(tmp_path, counts, version, bits, span):
     head = struct.pack(">i6hi5hih", version, 2020, 1, 2, 3, 4, 5, 0, 100, 3, 1, bits, span, 500, 2)
     events = np.zeros((2, 500))
-    events[0, [0, *JOINS]] = events[1, 40] = 1
+    events[0, [0, *DISCONTINUITIES]] = events[1, 40] = 1
     samples = np.vstack([counts, events]).T.astype(">i2" if version == 2 else ">f4")
     (tmp_path / "a.raw").write_bytes(head + b"epocDIN1" + samples.tobytes())
     assert check(tmp_path / "a.raw", counts).get_channel_types()[3:] == ["stim", "stim"]

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skfc import read_recording
+from skfc._mne_private import get_file_units
 from skfc.io._readers import _edf
-from skfc.io._readers._edf import at_own_rate
+from skfc.io._readers._edf import choose_edf_sfreq
 from skfc.io._readers._formats import open_binary
 
 
@@ -40,12 +41,12 @@ def test_real_files_agree_with_mne(data):
     studies = ("eyes", "arithmetic", "schizophrenia", "neonatal", "epilepsy")
     files = [min((data / study).rglob("*.edf")) for study in studies]
     for file in [*files, data / "formats/test.bdf", data / "formats/chtypes_edf.edf"]:
-        own, theirs = open_binary(file), mne.io.read_raw(file, verbose="error")
+        ours, theirs = open_binary(file), mne.io.read_raw(file, verbose="error")
         for key in ("ch_names", "sfreq", "meas_date", "highpass", "lowpass"):
-            assert own.info[key] == theirs.info[key]
-        picks = [name for name in own.ch_names if name != "Status"]
-        assert_allclose(own.get_data(picks), theirs.get_data(picks), atol=1e-14)
-        assert notes_of(own) == notes_of(theirs)
+            assert ours.info[key] == theirs.info[key]
+        picks = [name for name in ours.ch_names if name != "Status"]
+        assert_allclose(ours.get_data(picks), theirs.get_data(picks), atol=1e-14)
+        assert notes_of(ours) == notes_of(theirs)
 
 
 def test_nihon_kohden_runs_two_annotation_lists_together(data):
@@ -59,7 +60,7 @@ def test_any_part_is_that_part_of_the_whole(tmp_path, rng, monkeypatch, name):
     raw = pickle.loads(pickle.dumps(open_binary(path)))
     whole = raw.get_data()
     peer = (edfio.read_bdf if name == "a.bdf" else edfio.read_edf)(path)
-    assert_allclose(1e6 * whole[:2], [own.data for own in peer.signals[:2]], atol=1e-9)
+    assert_allclose(1e6 * whole[:2], [signal.data for signal in peer.signals[:2]], atol=1e-9)
     assert not raw.preload
     monkeypatch.setattr(_edf, "_BLOCK_BYTES", 1500)
 
@@ -83,8 +84,8 @@ def test_mixed_rates(tmp_path):
 
     rows = {"Fz": wave(100), "Cz": wave(40), "ECG I": wave(400)}
     path = write(tmp_path / "a.edf", rows, notes=[(1, 1, "BAD@@ECG I"), (2, 1, "BAD@@Fz")])
-    with pytest.warns(UserWarning, match=r"lower rate.*Cz \(40 Hz\)"):
-        raw = at_own_rate(open_binary(path), path, ["ECG I"])
+    with pytest.warns(UserWarning, match=r"lower sampling rate.*Cz \(40 Hz\)"):
+        raw = choose_edf_sfreq(open_binary(path), path, ["ECG I"])
     assert_allclose(1e6 * raw.get_data()[:, 50:-50], [wave(100)[50:-50]] * 2, atol=0.02)
     assert raw.annotations.ch_names.tolist() == [("Fz",)]
 
@@ -133,7 +134,7 @@ def test_units_in_any_spelling_or_none(tmp_path, rng):
         raw = open_binary(path)
     assert len(caught) == 2
     assert_allclose(raw.get_data(), [volts] * 6, atol=1e-8)
-    assert list(raw._orig_units.values()) == list(units)
+    assert list(get_file_units(raw).values()) == list(units)
 
 
 def test_labels_state_types(tmp_path, rng):

@@ -48,16 +48,16 @@ def test_real_text_exports_keep_their_values(data):
 
 
 @pytest.mark.parametrize("file", ["a_raw.fif", "a.edf"])
-@pytest.mark.parametrize("share", [0, 0.01, 0.6, 0.98])
-def test_a_truncated_file_is_named(tmp_path, rng, file, share):
+@pytest.mark.parametrize("fraction", [0, 0.01, 0.6, 0.98])
+def test_a_truncated_file_is_named(tmp_path, rng, file, fraction):
     raw, path = make_raw(1e-5 * rng.normal(size=(3, 3000))), tmp_path / file
     raw.save(path) if file.endswith("fif") else raw.export(path)
-    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    path.write_bytes(path.read_bytes()[: int(fraction * path.stat().st_size)])
     with pytest.raises(ValueError, match=f"{file}: .*truncated"):
         read_recording(path)
 
 
-def test_an_edf_keeps_the_rate_of_its_eeg_and_its_pauses(tmp_path, rng):
+def test_an_edf_keeps_the_sampling_rate_of_its_eeg_and_its_pauses(tmp_path, rng):
     rates = {"FP1-F7": 100, "F7-T3": 100, "ECG": 400}
     signals = [
         edfio.EdfSignal(rng.normal(size=4 * n), n, label=name, physical_dimension="uV")

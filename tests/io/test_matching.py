@@ -1,4 +1,4 @@
-"""Channels by type, joins, scales and rates, in files and in memory."""
+"""Channels by type, discontinuities, scales and sampling rates, in files and in memory."""
 
 import gc
 import pickle
@@ -14,7 +14,7 @@ from skfc import ConnectivityEstimator, WaveletCleaner, Windower, read_recording
 from skfc._inputs import as_recording
 from skfc.io._readers import _formats
 from skfc.io._resampling import resampled
-from skfc.io._units import judged_unit, volts_in
+from skfc.io._units import guess_unit, volts_in
 from tests.helpers import make_raw, save_study
 
 
@@ -33,10 +33,10 @@ def test_units_in_any_spelling(unit, volts):
 
 @pytest.mark.parametrize("microvolts", [2, 20, 200])
 @pytest.mark.parametrize("volts", [1, 1e-3, 1e-6])
-def test_a_blank_unit_is_judged_by_size(volts, microvolts, rng):
+def test_a_blank_unit_is_guessed_from_the_amplitude(volts, microvolts, rng):
     signals = (4000 + microvolts * rng.normal(size=(4, 3000))) * 1e-6 / volts
     signals[:, 2000:] = signals[:, [2000]]
-    assert judged_unit(signals)[0] == volts
+    assert guess_unit(signals)[0] == volts
 
 
 @pytest.mark.parametrize(
@@ -98,14 +98,14 @@ def test_what_ends_a_span(text, onset, duration, channels, spans, rng):
 
 
 @given(st.sampled_from([100, 128, 200, 250]), st.floats(1, 3), st.floats(4, 5), st.floats(0.1, 1))
-def test_resampling_keeps_each_stretch_to_itself(sfreq, join, bad, lasting):
+def test_resampling_keeps_each_stretch_to_itself(sfreq, cut, bad, bad_seconds):
     time = np.arange(2560) / 256
-    signals = np.sin(2 * np.pi * 3 * time) + 1000.0 * (np.arange(2560) >= round(join * 256))
+    signals = np.sin(2 * np.pi * 3 * time) + 1000.0 * (np.arange(2560) >= round(cut * 256))
     signals = np.vstack([signals, np.full(2560, 0.1)])
-    signals[:, round(bad * 256) : round((bad + lasting) * 256)] = np.nan
+    signals[:, round(bad * 256) : round((bad + bad_seconds) * 256)] = np.nan
     signals[0, 2048:] = 0
     raw = make_raw(signals, 256)
-    raw.set_annotations(mne.Annotations([join, bad], [0, lasting], "BAD"))
+    raw.set_annotations(mne.Annotations([cut, bad], [0, bad_seconds], "BAD"))
     lower = resampled(raw, sfreq)
     first, second, third = as_recording(lower)
     assert np.ptp(first[0]) < 2.2
@@ -125,7 +125,7 @@ def test_cleaning_leaves_padding_flat(rng):
     assert not cleaned[:, 1200:].any()
 
 
-def test_files_in_another_scale_are_mended_or_named(tmp_path, rng):
+def test_files_in_another_scale_are_corrected_or_named(tmp_path, rng):
     signals = rng.normal(0, 2e-5, (6, 3, 600))
     scales = np.array([1e6, 1, 1e-3, 1, 30, 3e4])[:, None, None]
     table = save_study(tmp_path, [*map(make_raw, signals * scales)], "ababab", "uvwxyz")
@@ -141,7 +141,7 @@ def test_files_in_another_scale_are_mended_or_named(tmp_path, rng):
 
 def test_text_is_parsed_once_a_study_and_again_where_its_copy_is_gone(tmp_path, rng, monkeypatch):
     signals, calls, reader = rng.normal(0, 20, (2, 500, 3)), [], _formats.READERS[".txt"]
-    monkeypatch.setitem(_formats.READERS, ".txt", lambda *own: calls.append(1) or reader(*own))
+    monkeypatch.setitem(_formats.READERS, ".txt", lambda *args: calls.append(1) or reader(*args))
     for index, signal in enumerate(signals):
         np.savetxt(tmp_path / f"{index}.txt", signal, header="Fz Cz O1")
     (tmp_path / "labels.csv").write_text("file,label\n0.txt,a\n1.txt,b\n")

@@ -30,8 +30,8 @@ def study_of(folder, text, **options):
 def test_parts_between_two_times(tmp_path, signals):
     study = study_of(tmp_path, "file,label,tmin,tmax\na.f,x,,2.5\na.f,y,18,\nb.f,x,3,4\n")
     expected = signals[0, :, :250], signals[0, :, 1800:], signals[1, :, 300:400]
-    for raw, own in zip(study.recordings, expected, strict=True):
-        assert_array_equal(raw.get_data(), own)
+    for raw, part in zip(study.recordings, expected, strict=True):
+        assert_array_equal(raw.get_data(), part)
     assert list(study.subjects) == ["a_raw.fif", "a_raw.fif", "b_raw.fif"]
     assert list(study.table.tmin) == [0, 18, 3]
 
@@ -50,7 +50,10 @@ def test_impossible_parts_are_named(tmp_path, signals, rows, message):
 
 
 def test_a_row_for_each_event(tmp_path, signals):
-    with pytest.warns(UserWarning, match="2 events (are left out|have no duration)"):
+    with (
+        pytest.warns(UserWarning, match="2 events are left out"),
+        pytest.warns(UserWarning, match="2 events have no duration"),
+    ):
         study = study_of(tmp_path, "file,age\na.f,30\nb.f,41\n", events=["go", "S1"])
     assert list(study.labels) == ["go", "S1", "go", "go"] * 2
     assert list(study.table.age) == [30] * 4 + [41] * 4

@@ -52,14 +52,17 @@ def test_a_messy_study_equals_a_clean_one(tmp_path, study):
         raw.drop_channels(["Fp1", "O2"])
     rows = study.labels[:4], study.subjects[:4]
     expected = read_study(save_study(tmp_path / "clean", clean, *rows))
-    with pytest.warns(UserWarning, match="left out|Resampled"):
+    with (
+        pytest.warns(UserWarning, match="Channel (Fp1|O2) is left out"),
+        pytest.warns(UserWarning, match="Resampled"),
+    ):
         result = read_study(save_study(tmp_path / "messy", messy, *rows))
     assert result.channels == expected.channels
     assert not any(raw.preload for raw in result.recordings)
     for ours, theirs in zip(result.recordings, expected.recordings, strict=True):
         # The signal is about 1e-5, and resampling rings a little at the ends of each span.
-        assert_allclose(*(own.get_data(start=420, stop=1500) for own in (ours, theirs)), atol=5e-8)
-    assert result.recordings[3].annotations.onset == [1]
+        assert_allclose(*(raw.get_data(start=420, stop=1500) for raw in (ours, theirs)), atol=5e-8)
+    assert result.recordings[3].annotations.onset.tolist() == [1]
     said = " ".join(result.notes)
     assert all(word in said for word in ("Fp1", "O2", "r3_raw.fif (256 Hz)", "channel orders"))
 

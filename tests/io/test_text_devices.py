@@ -105,7 +105,10 @@ def test_natus(tmp_path):
     rows[1024][3] = "AMPSAT"
     text = title + lines(rows[:512], "\t") + "--- BREAK IN DATA ---\n" + lines(rows[512:], "\t")
     (tmp_path / "a.txt").write_text(text, "utf-16")
-    with pytest.warns(UserWarning, match="Natus numbers its inputs|marked as bad: 2"):
+    with (
+        pytest.warns(UserWarning, match="Natus numbers its inputs"),
+        pytest.warns(UserWarning, match="marked as bad: 2"),
+    ):
         raw = read_recording(tmp_path / "a.txt")
     assert (raw.ch_names, raw.info["sfreq"]) == (["C001", "C002", "C003"], 256)
     assert_allclose(
@@ -155,7 +158,7 @@ def test_other_columns_are_parsed_on_demand_and_stay_aligned(tmp_path, monkeypat
 
 
 def test_a_file_that_cannot_fit_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
-    def refuse(n_bytes, what, way_out):
+    def refuse(n_bytes, what, advice):
         raise ValueError(n_bytes)
 
     (tmp_path / "a.csv").write_text("Fz,Cz\n" + lines(np.tile(SIGNAL[:2], 10).T, ","))

@@ -97,7 +97,9 @@ def test_the_clock_adds_the_rounds_that_the_counter_cannot_show(tmp_path, rng):
     kept = ~np.isin(ROWS, [700, *range(2400, 3000)])
     raw = read(tmp_path / "a.csv", {"time": times, "counter": ROWS % 256}, kept)
     assert_allclose(raw.annotations.onset, [2.8, 9.6])
-    assert_allclose(raw.annotations.duration, [0.004, 2.4], atol=0.01)
+    counted, timed = raw.annotations.duration
+    assert counted == pytest.approx(1 / 250)
+    assert timed == pytest.approx(2.4, abs=0.01)  # the clock has jitter
 
 
 def test_one_garbled_count_or_stamp_is_no_loss(tmp_path):
@@ -112,10 +114,10 @@ def test_a_clock_that_is_set_back_is_a_cut(tmp_path):
     assert_allclose([raw.annotations.onset, raw.annotations.duration], [[8, 16], [0, 0]])
 
 
-@pytest.mark.parametrize("share", [0.002, 0.02, 0.06])
-def test_single_packets_lost_all_through_a_recording(tmp_path, rng, share):
+@pytest.mark.parametrize("fraction", [0.002, 0.02, 0.06])
+def test_single_packets_lost_all_through_a_recording(tmp_path, rng, fraction):
     times = 1.6e9 + arrivals(rng, 30_000, 256, 12, 0.003, 2e-4, 0, True)
-    is_lost = (rng.random(2500) < share) & (np.abs(np.arange(2500) - 1250) < 1200)
+    is_lost = (rng.random(2500) < fraction) & (np.abs(np.arange(2500) - 1250) < 1200)
     raw = read(tmp_path / "a.csv", {"time": times}, np.repeat(~is_lost, 12), sfreq=256)
     n_losses = np.sum(np.diff(is_lost.astype(int)) == 1)
     assert len(raw.annotations) == n_losses

@@ -21,8 +21,8 @@ def chunk(tag, content):
 def stream(key, name, kind, rate, times, rows, channels=(), offset=0.0):
     is_text, number = isinstance(rows[0], str), struct.pack("<I", key)
     described = "".join(
-        "<channel><label>{}</label><type>{}</type><unit>{}</unit></channel>".format(*own)
-        for own in channels
+        "<channel><label>{}</label><type>{}</type><unit>{}</unit></channel>".format(*channel)
+        for channel in channels
     )
     header = (
         f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
@@ -73,10 +73,13 @@ def test_drift_keeps_the_nominal_rate_and_the_markers_samples(tmp_path):
     assert (raw.info["sfreq"], marks(raw)) == (250, [(2900, 0, "a")])
 
 
-@pytest.mark.parametrize(("nominal", "used"), [(0, 250), (500, 500)])
-def test_a_doubtful_rate_is_told(tmp_path, nominal, used):
+@pytest.mark.parametrize(
+    ("nominal", "used", "message"),
+    [(0, 250, "no nominal rate"), (500, 500, "timestamps give 250 Hz, but the nominal")],
+)
+def test_a_doubtful_sampling_rate_is_reported(tmp_path, nominal, used, message):
     path = xdf(tmp_path / "a.xdf", stream(1, "amp", "EEG", nominal, TIMES, X, CHANNELS))
-    with pytest.warns(UserWarning, match="nominal"):
+    with pytest.warns(UserWarning, match=message):
         assert read_recording(path).info["sfreq"] == used
 
 
