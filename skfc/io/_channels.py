@@ -54,7 +54,7 @@ def standard_name(label: str) -> str:
 
     Returns
     -------
-    name : str
+    str
         The standard name. A label outside the 10-05 system is only trimmed: it keeps its case and
         its reference.
 

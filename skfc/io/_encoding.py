@@ -93,9 +93,9 @@ def detect_encoding(path: Path, evidence: Callable[[str], int] | None = None) ->
 
     Returns
     -------
-    codec : str
-        Open the file with it and with `errors="replace"`, because a guess rests on the first few
-        hundred words only.
+    str
+        The name of the codec. Open the file with `errors="replace"`, because a guess rests on the
+        first few hundred words only.
     """
     with path.open("rb") as file:
         head = file.read(2000)

@@ -65,7 +65,7 @@ def read_recording(
 
     Returns
     -------
-    raw : mne.io.Raw
+    mne.io.Raw
         The loaded recording, in SI units. Its ``info["description"]`` lists the channels that were
         left out.
 

@@ -189,7 +189,7 @@ def read_study(
 
     Returns
     -------
-    study : Study
+    Study
         The recordings with their labels and subjects. The signals stay on disk until they are
         read.
 

@@ -73,7 +73,7 @@ def estimate_timing(
 
     Returns
     -------
-    timing : Timing
+    Timing
         The sampling rate is rounded if it is very near to a common or a whole one.
     """
     if counted_losses is None:
