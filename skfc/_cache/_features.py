@@ -6,8 +6,8 @@ from sklearn.base import clone
 
 from .._types import Estimator
 from ..connectivity import power_and_coherence
-from ._divide import divide
-from ._store import FeatureStore
+from ._feature_cache import FeatureStore
+from ._stateless import divide
 
 
 def recording_features(classifier: Estimator, store: FeatureStore) -> pd.DataFrame:

@@ -20,8 +20,8 @@ from .._types import Array, Estimator, Rows, Signals
 from .._warnings import quietly
 from ..segmentation import Windower
 from ..signals import ROOM_SECONDS, Cleaner, Cleaning, cleaning_of
-from ._divide import is_fixed
 from ._rows import own_copy
+from ._stateless import is_fixed
 
 
 @dataclass(frozen=True)

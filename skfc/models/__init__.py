@@ -1,26 +1,33 @@
 """Models: recordings in, one answer each."""
 
-from ._adjusted_fold import adjusted
-from ._adjusting import Adjustment
-from ._answers import answers, predicted_numbers
-from ._classifiers import RECIPES, equal_windows, make_classifier, make_regressor
-from ._familiar import Familiar
-from ._fitting import Training, is_routing
-from ._folds import (
+from .._fitting import (
+    KNOWN_WRAPPERS,
+    Adjustment,
     Fold,
+    FoldsByLabels,
+    Training,
+    all_estimators,
+    answers,
+    as_targets,
+    check_labels,
     inner_folds,
+    is_routing,
     make_folds,
+    needs_groups,
+    predicted_numbers,
+    predicts_numbers,
     shared_subjects,
     subject_folds,
 )
-from ._inner_cv import KNOWN_WRAPPERS, FoldsByLabels, all_estimators, needs_groups
-from ._intake import Intake, intake_of
+from ._adjusted_fold import adjusted
+from ._distribution_shift import Familiar
 from ._kinds import has_search, is_frozen
 from ._matching import cleaners
+from ._prediction_steps import Intake, intake_of
+from ._recipes import RECIPES, equal_windows, make_classifier, make_regressor
 from ._recording_classifier import RecordingClassifier, RecordingModel, RecordingRegressor
 from ._ridge import SubjectRidge, SubjectRidgeRegressor
 from ._segment_models import SegmentClassifier, has_closed_form, scores_by_labelling
-from ._targets import as_targets, check_labels, predicts_numbers
 from ._timeline import timeline, timeline_annotations
 
 __all__ = [

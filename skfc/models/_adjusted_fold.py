@@ -4,9 +4,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._cache import PIPELINES, Segments, concatenate, n_rows, take, take_params
-from ._adjusting import Adjustment, is_table
-from ._fitting import Training, fit_by_subject
-from ._folds import Fold
+from .._fitting import Adjustment, Fold, Training, fit_by_subject, is_table
 from ._segment_models import SegmentModel, owners, values_of
 
 

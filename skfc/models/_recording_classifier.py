@@ -20,13 +20,12 @@ from .._cache import (
     recording_prefix,
     recordings_of,
 )
+from .._fitting import as_targets, check_labels, consumes, predicts_numbers
 from .._inputs import Base, Layout, as_batch
 from .._types import Array, Column, Estimator, Signals
-from ._familiar import Familiar, familiar, warn_if_unfamiliar
-from ._fitting import consumes
+from ._distribution_shift import Familiar, familiar, warn_if_unfamiliar
 from ._matching import cleaners, matched_rows, steps_of
 from ._segment_models import SegmentClassifier, SegmentRegressor, has_margins, has_shares
-from ._targets import as_targets, check_labels, predicts_numbers
 
 
 class RecordingModel(Base):

@@ -10,11 +10,11 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
 from .._checks import listed
+from .._fitting import as_targets, check_labels
 from .._inputs import Base
 from .._numeric import ratio
 from .._types import Array, Column, Table
 from ._ridge_algebra import Ridges, Solution
-from ._targets import as_targets, check_labels
 
 _MOST_RESCALING = 2
 _LEAST_SEPARATION = 0.1  # in standard deviations; features that show none still rank the rows

@@ -12,11 +12,17 @@ from .._cache import (
     concatenate,
     take_params,
 )
+from .._fitting import (
+    Fold,
+    Training,
+    answers,
+    class_scores,
+    fit_weighted,
+    predicted_numbers,
+    threshold_rule,
+)
 from .._inputs import Base
 from .._types import Array, Column, Estimator, Rows
-from ._answers import answers, class_scores, predicted_numbers, threshold_rule
-from ._fitting import Training, fit_weighted
-from ._folds import Fold
 from ._ridge import CLOSED_FORMS, refitted_scores
 
 

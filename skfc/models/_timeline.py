@@ -15,14 +15,14 @@ from sklearn.base import clone
 
 from .._cache import Segments, concatenate
 from .._checks import check_fits_memory, naming_file
+from .._fitting import class_scores, predicted_numbers
 from .._inputs import Recording, as_recording, live_spans, portable_annotations
 from .._types import Array, Estimator, Signals, Span
 from .._warnings import quietly
 from ..io import before_resampling
 from ..segmentation import Segmenter, Windower
-from ._answers import class_scores, predicted_numbers
-from ._intake import Intake, intake_of
 from ._matching import as_raw
+from ._prediction_steps import Intake, intake_of
 
 _PIECE_VALUES = 4e6  # channels times time points
 _LEAST_PIECE = 60.0  # seconds

@@ -21,7 +21,7 @@ from skfc import (
     read_study,
 )
 from skfc.datasets import simulate_study
-from skfc.models._classifiers import RECIPES
+from skfc.models._recipes import RECIPES
 from tests.helpers import make_raw, save_study
 
 

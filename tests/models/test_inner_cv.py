@@ -40,8 +40,8 @@ from skfc import (
     make_regressor,
     save_model,
 )
-from skfc.models._fitting import fit_by_subject
-from skfc.models._inner_cv import _fitted_parts
+from skfc._fitting._fit import fit_by_subject
+from skfc._fitting._inner_cv import _fitted_parts
 
 LEAKS = []
 

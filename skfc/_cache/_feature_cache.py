@@ -15,10 +15,10 @@ from .._types import Array, Estimator, Rows, Signals
 from ..signals import Cleaning
 from ._branches import Branches
 from ._describe import describe
-from ._divide import divide_for_folds
 from ._rows import n_rows, recordings_of
 from ._run import by_recording, run_fixed
 from ._segments import Cut, Segments
+from ._stateless import divide_for_folds
 
 Key = tuple[Any, ...]
 
