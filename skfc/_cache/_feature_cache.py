@@ -12,13 +12,12 @@ from sklearn.base import clone
 
 from .._inputs import Recording, is_one_recording
 from .._types import Array, Estimator, Rows, Signals
+from ..connectivity import power_and_coherence
 from ..signals import Cleaning
-from ._branches import Branches
 from ._describe import describe
 from ._rows import n_rows, recordings_of
-from ._run import by_recording, run_fixed
-from ._segments import Cut, Segments
-from ._stateless import divide_for_folds
+from ._segments import RecordingSplitter, Segments, by_recording, run_fixed
+from ._stateless import Branches, divide, divide_for_folds
 
 Key = tuple[Any, ...]
 
@@ -51,7 +50,7 @@ class FeatureStore:
         steps, learner = divide_for_folds(clone(estimator), keep_names)
         if not steps:
             return learner, self.X
-        is_cut, keys = any(type(step) is Cut for step in steps), _keys(steps)
+        is_cut, keys = any(isinstance(step, RecordingSplitter) for step in steps), _keys(steps)
         if keys[-1] not in self._in_use:
             self._in_use.clear()
             self._in_use[keys[-1]] = self._outputs(steps, keys, is_cut)
@@ -136,7 +135,7 @@ class FeatureStore:
 
 def _keys(steps: list[Estimator]) -> list[Key]:
     """For each step, what its output depends on."""
-    is_cut = any(type(step) is Cut for step in steps)
+    is_cut = any(isinstance(step, RecordingSplitter) for step in steps)
     settings = [(describe(step),) for step in steps]
     return list(accumulate(settings, initial=(is_cut,)))[1:]
 
@@ -159,3 +158,12 @@ def _n_bytes(output: Rows, users_own: set[int]) -> int:
     if isinstance(output, pd.DataFrame):
         return 8 * output.size
     return output.estimated_size() if hasattr(output, "vstack") else sys.getsizeof(output)
+
+
+def recording_features(classifier: Estimator, store: FeatureStore) -> pd.DataFrame:
+    """What a ready-made classifier learns from. Covariances come as power and coherence."""
+    last, means = store.means(divide(clone(classifier))[0])
+    if means.ndim == 2:
+        return pd.DataFrame(means, columns=last.get_feature_names_out())
+    means = means if means.ndim == 4 else means[:, np.newaxis]
+    return power_and_coherence(means, list(last.bands_ or ()), last.ch_names_)

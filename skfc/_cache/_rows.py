@@ -1,5 +1,7 @@
 """Rows of any X: counting them, and handing them out as copies."""
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import mne
@@ -8,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
-from .._inputs import as_batch, is_one_recording
+from .._inputs import Recording, as_batch, is_one_recording, labelled, labels_of
 from .._types import Array, Column, Rows, Signals
 from .._warnings import quietly
 
@@ -77,3 +79,22 @@ def take_params(params: dict[str, Any], rows: Array, n_all: int) -> dict[str, An
         return not isinstance(value, str | dict) and np.shape(value)[:1] == (n_all,)
 
     return {name: take(own, rows) if is_by_row(own) else own for name, own in params.items()}
+
+
+def concatenate(blocks: Sequence[Rows]) -> Rows:
+    """A new batch. Segments of equal length become one array, as other libraries expect."""
+    if isinstance(blocks[0], pd.DataFrame):
+        return pd.concat(blocks, ignore_index=True).copy()
+    if hasattr(blocks[0], "vstack"):  # polars
+        return reduce(type(blocks[0]).vstack, blocks)
+    all_arrays = all(isinstance(block, np.ndarray) for block in blocks)
+    if all_arrays and len({block.shape[1:] for block in blocks}) == 1:
+        return _relabel(np.concatenate([*map(np.asarray, blocks)]), blocks[0])
+    rows = [row for block in blocks for row in block]
+    if isinstance(rows[0], Recording) or len({*map(np.shape, rows)}) > 1:
+        return own_copy(rows)
+    return _relabel(np.stack([*map(np.asarray, rows)]), rows[0])
+
+
+def _relabel(array: Array, like: Rows) -> Array:
+    return labelled(array, labels_of(like)) if labels_of(like).n_axes else array

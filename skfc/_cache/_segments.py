@@ -1,27 +1,19 @@
 """One recording as its segments, on their way through the steps of a classifier."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import compress, pairwise
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import compress
+from pathlib import Path
 
-import mne
 import numpy as np
-import pandas as pd
-from sklearn.base import clone
-from sklearn.pipeline import Pipeline
-from sklearn.utils import Tags
 
 from .._checks import RECORDING_PREFIX, TooShortError
-from .._inputs import Base, Recording, Step, as_batch, as_recording, as_source, labelled, labels_of
+from .._parallel import parallel_map
 from .._types import Array, Estimator, Rows, Signals
-from .._warnings import quietly
-from ..segmentation import Windower
-from ..signals import ROOM_SECONDS, Cleaner, Cleaning, cleaning_of
-from ._rows import own_copy
-from ._stateless import is_fixed
+from ..signals import Cleaning
+from ._rows import concatenate
 
 
 @dataclass(frozen=True)
@@ -56,167 +48,80 @@ class Segments:
         return result
 
 
-class Cut(Base):
-    """The step from a batch of one recording to its `Segments`, in the channel order of `fit`."""
-
-    def __init__(self, splitter: Estimator, pool: bool = False) -> None:
-        self.splitter = splitter
-        self.pool = pool
-
-    def __sklearn_tags__(self) -> Tags:
-        return Step().__sklearn_tags__()
-
-    def agree_on_length(
-        self,
-        recordings: Sequence[Signals],
-        prefixes: Sequence[str],
-        earlier: Sequence[Estimator] = (),
-    ) -> None:
-        """Shorten all windows if some recording's must be: features reveal a window's length.
-
-        `earlier` are the steps that the recordings pass before this one.
-        """
-        self.splitter_ = clone(self.splitter)
-        windower = _yielding_windower(self.splitter_)
-        steps = [*earlier, *_steps(self.splitter_)]
-        rate = next((step.sfreq for step in steps if _has_rate(step)), None)
-        batch = as_batch(recordings, rate, with_bads=_restores_bads(steps[0]))
-        if not windower or batch.layout.sfreq is None:
-            return
-        longest = batch.longest_spans()
-        windower._check_seconds()
-        marking = [
-            n for n, step in enumerate(steps, 1) if isinstance(step, Cleaner) and step.reject
-        ]
-        if marking and windower.length > ROOM_SECONDS:  # its marks leave room for shorter ones
-            longest = [
-                _longest_after(steps[: marking[-1]], row, batch.layout.sfreq) for row in recordings
-            ]
-        lasting = np.array(longest) / batch.layout.sfreq
-        if (shortest := lasting.min()) < windower.length - 0.5 / batch.layout.sfreq:
-            if lasting.max() > shortest:
-                prefix = prefixes[int(lasting.argmin())]
-                warnings.warn(
-                    f"{prefix}its longest good stretch lasts {shortest:.3g} s. "
-                    f"The windows of all recordings are shortened from {windower.length:g} s to "
-                    "that, so that their length tells a model nothing. To keep them, leave it out.",
-                    stacklevel=2,
-                )
-            overlap = windower.overlap * shortest / windower.length
-            windower.set_params(length=shortest, overlap=overlap)
-
-    def fit_transform(self, X: Signals) -> Segments:
-        self.layout_ = as_batch(X, with_bads=_restores_bads(_steps(self.splitter)[0])).layout
-        segments, splitter, cleaning = self._split(X)
-        names = labels_of(segments[0]).ch_names
-        # A new reference may give the segments other channels than the recordings have.
-        self.layout_out_ = replace(self.layout_, with_bads=False)
-        if names and set(names) != set(self.layout_.names):
-            self.layout_out_ = replace(self.layout_out_, n_channels=len(names), ch_names=names)
-        return self._collect(segments, splitter, cleaning)
-
-    def transform(self, X: Signals) -> Segments:
-        return self._collect(*self._split(X))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        released = {"layout_out_": state["layout_"]} if "layout_" in state else {}
-        super().__setstate__(released | state)
-
-    def _split(self, X: Signals) -> tuple[Signals, Estimator, Cleaning | None]:
-        recording = X[0] if is_fixed(self.splitter) else own_copy(X[0])
-        if type(self.splitter) is Windower and isinstance(recording, mne.io.BaseRaw):
-            recording = as_recording(recording).in_memory()  # quicker than a copy of the Raw
-        elif isinstance(recording, mne.BaseEpochs):
-            recording = as_recording(recording, self.layout_.with_bads)
-        elif isinstance(recording, mne.io.BaseRaw) and not recording.preload:
-            with quietly():
-                recording = recording.copy().load_data()  # read the file only once
-        elif isinstance(recording, np.ndarray) and labels_of(recording).sfreq is None:
-            labels = labels_of(recording)._replace(n_axes=2, sfreq=self.layout_.sfreq)
-            recording = labelled(recording, labels)
-        splitter = clone(self.splitter_)
-        cleaning = None
-        if type(splitter) is Pipeline and len(splitter) > 1 and type(splitter[0]) is Cleaner:
-            recording, splitter = splitter[0].fit_transform(recording), splitter[1:]
-            cleaning = cleaning_of(recording)
-        if hasattr(splitter, "fit_transform"):
-            segments = splitter.fit_transform(recording)
-        else:
-            segments = splitter.fit(recording, None).transform(recording)
-        return segments, splitter, cleaning
-
-    def _collect(
-        self, segments: Signals, splitter: Estimator, cleaning: Cleaning | None
-    ) -> Segments:
-        if labels_of(segments[0]).ch_names not in (None, self.layout_out_.ch_names):
-            aligned = [row[0] for row in as_batch(segments, fitted=self.layout_out_).recordings()]
-            segments = concatenate([[segment] for segment in aligned])
-        durations = np.array([np.shape(segment)[-1] for segment in segments])
-        if (windower := _yielding_windower(splitter)) and durations[0] < windower._width:
-            warnings.warn(
-                f"{RECORDING_PREFIX.get()}it holds windows of only "
-                f"{durations[0] / windower.sfreq_:.3g} s, not {windower.length:.3g} s. A model may "
-                "react to that alone. Leave it out, or use shorter windows.",
-                stacklevel=2,
-            )
-        if self.pool:
-            return Segments([_as_one_row(segments)], durations.sum(keepdims=True), cleaning)
-        return Segments(segments, durations, cleaning)
+class RecordingSplitter:
+    """A step that turns one recording into its `Segments`."""
 
 
-def _steps(splitter: Estimator) -> list[Estimator]:
-    if not isinstance(splitter, Pipeline):
-        return [splitter]
-    steps = (step for _, step in splitter.steps if step not in (None, "passthrough"))
-    return [inner for step in steps for inner in _steps(step)]
+def values_of(X: list[Segments]) -> Rows:
+    return concatenate([segments.values for segments in X])
 
 
-def _has_rate(step: Estimator) -> bool:
-    return getattr(step, "sfreq", None) is not None
+def owners(X: list[Segments]) -> Array:
+    return np.repeat(np.arange(len(X)), [len(segments.durations) for segments in X])
 
 
-def _restores_bads(step: Estimator) -> bool:
-    return isinstance(step, Cleaner) and step.bad_channels is not None
+def run_fixed(
+    steps: Sequence[Estimator],
+    inputs: Sequence[Rows],
+    recordings: Sequence[Signals] | None,
+    *,
+    fit: bool,
+    n_jobs: int | None = None,
+    n_kept: int = 1,
+    progress: str | None = None,
+) -> Iterator[list[Rows]]:
+    """For each input, the outputs of the last `n_kept` steps. `fit` uses the first input alone.
+
+    There is one input, the whole batch; or, where `recordings` is given, one for each of them.
+    """
+    prefixes = (
+        [""] if recordings is None else [*map(recording_prefix, range(len(inputs)), recordings)]
+    )
+    tasks = list(zip(prefixes, inputs, strict=True))
+    if fit:
+        for n, step in enumerate(steps):
+            if isinstance(step, RecordingSplitter) and recordings is not None:
+                step.agree_on_length(recordings, prefixes, steps[:n])
+        yield _run_steps(steps, True, n_kept, tasks.pop(0))
+    yield from parallel_map(
+        partial(_run_steps, steps, False, n_kept), tasks, n_jobs, progress=progress
+    )
 
 
-def _longest_after(steps: Sequence[Estimator], recording: Signals, sfreq: float | None) -> int:
-    if isinstance(recording, np.ndarray):
-        recording = labelled(recording, labels_of(recording)._replace(n_axes=2, sfreq=sfreq))
-    rows = [own_copy(recording)]
-    for step in steps:
-        rows = clone(step).fit_transform(rows)
-    return as_batch(rows).longest_spans()[0]
+def by_recording(
+    steps: Sequence[Estimator],
+    recordings: Sequence[Signals],
+    *,
+    fit: bool,
+    n_jobs: int | None,
+    progress: str | None = None,
+) -> list[Segments]:
+    """What steps that hold a `Cut` make of each recording."""
+    inputs = [[recording] for recording in recordings]
+    outputs = run_fixed(steps, inputs, recordings, fit=fit, n_jobs=n_jobs, progress=progress)
+    return [last for (last,) in outputs]
 
 
-def _as_one_row(segments: Signals) -> Recording:
-    """The next step takes the mean over such a row's segments."""
-    if isinstance(segments, np.ndarray):
-        return replace(as_recording(segments), is_split=True)
-    ends = np.cumsum([0, *(np.shape(segment)[-1] for segment in segments)]).tolist()
-    joined = _relabel(np.hstack([*map(np.asarray, segments)]), segments[0])
-    return Recording(as_source(joined), tuple(pairwise(ends)), is_split=True)
+def recording_prefix(index: int, recording: Signals) -> str:
+    file = next(iter(getattr(recording, "filenames", ())), None)
+    return f"Recording {index} ({Path(file).name}): " if file else f"Recording {index}: "
 
 
-def _yielding_windower(splitter: Estimator) -> Windower | None:
-    """The `Windower` that a splitter ends in, if that shortens its windows to fit."""
-    last = _steps(splitter)[-1]
-    return last if isinstance(last, Windower) and last.keep_short else None
-
-
-def concatenate(blocks: Sequence[Rows]) -> Rows:
-    """A new batch. Segments of equal length become one array, as other libraries expect."""
-    if isinstance(blocks[0], pd.DataFrame):
-        return pd.concat(blocks, ignore_index=True).copy()
-    if hasattr(blocks[0], "vstack"):  # polars
-        return reduce(type(blocks[0]).vstack, blocks)
-    all_arrays = all(isinstance(block, np.ndarray) for block in blocks)
-    if all_arrays and len({block.shape[1:] for block in blocks}) == 1:
-        return _relabel(np.concatenate([*map(np.asarray, blocks)]), blocks[0])
-    rows = [row for block in blocks for row in block]
-    if isinstance(rows[0], Recording) or len({*map(np.shape, rows)}) > 1:
-        return own_copy(rows)
-    return _relabel(np.stack([*map(np.asarray, rows)]), rows[0])
-
-
-def _relabel(array: Array, like: Rows) -> Array:
-    return labelled(array, labels_of(like)) if labels_of(like).n_axes else array
+def _run_steps(
+    steps: Sequence[Estimator], fit: bool, n_kept: int, task: tuple[str, Rows]
+) -> list[Rows]:
+    prefix, values = task
+    outputs: list[Rows] = []
+    token = RECORDING_PREFIX.set(prefix)
+    try:
+        for step in steps:
+            apply = step.fit_transform if fit else step.transform
+            values = values.map(apply) if isinstance(values, Segments) else apply(values)
+            outputs = [*outputs, values][-n_kept:]
+    except ValueError as error:
+        if not prefix:
+            raise
+        raise ValueError(f"{prefix}{error}") from error
+    finally:
+        RECORDING_PREFIX.reset(token)
+    return outputs

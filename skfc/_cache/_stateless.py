@@ -6,13 +6,16 @@ other, wrapper or subclass, is opaque: it and all that follows it belong to the 
 """
 
 from collections.abc import Callable
+from typing import Self
 
+import numpy as np
 from imblearn.pipeline import Pipeline as SamplingPipeline
+from sklearn.base import TransformerMixin
 from sklearn.ensemble import VotingClassifier
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 
-from .._inputs import output_container
-from .._types import Estimator
+from .._inputs import Base, output_container
+from .._types import Array, Column, Estimator, Rows
 from ..connectivity import (
     ConnectivityEstimator,
     CovarianceProfile,
@@ -24,7 +27,6 @@ from ..dynamics import RankStability, RdFCPattern
 from ..graph import GraphFeatureExtractor, SpectralFeatures
 from ..segmentation import Segmenter, Windower
 from ..signals import Cleaner, WaveletCleaner
-from ._branches import Branch, Branches
 
 Division = tuple[list[Estimator], Estimator]  # the fixed steps, and the learner
 
@@ -104,3 +106,40 @@ def _leaves(step: Estimator) -> list[Estimator]:
     if type(step) in PIPELINES:
         return [leaf for _, inner in step.steps for leaf in _leaves(inner)]
     return [] if step is None or isinstance(step, str) else [step]
+
+
+class Branches(Base):
+    """Runs several chains on one input. Each row of the result holds a field for each chain."""
+
+    def __init__(self, chains: dict[str, list[Estimator]]) -> None:
+        self.chains = chains
+
+    def fit_transform(self, X: Rows) -> Array:
+        return self._run(X, "fit_transform")
+
+    def transform(self, X: Rows) -> Array:
+        return self._run(X, "transform")
+
+    def _run(self, X: Rows, method: str) -> Array:
+        tables: dict[str, Rows] = dict.fromkeys(self.chains, X)
+        for name, steps in self.chains.items():
+            for step in steps:
+                tables[name] = getattr(step, method)(tables[name])
+        fields = [(name, table.dtype, table.shape[1:]) for name, table in tables.items()]
+        result = np.empty(len(next(iter(tables.values()))), fields)
+        for name, table in tables.items():
+            result[name] = table
+        return result
+
+
+class Branch(TransformerMixin, Base):
+    """Takes one chain's table out of what `Branches` gave."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def fit(self, X: Array, y: Column = None) -> Self:
+        return self
+
+    def transform(self, X: Array) -> Array:
+        return X[self.name].copy()

@@ -1,6 +1,6 @@
 """Fitting and scoring any estimator within subject-wise cross-validation."""
 
-from ._centering import Adjustment, is_table
+from ._centering import Adjustment, adjusted
 from ._fit import Training, consumes, fit_by_subject, fit_weighted, is_routing
 from ._folds import Fold, inner_folds, make_folds, shared_subjects, subject_folds
 from ._inner_cv import KNOWN_WRAPPERS, FoldsByLabels, all_estimators, needs_groups

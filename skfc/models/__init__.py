@@ -6,6 +6,7 @@ from .._fitting import (
     Fold,
     FoldsByLabels,
     Training,
+    adjusted,
     all_estimators,
     answers,
     as_targets,
@@ -19,7 +20,7 @@ from .._fitting import (
     shared_subjects,
     subject_folds,
 )
-from ._adjusted_fold import adjusted
+from ._cut import Cut
 from ._distribution_shift import Familiar
 from ._kinds import has_search, is_frozen
 from ._matching import cleaners

@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._cache import (
     DIVIDERS,
-    Cut,
     Division,
     Segments,
     by_recording,
@@ -23,6 +22,7 @@ from .._cache import (
 from .._fitting import as_targets, check_labels, consumes, predicts_numbers
 from .._inputs import Base, Layout, as_batch
 from .._types import Array, Column, Estimator, Signals
+from ._cut import Cut
 from ._distribution_shift import Familiar, familiar, warn_if_unfamiliar
 from ._matching import cleaners, matched_rows, steps_of
 from ._segment_models import SegmentClassifier, SegmentRegressor, has_margins, has_shares

@@ -9,8 +9,9 @@ from sklearn.utils.metaestimators import available_if
 
 from .._cache import (
     Segments,
-    concatenate,
+    owners,
     take_params,
+    values_of,
 )
 from .._fitting import (
     Fold,
@@ -22,7 +23,7 @@ from .._fitting import (
     threshold_rule,
 )
 from .._inputs import Base
-from .._types import Array, Column, Estimator, Rows
+from .._types import Array, Column, Estimator
 from ._ridge import CLOSED_FORMS, refitted_scores
 
 
@@ -33,14 +34,6 @@ def has_margins(self: Any) -> bool:
 def has_shares(self: Any) -> bool:
     inner = getattr(self, "estimator_", self.estimator)
     return hasattr(inner, "predict_proba") or not has_margins(self)
-
-
-def values_of(X: list[Segments]) -> Rows:
-    return concatenate([segments.values for segments in X])
-
-
-def owners(X: list[Segments]) -> Array:
-    return np.repeat(np.arange(len(X)), [len(segments.durations) for segments in X])
 
 
 def _means(values: Array, X: list[Segments]) -> Array:
