@@ -1,20 +1,43 @@
-"""Computing once: the steps whose output is the same in every fold, and that output."""
+"""Compute features once, and reuse them in every fold and trial.
+
+`split_estimator` separates an estimator's leading stateless transformers from the final
+estimator. `FeatureCache` runs those transformers and keeps their output, so that only the final
+estimator is fitted in each fold.
+"""
 
 from ._describe import Describer, describe, package_of
-from ._feature_cache import FeatureStore, recording_features
-from ._rows import _relabel, concatenate, n_rows, own_copy, recordings_of, take, take_params
+from ._feature_cache import FeatureCache, RecordingMeans, recording_features
+from ._rows import (
+    concatenate_rows,
+    copy_rows,
+    count_rows,
+    label_like,
+    list_recordings,
+    take_params,
+    take_rows,
+)
 from ._segments import (
     RecordingSplitter,
     Segments,
-    by_recording,
-    owners,
+    is_segmented,
+    recording_indices,
     recording_prefix,
-    values_of,
+    stack_segments,
+    transform_recordings,
 )
-from ._stateless import DIVIDERS, PIPELINES, Division, divide, is_fixed
+from ._stateless import EstimatorParts, is_stateless, split_estimator, splits_itself
+
+# TEMP: the old names, from here to the end of the file
+# isort: off
+from ._stateless import DIVIDERS  # TEMP
+
+FeatureStore = FeatureCache  # TEMP
+divide = split_estimator  # TEMP
+n_rows = count_rows  # TEMP
+recordings_of = list_recordings  # TEMP
 
 
-def __getattr__(name: str) -> type:  # TEMP: import Cut from ..models
+def __getattr__(name: str) -> type:  # TEMP: import Cut from ..models, and delete this function
     if name != "Cut":
         raise AttributeError(name)
     return __import__("skfc.models").models.Cut

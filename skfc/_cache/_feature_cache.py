@@ -1,9 +1,9 @@
-"""The outputs of fixed steps, kept for all folds and trials."""
+"""The cache of the stateless transformers' outputs, which all folds and trials share."""
 
 import sys
 from collections import OrderedDict
-from itertools import accumulate
-from typing import Any
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -15,17 +15,62 @@ from .._types import Array, Estimator, Rows, Signals
 from ..connectivity import power_and_coherence
 from ..signals import Cleaning
 from ._describe import describe
-from ._rows import n_rows, recordings_of
-from ._segments import RecordingSplitter, Segments, by_recording, run_fixed
-from ._stateless import Branches, divide, divide_for_folds
+from ._rows import count_rows, list_recordings
+from ._segments import (
+    RecordingSplitter,
+    Segments,
+    has_splitter,
+    run_transformers,
+    transform_recordings,
+)
+from ._stateless import Branches, split_estimator, split_for_folds
 
-Key = tuple[Any, ...]
+Key = tuple[Hashable, ...]
 
 
-class FeatureStore:
-    """Runs the fixed steps of estimators over one X, and keeps their outputs within a bound.
+class RecordingMeans(NamedTuple):
+    """The output of some transformers, averaged over the segments of each recording.
 
-    What it returns is shared: hand it to a learner through `take`.
+    Attributes
+    ----------
+    transformer : estimator
+        The last transformer, fitted.
+    means : ndarray of shape (n_recordings, ...)
+        Its duration-weighted mean output.
+    durations : list of int
+        The number of time points behind each mean.
+    cleanings : list of Cleaning
+        What a `Cleaner` at the start of the splitter did to each recording. The list is empty
+        if there is no such Cleaner, or if the recordings are not Raw objects.
+    """
+
+    transformer: Estimator
+    means: Array
+    durations: list[int]
+    cleanings: list[Cleaning]
+
+
+class FeatureCache:
+    """Run the stateless transformers of estimators on one X, and cache their outputs.
+
+    Each step's output is cached under the settings of that step and of all steps before it.
+    Estimators that start with the same steps therefore share that work. The outputs are shared
+    too, so pass them through `take_rows` or `copy_rows` before an estimator gets them.
+
+    Parameters
+    ----------
+    X : recordings, networks or features
+        The input of all estimators.
+    max_bytes : float
+        The size above which the least recently used outputs are dropped. The latest result of
+        `prepare` is held in addition, whatever its size.
+    n_jobs : int or None
+        The number of parallel jobs.
+    progress : bool
+        Whether `prepare` shows a progress bar over the recordings.
+    keep_means : bool, default=False
+        Whether `prepare` also stores each recording's mean features, which are never dropped.
+        A report can then get them from `recording_means` without reading the signals again.
     """
 
     def __init__(
@@ -36,56 +81,111 @@ class FeatureStore:
         progress: bool,
         keep_means: bool = False,
     ) -> None:
-        """With `keep_means`, each recording's mean features outlast the outputs, for a report."""
+        self.X = X
+        self.max_bytes = max_bytes
+        self.n_jobs = n_jobs
+        self.progress = progress
         self.keep_means = keep_means
+        # A step's outputs are a list with one item a recording, or one item for the whole batch.
+        self._kept: OrderedDict[Key, tuple[list[Rows], int]] = OrderedDict()  # with their bytes
+        self._latest: dict[Key, list[Rows]] = {}
         self._means: dict[Key, tuple[Estimator, list[Array], list[int]]] = {}
-        self.durations: list[int] = []  # the time points in each recording's last mean from `means`
-        self.cleanings: list[Cleaning] = []  # of the last steps that `means` ran with a Cleaner
-        self.X, self.max_bytes, self.n_jobs, self.progress = X, max_bytes, n_jobs, progress
-        self._kept: OrderedDict[Key, tuple[list[Rows], int]] = OrderedDict()
-        self._in_use: dict[Key, list[Rows]] = {}  # the last result, whatever its size
+        self._cleanings: dict[Key, list[Cleaning]] = {}  # under the key of the splitter
+        self.durations: list[int] = []  # TEMP
+        self.cleanings: list[Cleaning] = []  # TEMP
 
     def prepare(self, estimator: Estimator, keep_names: bool = False) -> tuple[Estimator, Rows]:
-        """An unfitted learner and its input, which together act as `estimator` on X."""
-        steps, learner = divide_for_folds(clone(estimator), keep_names)
+        """Return an unfitted final estimator and its input, which together act as `estimator` on X.
+
+        For a model of recordings, the input is a list with the `Segments` of each recording.
+        `keep_names` is as in `split_estimator`.
+        """
+        steps, final = split_for_folds(clone(estimator), keep_names)
+        return final, self.transform(steps)
+
+    def transform(self, steps: list[Estimator]) -> Rows:
+        """Return the output of unfitted stateless transformers on X.
+
+        Those steps whose output is not yet cached are fitted in place.
+        """
         if not steps:
-            return learner, self.X
-        is_cut, keys = any(isinstance(step, RecordingSplitter) for step in steps), _keys(steps)
-        if keys[-1] not in self._in_use:
-            self._in_use.clear()
-            self._in_use[keys[-1]] = self._outputs(steps, keys, is_cut)
-        outputs = self._in_use[keys[-1]]
-        if not (is_cut or is_one_recording(self.X)) and n_rows(outputs[0]) != n_rows(self.X):
+            return self.X
+        keys = _cache_keys(steps)
+        if keys[-1] not in self._latest:
+            self._latest.clear()
+            self._latest[keys[-1]] = self._look_up_or_compute(steps, keys)
+        outputs = self._latest[keys[-1]]
+
+        if has_splitter(steps):
+            if self.keep_means:
+                self._store_cleanings(steps, keys, outputs)
+            return outputs
+        (features,) = outputs
+        if not is_one_recording(self.X) and count_rows(features) != count_rows(self.X):
             raise ValueError(
-                f"The first steps make {n_rows(outputs[0])} rows of the {n_rows(self.X)} in X. "
-                'With over="segments", pass a list with an Epochs or a recording for each label.'
+                f"The first steps make {count_rows(features)} rows of the {count_rows(self.X)} in "
+                'X. With over="segments", pass a list with an Epochs or a recording for each label.'
             )
-        return learner, outputs if is_cut else outputs[0]
+        return features
 
-    def means(self, steps: list[Estimator]) -> tuple[Estimator, Array]:
-        """For steps that begin with a `Cut`: the last, fitted, and its mean for each recording."""
-        if (key := _keys(steps)[-1]) in self._means:
-            step, means, self.durations = self._means[key]
-            return step, np.array(means)
-        recordings = recordings_of(self.X)
-        results = by_recording(steps, recordings, fit=True, n_jobs=self.n_jobs, progress="Features")
-        self.cleanings = [own.cleaning for own in results if own.cleaning] or self.cleanings
-        self.durations = [segments.durations.sum() for segments in results]
-        return steps[-1], np.array([segments.mean() for segments in results])
+    def recording_means(self, steps: list[Estimator]) -> RecordingMeans:
+        """Average the output of unfitted steps over the segments of each recording.
 
-    def _outputs(self, steps: list[Estimator], keys: list[Key], is_cut: bool) -> list[Rows]:
-        known = [n for n, key in enumerate(keys, 1) if key in self._kept]
-        for n in known:
-            self._kept.move_to_end(keys[n - 1])
-        n_done = max(known, default=0)
-        if n_done == len(steps):
-            return self._kept[keys[-1]][0]
-        recordings = recordings_of(self.X) if is_cut else None
-        if n_done:
-            inputs, _ = self._kept[keys[n_done - 1]]
+        One of the steps must be a `RecordingSplitter`. Unless the means are already stored, the
+        steps are fitted in place.
+        """
+        keys = _cache_keys(steps)
+        if keys[-1] in self._means:
+            transformer, means, durations = self._means[keys[-1]]
         else:
-            inputs = [self.X] if recordings is None else [[row] for row in recordings]
-        return self._compute(steps[n_done:], keys[n_done:], inputs, recordings)
+            outputs = transform_recordings(
+                steps, list_recordings(self.X), fit=True, n_jobs=self.n_jobs, progress="Features"
+            )
+            self._store_cleanings(steps, keys, outputs)
+            transformer = steps[-1]
+            means = [segments.mean() for segments in outputs]
+            durations = [segments.durations.sum() for segments in outputs]
+        cleanings = self._cleanings.get(_splitter_key(steps, keys), [])
+        return RecordingMeans(transformer, np.array(means), durations, cleanings)
+
+    def means(self, steps: list[Estimator]) -> tuple[Estimator, Array]:  # TEMP: recording_means
+        result = self.recording_means(steps)
+        self.durations, self.cleanings = result.durations, result.cleanings or self.cleanings
+        return result.transformer, result.means
+
+    def cached_cleanings(self, steps: list[Estimator]) -> list[Cleaning]:
+        """Return what the Cleaner in the splitter among these steps did to each recording.
+
+        Nothing is computed. The list is empty unless the means of such steps have been taken.
+        """
+        if not has_splitter(steps):
+            return []
+        return self._cleanings.get(_splitter_key(steps, _cache_keys(steps)), [])
+
+    def _store_cleanings(
+        self, steps: list[Estimator], keys: list[Key], outputs: list[Segments]
+    ) -> None:
+        cleanings = [segments.cleaning for segments in outputs if segments.cleaning]
+        self._cleanings[_splitter_key(steps, keys)] = cleanings
+
+    def _look_up_or_compute(self, steps: list[Estimator], keys: list[Key]) -> list[Rows]:
+        """Return the last step's outputs, going on from the latest step that is cached."""
+        n_cached = 0
+        for position, key in enumerate(keys):
+            if key in self._kept:
+                self._kept.move_to_end(key)
+                n_cached = position + 1
+        if n_cached == len(steps):
+            return self._kept[keys[-1]][0]
+
+        recordings = list_recordings(self.X) if has_splitter(steps) else None
+        if n_cached:
+            inputs = self._kept[keys[n_cached - 1]][0]
+        elif recordings is None:
+            inputs = [self.X]
+        else:
+            inputs = [[recording] for recording in recordings]
+        return self._compute(steps[n_cached:], keys[n_cached:], inputs, recordings)
 
     def _compute(
         self,
@@ -94,76 +194,111 @@ class FeatureStore:
         inputs: list[Rows],
         recordings: list[Signals] | None,
     ) -> list[Rows]:
-        for step in steps:
-            if recordings is None and getattr(step, "n_jobs", 0) is None:
-                step.n_jobs = self.n_jobs
-        shown = -2 if type(steps[-1]) is Branches else -1  # the last that all of a vote share
-        has_means = self.keep_means and recordings is not None and len(steps) >= -shown
-        keys = keys if self.max_bytes else keys[shown:]
-        outputs: dict[Key, list[Rows]] = {key: [] for key in keys}
-        sizes, means, durations = dict.fromkeys(keys, 0), [], []
-        users_own = set(map(id, self.X if isinstance(self.X, list | tuple) else [self.X]))
-        results = run_fixed(
+        """Run the steps, cache as many of their outputs as fit, and return those of the last."""
+        if recordings is None:  # there is only one task, so the steps themselves run in parallel
+            for step in steps:
+                if getattr(step, "n_jobs", 0) is None:
+                    step.n_jobs = self.n_jobs
+
+        # The means of a vote are those of the last step that all its members share.
+        averaged = -2 if type(steps[-1]) is Branches else -1
+        stores_means = self.keep_means and recordings is not None and len(steps) >= -averaged
+        if not self.max_bytes:
+            keys = keys[averaged:]
+
+        results = run_transformers(
             steps,
             inputs,
             recordings,
             fit=True,
             n_jobs=self.n_jobs,
-            n_kept=len(keys),
+            n_outputs=len(keys),
             progress="Features" if self.progress and recordings else None,
         )
+        rows = self.X if isinstance(self.X, list | tuple) else [self.X]
+        input_ids = {id(row) for row in rows}
+        outputs: dict[Key, list[Rows]] = {key: [] for key in keys}
+        sizes = dict.fromkeys(keys, 0)
+        means, durations = [], []
         for result in results:
-            if has_means:
-                means.append(result[shown].mean())
-                durations.append(result[shown].durations.sum())
+            if stores_means:
+                means.append(result[averaged].mean())
+                durations.append(result[averaged].durations.sum())
             for key, output in zip(keys, result, strict=True):
                 if key in outputs:
                     outputs[key].append(output)
-                    sizes[key] += _n_bytes(output, users_own)
-            # Give up the earliest, which are the signals, before anything already kept.
+                    sizes[key] += _count_bytes(output, input_ids)
+            # Give up the earliest steps, whose outputs are signals, before anything already cached.
             while len(sizes) > 1 and sum(sizes.values()) > self.max_bytes:
                 earliest = next(iter(sizes))
                 del sizes[earliest], outputs[earliest]
-        if has_means:
-            self._means[keys[shown]] = steps[shown], means, durations
-        if sum(sizes.values()) <= self.max_bytes:
-            self._kept.update({key: (outputs[key], size) for key, size in sizes.items()})
-        while sum(size for _, size in self._kept.values()) > self.max_bytes:
-            self._kept.popitem(last=False)
+
+        if stores_means:
+            self._means[keys[averaged]] = steps[averaged], means, durations
+        self._store_outputs(outputs, sizes)
         return outputs[keys[-1]]
 
+    def _store_outputs(self, outputs: dict[Key, list[Rows]], sizes: dict[Key, int]) -> None:
+        """Cache new outputs if they fit, and drop the least recently used ones to make room."""
+        if sum(sizes.values()) <= self.max_bytes:
+            for key, size in sizes.items():
+                self._kept[key] = outputs[key], size
+        while sum(size for _, size in self._kept.values()) > self.max_bytes:
+            self._kept.popitem(last=False)
 
-def _keys(steps: list[Estimator]) -> list[Key]:
-    """For each step, what its output depends on."""
-    is_cut = any(isinstance(step, RecordingSplitter) for step in steps)
-    settings = [(describe(step),) for step in steps]
-    return list(accumulate(settings, initial=(is_cut,)))[1:]
+
+def _cache_keys(steps: list[Estimator]) -> list[Key]:
+    """Return a key for each step's output: the settings of that step and of those before it."""
+    # The outputs of steps that run on one recording at a time have another form.
+    key: Key = (has_splitter(steps),)
+    keys = []
+    for step in steps:
+        key = (*key, describe(step))
+        keys.append(key)
+    return keys
 
 
-def _n_bytes(output: Rows, users_own: set[int]) -> int:
-    """The memory that keeping an output holds, beyond the objects that the user holds anyway."""
-    if id(output) in users_own:
+def _splitter_key(steps: list[Estimator], keys: list[Key]) -> Key:
+    pairs = zip(steps, keys, strict=True)
+    return next(key for step, key in pairs if isinstance(step, RecordingSplitter))
+
+
+def _count_bytes(output: Rows, input_ids: set[int]) -> int:
+    """Estimate the memory that caching an output takes.
+
+    The objects in `input_ids`, and views of them, cost nothing, since the user holds them anyway.
+    """
+    if id(output) in input_ids:
         return 0
     if isinstance(output, Segments):
-        return _n_bytes(output.values, users_own)
+        return _count_bytes(output.values, input_ids)
     if isinstance(output, Recording):
-        return _n_bytes(output.source.holder, users_own)
+        return _count_bytes(output.source.holder, input_ids)
     if isinstance(output, list):
-        return sum(_n_bytes(row, users_own) for row in output)
+        return sum(_count_bytes(row, input_ids) for row in output)
     if isinstance(output, mne.io.BaseRaw | mne.BaseEpochs):
+        if not output.preload:
+            return 0
         n_epochs = len(output.events) if isinstance(output, mne.BaseEpochs) else 1
-        return 8 * n_epochs * len(output.ch_names) * len(output.times) * output.preload
+        return 8 * n_epochs * len(output.ch_names) * len(output.times)
     if isinstance(output, np.ndarray):
-        return 0 if id(output.base) in users_own else output.nbytes
+        return 0 if id(output.base) in input_ids else output.nbytes
     if isinstance(output, pd.DataFrame):
         return 8 * output.size
-    return output.estimated_size() if hasattr(output, "vstack") else sys.getsizeof(output)
+    if hasattr(output, "vstack"):  # a polars DataFrame
+        return output.estimated_size()
+    return sys.getsizeof(output)
 
 
-def recording_features(classifier: Estimator, store: FeatureStore) -> pd.DataFrame:
-    """What a ready-made classifier learns from. Covariances come as power and coherence."""
-    last, means = store.means(divide(clone(classifier))[0])
+def recording_features(classifier: Estimator, cache: FeatureCache) -> pd.DataFrame:
+    """Tabulate the features that a ready-made classifier learns from, with one row a recording.
+
+    Covariance matrices are given as power and coherence.
+    """
+    steps, _ = split_estimator(clone(classifier))
+    transformer, means, _, _ = cache.recording_means(steps)
     if means.ndim == 2:
-        return pd.DataFrame(means, columns=last.get_feature_names_out())
-    means = means if means.ndim == 4 else means[:, np.newaxis]
-    return power_and_coherence(means, list(last.bands_ or ()), last.ch_names_)
+        return pd.DataFrame(means, columns=transformer.get_feature_names_out())
+    if means.ndim != 4:
+        means = means[:, np.newaxis]  # the axis of bands
+    return power_and_coherence(means, list(transformer.bands_ or ()), transformer.ch_names_)

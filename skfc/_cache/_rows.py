@@ -1,4 +1,8 @@
-"""Rows of any X: counting them, and handing them out as copies."""
+"""Count, copy, select and concatenate the rows of any X.
+
+Cached features are shared between folds, and an unknown estimator may write into its input. So
+the rows that these functions hand out share no memory with their source.
+"""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -15,86 +19,103 @@ from .._types import Array, Column, Rows, Signals
 from .._warnings import quietly
 
 
-def n_rows(X: Rows, **columns: Column) -> int:
-    """The rows of X, once each column is known to have as many."""
+def count_rows(X: Rows, **columns: Column) -> int:
+    """Return the number of rows of X, after checking that each given column has as many.
+
+    A column's keyword names it in the error message. Columns that are None are skipped.
+    """
     if isinstance(X, mne.BaseEpochs):
-        n = len(as_batch(X))  # lazy epochs do not know their own length
+        n_rows = len(as_batch(X))  # epochs that are not loaded do not know their length
     else:
-        n = X.shape[0] if hasattr(X, "shape") else len(X)
+        n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
     for name, values in columns.items():
-        if values is not None and len(values) != n:
-            raise ValueError(f"X has {n} rows, but there are {len(values)} {name}.")
-    return n
+        if values is not None and len(values) != n_rows:
+            raise ValueError(f"X has {n_rows} rows, but there are {len(values)} {name}.")
+    return n_rows
 
 
-def recordings_of(X: Signals) -> list[Signals]:
-    """The rows of a checked batch of recordings."""
+def list_recordings(X: Signals) -> list[Signals]:
+    """Check that X is a batch of recordings, and return them as a list. They are not copied."""
     if is_one_recording(X):
         raise ValueError("Pass a list of recordings; for a single one, [recording].")
     try:
         batch = as_batch(X)
     except ValueError:
-        # The rows may differ only in which channels are marked bad. If no step restores those,
-        # the `Cut` refuses them.
+        # The recordings may differ only in which channels are marked bad. If no Cleaner
+        # interpolates those, the step that cuts the recordings refuses them later.
         batch = as_batch(X, with_bads=True)
     if isinstance(X, pd.DataFrame):
         X = X.iloc[:, 0]
     return batch.recordings() if isinstance(X, mne.BaseEpochs) else list(X)
 
 
-def take(X: Rows, rows: Array) -> Rows:
-    """Rows that share nothing with X, so that an opaque step may write into them."""
+def take_rows(X: Rows, rows: Array) -> Rows:
+    """Return a copy of the rows of X at the given positions."""
     if isinstance(X, list | tuple):
-        return [own_copy(X[row]) for row in rows]
+        return [copy_rows(X[row]) for row in rows]
     if isinstance(X, mne.BaseEpochs):
         with quietly():
-            return (X if X.preload else X.copy().drop_bad())[rows]
-    return _copy_cells(_safe_indexing(X.tocsr() if sparse.issparse(X) else X, rows))
+            epochs = X if X.preload else X.copy().drop_bad()
+            return epochs[rows]
+    if sparse.issparse(X):
+        X = X.tocsr()
+    return _copy_cells(_safe_indexing(X, rows))
 
 
-def own_copy(X: Rows) -> Rows:
-    """All of X, sharing nothing with it. A recording that is still on disk stays there."""
+def copy_rows(X: Rows) -> Rows:
+    """Return a copy of all of X. A recording that is still on disk is not loaded."""
     if isinstance(X, list | tuple):
-        return [own_copy(row) for row in X]
+        return [copy_rows(row) for row in X]
     return _copy_cells(X.copy()) if hasattr(X, "copy") else X
 
 
 def _copy_cells(X: Rows) -> Rows:
-    """A table's copy still holds the very recordings that are in its cells."""
+    """Replace the objects in a table's cells by copies, which copying the table does not do."""
     if isinstance(X, np.ndarray) and X.dtype == object:
         for index, cell in np.ndenumerate(X):
-            X[index] = own_copy(cell)
+            X[index] = copy_rows(cell)
     elif isinstance(X, pd.Series) and X.dtype == object:
-        return pd.Series(_copy_cells(X.to_numpy(copy=True)), X.index, object, X.name)
+        cells = _copy_cells(X.to_numpy(copy=True))
+        return pd.Series(cells, index=X.index, dtype=object, name=X.name)
     elif isinstance(X, pd.DataFrame):
         for column in np.flatnonzero(X.dtypes == "object"):
             X.isetitem(column, _copy_cells(X.iloc[:, column]))
     return X
 
 
-def take_params(params: dict[str, Any], rows: Array, n_all: int) -> dict[str, Any]:
-    """Fit parameters for some of `n_all` rows. Those with a value for each row are indexed."""
+def take_params(params: dict[str, Any], rows: Array, n_rows: int) -> dict[str, Any]:
+    """Return the fit parameters for some rows of an X that has `n_rows` in all.
 
-    def is_by_row(value: Any) -> bool:
-        return not isinstance(value, str | dict) and np.shape(value)[:1] == (n_all,)
-
-    return {name: take(own, rows) if is_by_row(own) else own for name, own in params.items()}
-
-
-def concatenate(blocks: Sequence[Rows]) -> Rows:
-    """A new batch. Segments of equal length become one array, as other libraries expect."""
-    if isinstance(blocks[0], pd.DataFrame):
-        return pd.concat(blocks, ignore_index=True).copy()
-    if hasattr(blocks[0], "vstack"):  # polars
-        return reduce(type(blocks[0]).vstack, blocks)
-    all_arrays = all(isinstance(block, np.ndarray) for block in blocks)
-    if all_arrays and len({block.shape[1:] for block in blocks}) == 1:
-        return _relabel(np.concatenate([*map(np.asarray, blocks)]), blocks[0])
-    rows = [row for block in blocks for row in block]
-    if isinstance(rows[0], Recording) or len({*map(np.shape, rows)}) > 1:
-        return own_copy(rows)
-    return _relabel(np.stack([*map(np.asarray, rows)]), rows[0])
+    Parameters with one value for each row are indexed, and the others are passed on unchanged.
+    """
+    selected = {}
+    for name, value in params.items():
+        is_per_row = not isinstance(value, str | dict) and np.shape(value)[:1] == (n_rows,)
+        selected[name] = take_rows(value, rows) if is_per_row else value
+    return selected
 
 
-def _relabel(array: Array, like: Rows) -> Array:
-    return labelled(array, labels_of(like)) if labels_of(like).n_axes else array
+def concatenate_rows(batches: Sequence[Rows]) -> Rows:
+    """Concatenate batches into a new one.
+
+    Segments of equal length become one array, as other libraries expect. Others become a list.
+    """
+    first = batches[0]
+    if isinstance(first, pd.DataFrame):
+        return pd.concat(batches, ignore_index=True).copy()
+    if hasattr(first, "vstack"):  # a polars DataFrame
+        return reduce(type(first).vstack, batches)
+    are_arrays = all(isinstance(batch, np.ndarray) for batch in batches)
+    if are_arrays and len({batch.shape[1:] for batch in batches}) == 1:
+        return label_like(np.concatenate([np.asarray(batch) for batch in batches]), first)
+
+    rows = [row for batch in batches for row in batch]
+    if isinstance(rows[0], Recording) or len({np.shape(row) for row in rows}) > 1:
+        return copy_rows(rows)
+    return label_like(np.stack([np.asarray(row) for row in rows]), rows[0])
+
+
+def label_like(array: Array, template: Rows) -> Array:
+    """Give an array the channel names, sampling rate and other labels of `template`, if any."""
+    labels = labels_of(template)
+    return labelled(array, labels) if labels.n_axes else array

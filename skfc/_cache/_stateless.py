@@ -1,19 +1,30 @@
-"""The one rule for computing once.
+"""Split an estimator into its stateless transformers and its final estimator.
 
-An estimator divides into its fixed steps, whose output for a row is the same in every fold, and
-the learner that takes that output. Only the exact types named here are ever looked into. Any
-other, wrapper or subclass, is opaque: it and all that follows it belong to the learner.
+A stateless transformer takes only names and shapes from `fit`, so its output for a row is the
+same in every fold. The final estimator is all that follows, and may itself be a pipeline.
+
+Types are matched exactly, because a subclass may override `fit`. The first step of an unknown
+type, and all steps after it, belong to the final estimator. A class of skfc that is no pipeline
+can take part by defining this method, which its subclasses do not inherit for that purpose::
+
+    def _split_estimator(self, keep_names: bool) -> EstimatorParts
 """
 
-from collections.abc import Callable
+from collections.abc import Callable  # TEMP
 from typing import Self
 
 import numpy as np
-from imblearn.pipeline import Pipeline as SamplingPipeline
 from sklearn.base import TransformerMixin
 from sklearn.ensemble import VotingClassifier
-from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
+from sklearn.pipeline import FeatureUnion, make_pipeline
 
+from .._composition import (
+    ensemble_members,
+    flatten_pipeline,
+    is_pipeline,
+    is_placeholder,
+    pipeline_steps,
+)
 from .._inputs import Base, output_container
 from .._types import Array, Column, Estimator, Rows
 from ..connectivity import (
@@ -28,10 +39,11 @@ from ..graph import GraphFeatureExtractor, SpectralFeatures
 from ..segmentation import Segmenter, Windower
 from ..signals import Cleaner, WaveletCleaner
 
-Division = tuple[list[Estimator], Estimator]  # the fixed steps, and the learner
+# The stateless transformers in order, and the final estimator.
+EstimatorParts = tuple[list[Estimator], Estimator]
 
-PIPELINES = (Pipeline, SamplingPipeline)
-_FIXED = (
+# These are stateless under all their settings.
+_STATELESS_TYPES = (
     Cleaner,
     ConnectivityEstimator,
     CovarianceProfile,
@@ -43,97 +55,121 @@ _FIXED = (
     WaveletCleaner,
     Windower,
 )
-# The models of later stages enter here how they divide.
-DIVIDERS: dict[type, Callable[[Estimator, bool], Division]] = {}
+DIVIDERS: dict[type, Callable[[Estimator, bool], EstimatorParts]] = {}  # TEMP
 
 
-def is_fixed(step: Estimator) -> bool:
-    """Whether `fit` takes only names and shapes from the data, and no input is written to."""
-    if step is None or isinstance(step, str):  # "passthrough" or "drop"
+def is_stateless(step: Estimator) -> bool:
+    """Return whether a step takes only names and shapes from `fit`, and never changes its input."""
+    if is_placeholder(step):
         return True
-    if type(step) in PIPELINES:
-        return all(is_fixed(inner) for _, inner in step.steps)
+    if is_pipeline(step):
+        return all(map(is_stateless, pipeline_steps(step)))
     if type(step) is FeatureUnion:
-        return all(is_fixed(inner) for _, inner in step.transformer_list)
+        return all(map(is_stateless, ensemble_members(step).values()))
     if type(step) is RdFCPattern:
         return step.output == "pattern" or not isinstance(step.references, str)
     if type(step) is TangentFeatures:
         return step.mean == "identity"
-    return type(step) in _FIXED
+    return type(step) in _STATELESS_TYPES
 
 
-def divide(estimator: Estimator, keep_names: bool = False) -> Division:
-    """The fixed steps and the learner. Both share the estimator's objects.
+def splits_itself(estimator: Estimator) -> bool:
+    """Return whether the estimator's class defines `_split_estimator`. Inheriting is not enough."""
+    return "_split_estimator" in vars(type(estimator))
 
-    With `keep_names` a pipeline stays one, so that fit parameters still find their steps.
+
+def split_estimator(estimator: Estimator, keep_names: bool = False) -> EstimatorParts:
+    """Return the leading stateless transformers and the final estimator.
+
+    Nothing is cloned, so fitting the parts fits the steps of `estimator`. With `keep_names`, what
+    remains of a pipeline stays a pipeline, so that fit parameters still find their steps by name.
     """
-    if type(estimator) in DIVIDERS:
-        return DIVIDERS[type(estimator)](estimator, keep_names)
-    if type(estimator) not in PIPELINES or estimator.transform_input:
+    if type(estimator) in DIVIDERS:  # TEMP
+        return DIVIDERS[type(estimator)](estimator, keep_names)  # TEMP
+    if splits_itself(estimator):
+        return estimator._split_estimator(keep_names)
+    if not is_pipeline(estimator) or estimator.transform_input:
         return [], estimator
-    *leading, last = (step for _, step in estimator.steps)
-    n_fixed = next((n for n, step in enumerate(leading) if not is_fixed(step)), len(leading))
-    fixed = [leaf for step in leading[:n_fixed] for leaf in _leaves(step)]
-    if n_fixed < len(leading) or keep_names:
+
+    *leading, last = pipeline_steps(estimator)
+    transformers, n_stateless = [], 0
+    for step in leading:
+        if not is_stateless(step):
+            break
+        transformers += flatten_pipeline(step)
+        n_stateless += 1
+
+    if n_stateless < len(leading) or keep_names:
         # With `memory`, a pipeline would fit copies and leave the shared steps unfitted.
-        return fixed, estimator[n_fixed:].set_params(memory=None)
-    more, learner = divide(last)
-    return fixed + more, learner
+        return transformers, estimator[n_stateless:].set_params(memory=None)
+    inner_transformers, final = split_estimator(last)
+    return transformers + inner_transformers, final
 
 
-def divide_for_folds(estimator: Estimator, keep_names: bool) -> Division:
-    """Like `divide`, and into a vote's members too. Its learner then serves that division alone."""
-    fixed, learner = divide(estimator, keep_names)
-    holder = learner if type(estimator) in DIVIDERS else None
-    vote = learner if holder is None else holder.estimator
+def split_for_folds(estimator: Estimator, keep_names: bool) -> EstimatorParts:
+    """Split as `split_estimator` does, and also split the members of a final VotingClassifier.
+
+    The vote is changed in place, and then accepts only the output of the returned transformers.
+    """
+    transformers, final = split_estimator(estimator, keep_names)
+    # A model of recordings wraps the user's final estimator in a model of segments.
+    is_wrapped = splits_itself(estimator)
+    vote = final.estimator if is_wrapped else final
     if type(vote) is not VotingClassifier or keep_names:
-        return fixed, learner
-    if any(type(part) in DIVIDERS for part in vote.get_params().values()):
-        return fixed, learner  # each cuts its own segments, so their tables share no rows
-    members = {name: divide(own) for name, own in vote.estimators if not isinstance(own, str)}
-    if not all(steps and _gives_plain_table(steps[-1]) for steps, _ in members.values()):
-        return fixed, learner
-    rests = {name: make_pipeline(Branch(name), rest) for name, (_, rest) in members.items()}
-    vote.set_params(**rests)
-    return [*fixed, Branches({name: steps for name, (steps, _) in members.items()})], learner
+        return transformers, final
+    if any(map(splits_itself, vote.get_params().values())):
+        # Each member cuts the recordings in its own way, so their tables share no rows.
+        return transformers, final
+
+    chains, members = {}, {}
+    for name, member in ensemble_members(vote).items():
+        chain, member_final = split_estimator(member)
+        if not (chain and _returns_plain_table(chain[-1])):
+            return transformers, final
+        chains[name] = chain
+        members[name] = make_pipeline(SelectBranch(name), member_final)
+    vote.set_params(**members)
+    return [*transformers, Branches(chains)], final
 
 
-def _gives_plain_table(step: Estimator) -> bool:
+def _returns_plain_table(step: Estimator) -> bool:
     return isinstance(step, NetworkStep) and output_container(step) == "default"
 
 
-def _leaves(step: Estimator) -> list[Estimator]:
-    if type(step) in PIPELINES:
-        return [leaf for _, inner in step.steps for leaf in _leaves(inner)]
-    return [] if step is None or isinstance(step, str) else [step]
-
-
 class Branches(Base):
-    """Runs several chains on one input. Each row of the result holds a field for each chain."""
+    """Run the stateless transformers of all members of a vote on one input.
+
+    The output is a structured array of shape (n_rows,), with one field for each member. Folds can
+    so select its rows as they would those of any other X.
+    """
 
     def __init__(self, chains: dict[str, list[Estimator]]) -> None:
         self.chains = chains
 
     def fit_transform(self, X: Rows) -> Array:
-        return self._run(X, "fit_transform")
+        return self._run_chains(X, "fit_transform")
 
     def transform(self, X: Rows) -> Array:
-        return self._run(X, "transform")
+        return self._run_chains(X, "transform")
 
-    def _run(self, X: Rows, method: str) -> Array:
-        tables: dict[str, Rows] = dict.fromkeys(self.chains, X)
+    def _run_chains(self, X: Rows, method: str) -> Array:
+        tables = {}
         for name, steps in self.chains.items():
+            table = X
             for step in steps:
-                tables[name] = getattr(step, method)(tables[name])
+                table = getattr(step, method)(table)
+            tables[name] = table
+
         fields = [(name, table.dtype, table.shape[1:]) for name, table in tables.items()]
-        result = np.empty(len(next(iter(tables.values()))), fields)
+        first_table = next(iter(tables.values()))
+        result = np.empty(len(first_table), fields)
         for name, table in tables.items():
             result[name] = table
         return result
 
 
-class Branch(TransformerMixin, Base):
-    """Takes one chain's table out of what `Branches` gave."""
+class SelectBranch(TransformerMixin, Base):
+    """Take one member's table of features out of the output of `Branches`."""
 
     def __init__(self, name: str) -> None:
         self.name = name

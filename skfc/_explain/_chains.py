@@ -1,54 +1,68 @@
-"""Finding where a model turns signals into networks, and which links reach its learner."""
+"""Find where a model turns signals into networks, and which links reach its final estimator."""
 
-from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import FeatureUnion, make_pipeline
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from .._cache import PIPELINES, Cut, own_copy
+from .._cache import copy_rows
+from .._composition import pipeline_steps, prediction_paths
 from .._types import Array, Estimator, Rows
 from ..connectivity import ConnectivityEstimator, NetworkStep, RhythmFeatures
 from ..dynamics import RankStability, RdFCPattern
-from ..models import RecordingModel
 
-_SOURCES = (ConnectivityEstimator, RhythmFeatures, RankStability, RdFCPattern, NetworkStep)
-_PROBED_VALUES = 2**22
+# The steps that measure networks in signals, or take networks as their input.
+_NETWORK_SOURCES = (ConnectivityEstimator, RhythmFeatures, RankStability, RdFCPattern, NetworkStep)
+_PROBE_BATCH_VALUES = 2**22
 
 
 class Chain(NamedTuple):
-    """One way through a model, around the first step that measures or takes networks."""
+    """One path through a model, split at the first step that measures or takes networks.
+
+    Attributes
+    ----------
+    before : list of estimators
+        The steps before that step.
+    source : estimator
+        That step.
+    selectors : list of estimators
+        The transformers of other libraries that directly follow it. They may drop links.
+    """
 
     before: list[Estimator]
     source: Estimator
-    selectors: list[Estimator]  # other libraries' steps right after it, which may drop links
+    selectors: list[Estimator]
 
     def network_step(self) -> ConnectivityEstimator:
-        """The source itself, or the networks that its features are made of."""
-        own = self.source
-        if isinstance(own, ConnectivityEstimator):
-            return clone(own)
-        if isinstance(own, RhythmFeatures):
+        """Return a new estimator of the networks that the source returns or is based on."""
+        source = self.source
+        if isinstance(source, ConnectivityEstimator):
+            return clone(source)
+        if isinstance(source, RhythmFeatures):
             return ConnectivityEstimator(
                 "cross_spectrum",
-                bands=own.bands,
-                sfreq=own.sfreq,
-                segment_length=own.segment_length,
+                bands=source.bands,
+                sfreq=source.sfreq,
+                segment_length=source.segment_length,
             )
-        return ConnectivityEstimator(getattr(own, "connectivity", "correlation"), sfreq=own.sfreq)
+        method = getattr(source, "connectivity", "correlation")
+        return ConnectivityEstimator(method, sfreq=source.sfreq)
 
 
 def chains_of(model: Estimator) -> list[Chain]:
+    """Return a `Chain` for each branch of the model that measures or takes networks."""
     chains = []
-    for path in _paths(model):
-        at = next((n for n, step in enumerate(path) if isinstance(step, _SOURCES)), None)
-        if at is not None:
-            selectors = list(takewhile(_is_foreign, path[at + 1 : -1]))
-            chains.append(Chain(path[:at], path[at], selectors))
+    for path in prediction_paths(model):
+        for position, step in enumerate(path):
+            if isinstance(step, _NETWORK_SOURCES):
+                later_transformers = path[position + 1 : -1]
+                selectors = list(takewhile(_may_select_links, later_transformers))
+                chains.append(Chain(path[:position], step, selectors))
+                break
     if not chains:
         raise ValueError(
             f"{type(model).__name__} has no step of skfc's that measures or takes networks, so its "
@@ -57,76 +71,66 @@ def chains_of(model: Estimator) -> list[Chain]:
     return chains
 
 
-def hides_search(model: Estimator) -> bool:
-    """Whether a search in it may choose the networks, which only fitting can then tell."""
-    parts = [model, *model.get_params().values()]
-    return any(
-        isinstance(step, _SOURCES)
-        for part in parts
-        if hasattr(part, "refit") and hasattr(part, "estimator")
-        for path in _paths(part.estimator)
-        for step in path
-    )
-
-
-def through(steps: list[Estimator], X: Rows, y: Array) -> Rows:
-    for step in steps:
-        X = clone(step).fit_transform(own_copy(X), y)
-    return X
-
-
-def _is_foreign(step: Estimator) -> bool:
+def _may_select_links(step: Estimator) -> bool:
     return hasattr(step, "transform") and not isinstance(step, NetworkStep)
 
 
-def _paths(model: Estimator) -> Iterator[list[Estimator]]:
-    """The steps that a row passes when it is predicted, once for each branch."""
-    if model is None or isinstance(model, str):
-        yield []
-    elif isinstance(model, RecordingModel):
-        for path in _paths(getattr(model, "estimator_", model.estimator)):
-            yield [Cut(model.splitter, model.pool), *path]
-    elif isinstance(model, PIPELINES):
-        paths: list[list[Estimator]] = [[]]
-        for _, step in model.steps:
-            paths = [[*path, *more] for path in paths for more in _paths(step)]
-        yield from paths
-    elif isinstance(model, FeatureUnion):
-        for _, member in model.transformer_list:
-            yield from _paths(member) if member != "drop" else ()
-    elif "estimators" in vars(model):
-        for _, member in model.estimators:
-            yield from _paths(member) if member != "drop" else ()
-    elif "best_estimator_" in vars(model):
-        yield from _paths(model.best_estimator_)
-    elif hasattr(model, "predict") and vars(model).get("estimator") is not None:
-        is_selector = hasattr(model, "get_support")
-        yield from [[model, None]] if is_selector else _paths(model.estimator)
-    else:
-        yield [] if hasattr(model, "fit_resample") else [model]  # a sampler acts only in `fit`
+def hides_search(model: Estimator) -> bool:
+    """Return whether a search in the model may choose its networks, which only a fit can tell."""
+    for part in [model, *model.get_params().values()]:
+        is_search = hasattr(part, "refit") and hasattr(part, "estimator")
+        if is_search:
+            steps = [step for path in prediction_paths(part.estimator) for step in path]
+            if any(isinstance(step, _NETWORK_SOURCES) for step in steps):
+                return True
+    return False
+
+
+def through(steps: list[Estimator], X: Rows, y: Array) -> Rows:
+    """Fit clones of the steps in turn, and return the output of the last. X is not changed."""
+    for step in steps:
+        X = clone(step).fit_transform(copy_rows(X), y)
+    return X
 
 
 def passed_on(chain: Chain, outputs: Array, names: Array, y: Array) -> Array:
-    """For each value in a row of `outputs`: whether changing it changes what the selectors give."""
+    """Find the values in the source's output that the chain's selectors pass on.
+
+    The selectors are fitted on `outputs`, whose columns have the given `names`. Each value of the
+    mean row is then changed a little in turn. Return a mask in the shape of one row, which is
+    True where that changes the selectors' output.
+    """
     if all(type(step) is StandardScaler for step in chain.selectors):
         return np.ones(outputs.shape[1:], bool)
-    wants_table = getattr(chain.source, "_sklearn_output_config", {}).get("transform") == "pandas"
+    output_config = getattr(chain.source, "_sklearn_output_config", {})
+    returns_dataframe = output_config.get("transform") == "pandas"
 
-    def given(rows: Array) -> Array:
-        return pd.DataFrame(rows, columns=names) if wants_table and rows.ndim == 2 else rows
+    def as_source_output(rows: Array) -> Rows:
+        return pd.DataFrame(rows, columns=names) if returns_dataframe and rows.ndim == 2 else rows
 
-    steps = make_pipeline(*clone(chain.selectors))
-    steps.fit(given(outputs.copy()), y)
-    base, n = outputs.mean(axis=0), outputs[0].size
-    nudges, changed = 0.1 * outputs.std(axis=0).ravel(), []
-    for places in np.array_split(np.arange(n), min(n, 1 + n * n // _PROBED_VALUES)):
-        rows = np.tile(base.ravel(), (1 + len(places), 1))
-        rows[1 + np.arange(len(places)), places] += nudges[places]
-        rows = rows.reshape(-1, *base.shape)
-        if base.ndim > 1:  # networks stay symmetric
-            rows = rows + (rows - base).mT.conj()
-        for _, step in steps.steps:
-            rows = step.transform(given(rows) if step is steps[0] else rows)
-        table = np.asarray(rows).reshape(1 + len(places), -1)
-        changed.append(~np.isclose(table[1:], table[0], rtol=1e-9, atol=0).all(axis=1))
-    return np.concatenate(changed).reshape(base.shape)
+    selectors = make_pipeline(*clone(chain.selectors))
+    selectors.fit(as_source_output(outputs.copy()), y)
+
+    mean_row = outputs.mean(axis=0)
+    increments = 0.1 * outputs.std(axis=0).ravel()
+    n_values = mean_row.size
+    n_batches = min(n_values, 1 + n_values * n_values // _PROBE_BATCH_VALUES)
+    is_passed_on = []
+    for positions in np.array_split(np.arange(n_values), n_batches):
+        probes = as_source_output(_probe_rows(mean_row, positions, increments))
+        for step in pipeline_steps(selectors):
+            probes = step.transform(probes)
+        table = np.asarray(probes).reshape(1 + len(positions), -1)
+        is_unchanged = np.isclose(table[1:], table[0], rtol=1e-9, atol=0).all(axis=1)
+        is_passed_on.append(~is_unchanged)
+    return np.concatenate(is_passed_on).reshape(mean_row.shape)
+
+
+def _probe_rows(mean_row: Array, positions: Array, increments: Array) -> Array:
+    """Stack the mean row and, for each flat position, a copy that is incremented there."""
+    rows = np.tile(mean_row.ravel(), (1 + len(positions), 1))
+    rows[1 + np.arange(len(positions)), positions] += increments[positions]
+    rows = rows.reshape(-1, *mean_row.shape)
+    if mean_row.ndim > 1:  # mirror the change, so that networks stay symmetric
+        rows = rows + (rows - mean_row).mT.conj()
+    return rows

@@ -1,41 +1,49 @@
-"""Which channels a Cleaner interpolated in each row, in the model or before it."""
-
-from collections.abc import Sequence
+"""Find the channels that a Cleaner interpolated in each row, in the model or before it."""
 
 import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 
-from .._cache import Cut, FeatureStore
-from .._types import Array, Estimator
+from .._cache import FeatureCache
+from .._composition import first_step
+from .._types import Array, Estimator, Rows
+from ..models import Cut
 from ..signals import Cleaner, cleaning_of
 from ._chains import chains_of, through
 
 
-def interpolated_channels(model: Estimator, store: FeatureStore, y: Array) -> pd.DataFrame:
-    """True or False for each row of X, in a column for each channel that ever was."""
+def interpolated_channels(model: Estimator, cache: FeatureCache, y: Array) -> pd.DataFrame:
+    """Tabulate whether each channel was interpolated in each row of the cache's X.
+
+    There is a boolean column for each channel that was interpolated in at least one row.
+    """
     rows: list[set[str]] = [set() for _ in y]
-    records = map(cleaning_of, store.X) if isinstance(store.X, list | tuple | pd.Series) else ()
-    earlier = [record.bad_channels if record else [] for record in records]
-    for lists in (earlier, _by_model(model, store, y)):
-        for row, channels in zip(rows, lists, strict=False):
+    for channels_by_row in (_interpolated_before(cache.X), _interpolated_by_model(model, cache, y)):
+        for row, channels in zip(rows, channels_by_row, strict=False):  # the list may be empty
             row.update(channels)
-    return pd.DataFrame(
-        {name: [name in row for row in rows] for name in sorted(set().union(*rows))}
-    )
+    names = sorted(set().union(*rows))
+    return pd.DataFrame({name: [name in row for row in rows] for name in names})
 
 
-def _by_model(model: Estimator, store: FeatureStore, y: Array) -> Sequence[list[str]]:
+def _interpolated_before(X: Rows) -> list[list[str]]:
+    """List each recording's interpolated channels, from the record that a Cleaner left on it."""
+    if not isinstance(X, list | tuple | pd.Series):
+        return []
+    cleanings = [cleaning_of(recording) for recording in X]
+    return [cleaning.bad_channels if cleaning else [] for cleaning in cleanings]
+
+
+def _interpolated_by_model(model: Estimator, cache: FeatureCache, y: Array) -> list[list[str]]:
+    """List each row's channels that the model's first interpolating Cleaner replaces, if any."""
     for chain in chains_of(model):
-        for at, step in enumerate(chain.before):
-            first = step.splitter if type(step) is Cut else step
-            while isinstance(first, Pipeline):
-                first = first[0]
+        for position, step in enumerate(chain.before):
+            is_cut = type(step) is Cut
+            first = first_step(step.splitter if is_cut else step, subclasses=True)
             if isinstance(first, Cleaner) and first.bad_channels:
-                if store.cleanings:  # saves a pass
-                    return [record.bad_channels for record in store.cleanings]
-                signals = through(chain.before[:at], store.X, y)
+                cleanings = cache.cached_cleanings(clone(chain.before[: position + 1]))
+                if cleanings:  # saves cleaning all recordings again
+                    return [cleaning.bad_channels for cleaning in cleanings]
+                signals = through(chain.before[:position], cache.X, y)
                 return clone(first).report(signals)["bad_channels"].tolist()
-            if type(step) is Cut:  # later steps take segments, not rows
+            if is_cut:  # later steps take segments, not the rows of X
                 break
     return []

@@ -1,18 +1,25 @@
-"""Keeping subjects whole in the cross-validation inside an estimator.
+"""Make the cross-validation inside an estimator subject-wise.
 
-Each `cv` in it is replaced by explicit folds, which reach their place whether metadata routing is
-on or off, and each part that takes `groups` is passed them. That takes knowing which rows each part
-will be fitted on, and so the exact types of the wrappers around it. Under any other, a warning says
-where subjects may be split.
+For the length of one fit, each `cv` parameter in the estimator is replaced by explicit
+subject-wise folds, which work whether metadata routing is on or off. Each inner estimator whose
+`fit` takes `groups` is passed them.
+
+Both need to know which rows an inner estimator will be fitted on. That is known only if all
+wrappers around it are in `KNOWN_WRAPPERS`. Under any other wrapper, a warning says that subjects
+may be split.
+
+An inner estimator may be fitted several times, on the training sets of a `cv` further out. It then
+recognises the current training set by its label pattern: the labels in order, numbered by first
+appearance. The steps in between may change everything else.
 """
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,13 +34,21 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import has_fit_parameter
 
-from .._cache import PIPELINES, describe, n_rows
+from .._cache import count_rows, describe
+from .._composition import (
+    PIPELINES,
+    estimators_in,
+    is_sampler,
+    nested_estimators,
+    nested_fitted_estimators,
+)
 from .._inputs import Base
 from .._types import Array, Column, Estimator, Rows
 from ._folds import Fold, inner_folds, subject_folds
 from ._passing_groups import start_passing_groups, stop_passing_groups
 
-# They fit their parts on all their rows in order, and if they have a `cv`, on its training rows.
+# These fit their inner estimators on all their rows in order and, if they have a `cv`, on the
+# training rows of its folds.
 KNOWN_WRAPPERS = {
     *PIPELINES,
     FeatureUnion,
@@ -56,171 +71,230 @@ KNOWN_WRAPPERS = {
     model_selection.RandomizedSearchCV,
     model_selection.TunedThresholdClassifierCV,
 }
-_RANDOM_SPLITS = ("early_stopping", "probability")  # settings that hold out random rows
-_AUTO_STOPPING_ROWS = 10_000  # above which histogram gradient boosting stops early by default
-_GRIDS = ("param_grid", "param_distributions")
-_UNFORESEEN = "it was given rows that skfc did not foresee"
+_RANDOM_SPLIT_PARAMETERS = ("early_stopping", "probability")  # they hold out random rows
+_AUTO_STOPPING_ROWS = 10_000  # above this, histogram gradient boosting stops early by default
+_GRID_PARAMETERS = ("param_grid", "param_distributions")
+_UNFORESEEN_ROWS = "it was given rows that skfc did not foresee"
 
-RowSets = list[Array] | str  # each set of rows that a part may be fitted on, or why that is unknown
+# Each set of rows that an estimator may be fitted on. If these are unknown, a string gives the
+# reason instead, in words that follow "because" in a warning.
+TrainingSets = list[Array] | str
 
 
 def needs_groups(cv: Any) -> bool:
+    """Return whether `cv` is a splitter, such as GroupKFold, whose `split` requires groups."""
     return hasattr(cv, "split") and bool(get_routing_for_object(cv).consumes("split", ["groups"]))
 
 
 def takes_groups(estimator: Estimator) -> bool:
-    # On the class, since wrappers forward attributes and a frozen model is never fitted.
+    """Return whether the estimator's `fit` has a parameter `groups`."""
+    # Ask the class, since wrappers forward attributes and a frozen model is never fitted.
     return hasattr(type(estimator), "fit") and has_fit_parameter(type(estimator), "groups")
 
 
 @contextmanager
 def subject_wise(estimator: Estimator, y: Array | None, groups: Array) -> Iterator[None]:
-    """Within the block, a fit of the estimator keeps subjects whole. Nothing of them stays."""
-    subjects = _Subjects(estimator, y, groups)
+    """Within this block, any cross-validation inside the estimator's `fit` is subject-wise.
+
+    Afterwards the estimator has its parameters back, and holds no trace of the subjects. If the
+    estimator itself takes `groups`, the caller must pass them to `fit`.
+    """
+    setup = _SubjectWiseSetup(estimator, y, groups)
     try:
-        subjects.keep_whole(estimator, [np.arange(len(groups))])
+        setup.configure(estimator, [np.arange(len(groups))])
         yield
     finally:
-        subjects.undo()
+        setup.restore()
 
 
-@dataclass
-class _Subjects:
-    whole: Estimator  # if it takes `groups`, the caller passes them
-    y: Array | None
+class _PatternMatch(NamedTuple):
+    """Training sets that an inner estimator cannot tell apart, since their labels are the same."""
+
+    pattern: Array
+    training_sets: list[Array]
+    # A group for each position, such that each subject of each set lies within one group.
     groups: Array
-    _replaced: list[tuple[Estimator, Any]] = field(default_factory=list)  # with the user's `cv`
-    _is_passing_groups: bool = False
 
-    def keep_whole(self, estimator: Estimator, row_sets: RowSets, is_stored: bool = False) -> None:
-        """Set every `cv` within the estimator, and pass `groups` to each part that takes them.
 
-        `is_stored` says that it lies within a stored search, whose fingerprint must not change.
+class _SubjectWiseSetup:
+    """The temporary changes that `subject_wise` makes to the estimators within `root`."""
+
+    def __init__(self, root: Estimator, y: Array | None, groups: Array) -> None:
+        self.root = root
+        self.y = y
+        self.groups = groups
+        self._original_cvs: list[tuple[Estimator, Any]] = []
+        self._is_passing_groups = False
+
+    def configure(
+        self, estimator: Estimator, training_sets: TrainingSets, in_stored_search: bool = False
+    ) -> None:
+        """Set the folds of an estimator and pass it `groups`, then do so for those inside it.
+
+        A search with `storage` is identified by a fingerprint of its estimator. Passing `groups`
+        would change that, so within such a search only the folds are set.
         """
         if isinstance(estimator, FrozenEstimator):
             return
-        settings, name = estimator.get_params(deep=False), type(estimator).__name__
-        is_skfc = isinstance(estimator, Base)
+        params = estimator.get_params(deep=False)
+        name = type(estimator).__name__
+
         if takes_groups(estimator):
-            if is_skfc and estimator is not self.whole and settings.get("storage") is not None:
-                is_stored = True
+            is_skfc = isinstance(estimator, Base)
+            if is_skfc and estimator is not self.root and params.get("storage") is not None:
+                in_stored_search = True
             else:
-                self._pass_groups(estimator, row_sets, is_stored)
-                if is_skfc and not (is_stored and "cv" in settings):
-                    return  # it sees to its own parts
-        for why in _other_splits(estimator, len(self.groups)):
-            self._warn(name, why)
+                self._pass_groups(estimator, training_sets, in_stored_search)
+                needs_explicit_folds = in_stored_search and "cv" in params
+                if is_skfc and not needs_explicit_folds:
+                    return  # skfc's estimators make their inner estimators subject-wise themselves
+
+        for reason in _uncontrolled_splits(estimator, len(self.groups)):
+            self._warn(name, reason)
         if _has_cv(estimator):
-            row_sets = self._set_folds(estimator, settings["cv"], row_sets)
+            training_sets = self._set_folds(estimator, params["cv"], training_sets)
         if type(estimator) not in KNOWN_WRAPPERS:
-            row_sets = f"skfc cannot tell which rows {name} gives it"
-        for setting, value in settings.items():
-            row_sets_here = f"it is a candidate in {name}'s grid" if setting in _GRIDS else row_sets
-            for part in _estimators(value):
-                self.keep_whole(part, row_sets_here, is_stored)
-                if hasattr(part, "fit_resample"):
-                    row_sets_here = "it follows a sampler (put the sampler inside it)"
+            training_sets = f"skfc cannot tell which rows {name} gives it"
 
-    def undo(self) -> None:
-        """In the fitted copies too, or a later fit of one would use these subjects."""
-        if not (self._replaced or self._is_passing_groups):
+        for parameter, value in params.items():
+            inner_sets = training_sets
+            if parameter in _GRID_PARAMETERS:
+                inner_sets = f"it is a candidate in {name}'s grid"
+            for inner in estimators_in(value):
+                self.configure(inner, inner_sets, in_stored_search)
+                if is_sampler(inner):
+                    inner_sets = "it follows a sampler (put the sampler inside it)"
+
+    def restore(self) -> None:
+        """Undo all changes, also in fitted clones. Refitting one would use these subjects."""
+        if not (self._original_cvs or self._is_passing_groups):
             return
-        originals = {(type(part), describe(_cv(part))): cv for part, cv in self._replaced}
-        for part in _fitted_parts(self.whole, set()):
-            stop_passing_groups(part)
-            if isinstance(folds := vars(part).get("cv"), list | FoldsByLabels):
-                part.cv = originals.get((type(part), describe(folds)), folds)
-        for part, cv in reversed(self._replaced):
-            part.set_params(cv=cv)
+        # A clone is recognised by its type and by the folds that it was given.
+        originals = {
+            (type(estimator), describe(_get_cv(estimator))): cv
+            for estimator, cv in self._original_cvs
+        }
+        for estimator in nested_fitted_estimators(self.root):
+            stop_passing_groups(estimator)
+            folds = vars(estimator).get("cv")
+            if isinstance(folds, list | FoldsByLabels):
+                estimator.cv = originals.get((type(estimator), describe(folds)), folds)
+        for estimator, cv in reversed(self._original_cvs):
+            estimator.set_params(cv=cv)
 
-    def _pass_groups(self, estimator: Estimator, row_sets: RowSets, is_stored: bool) -> None:
-        if estimator is self.whole or (is_stored and _has_cv(estimator)):
+    def _pass_groups(
+        self, estimator: Estimator, training_sets: TrainingSets, in_stored_search: bool
+    ) -> None:
+        """Arrange for an inner estimator to get `groups`, or warn if it needs them and cannot."""
+        if estimator is self.root or (in_stored_search and _has_cv(estimator)):
             return
-        if is_stored:
-            row_sets = "a search with `storage` inside a wrapper does not pass it `groups`"
-        alike = row_sets if isinstance(row_sets, str) else self._alike(row_sets)
-        name = type(estimator).__name__ if _splits_rows(estimator, len(self.groups)) else None
-        if not isinstance(alike, str):
-            known = [(self._pattern(same[0]), blocks) for same, blocks in alike]
-            start_passing_groups(estimator, _GroupsByLabels(known, name))
-            self._is_passing_groups = True
-        elif name:
-            self._warn(name, alike)
+        if in_stored_search:
+            training_sets = "a search with `storage` inside a wrapper does not pass it `groups`"
+        matches = self._match_patterns(training_sets)
+        name = type(estimator).__name__ if _uses_groups(estimator, len(self.groups)) else None
+        if isinstance(matches, str):
+            if name:
+                self._warn(name, matches)
+            return
+        known = [(match.pattern, match.groups) for match in matches]
+        start_passing_groups(estimator, _GroupsByLabels(known, name))
+        self._is_passing_groups = True
 
-    def _set_folds(self, estimator: Estimator, cv: Any, row_sets: RowSets) -> RowSets:
-        """Returns the rows that the estimator will fit its own parts on."""
-        if self._are_all_apart() and not needs_groups(cv):
+    def _set_folds(
+        self, estimator: Estimator, cv: Any, training_sets: TrainingSets
+    ) -> TrainingSets:
+        """Replace the estimator's `cv`, and return the training sets of the estimators in it."""
+        if self._has_one_row_per_subject() and not needs_groups(cv):
             return "its rows are drawn by another `cv`"
-        alike = row_sets if isinstance(row_sets, str) else self._alike(row_sets)
-        if isinstance(alike, str):
-            self._warn(type(estimator).__name__, alike)
-            return alike
-        known, inner = [], [rows for same, _ in alike for rows in same]
-        for same, blocks in alike:
-            folds = self._folds(estimator, cv, same[0], blocks)
-            known.append((self._pattern(same[0]), folds))
-            inner += [rows[train] for rows in same for train, _ in folds]
-        estimator.set_params(cv=known[0][1] if len(row_sets) == 1 else FoldsByLabels(known))
-        self._replaced.append((estimator, cv))
-        return inner
+        matches = self._match_patterns(training_sets)
+        if isinstance(matches, str):
+            self._warn(type(estimator).__name__, matches)
+            return matches
 
-    def _alike(self, row_sets: list[Array]) -> list[tuple[list[Array], Array]] | str:
-        """The sets of rows with the same labels, and blocks that hold whole subjects in each."""
-        by_labels = defaultdict(list)
-        for rows in row_sets:
-            by_labels[len(rows), self._pattern(rows).tobytes()].append(rows)
-        alike = []
-        for same in by_labels.values():
-            blocks = _joined([self.groups[rows] for rows in same])
-            if 2 * len(np.unique(blocks)) < len(np.unique(self.groups[same[0]])):
+        # The inner estimators are fitted on each whole set, and on each fold's training rows.
+        inner_sets = [rows for match in matches for rows in match.training_sets]
+        known = []
+        for match in matches:
+            folds = self._make_folds(estimator, cv, match)
+            known.append((match.pattern, folds))
+            for rows in match.training_sets:
+                inner_sets += [rows[train] for train, _ in folds]
+
+        is_fitted_once = len(training_sets) == 1
+        estimator.set_params(cv=folds if is_fitted_once else FoldsByLabels(known))
+        self._original_cvs.append((estimator, cv))
+        return inner_sets
+
+    def _match_patterns(self, training_sets: TrainingSets) -> list[_PatternMatch] | str:
+        """Group the training sets by their label pattern, or return why that does not help."""
+        if isinstance(training_sets, str):
+            return training_sets
+        sets_by_pattern = defaultdict(list)
+        for rows in training_sets:
+            sets_by_pattern[self._pattern_of(rows).tobytes()].append(rows)
+
+        matches = []
+        for sets in sets_by_pattern.values():
+            groups = _merge_groups([self.groups[rows] for rows in sets])
+            n_subjects = len(np.unique(self.groups[sets[0]]))
+            if 2 * len(np.unique(groups)) < n_subjects:  # too few groups are left for folds
                 return "its training sets cannot be told apart"
-            alike.append((same, blocks))
-        return alike
+            matches.append(_PatternMatch(self._pattern_of(sets[0]), sets, groups))
+        return matches
 
-    def _folds(self, estimator: Estimator, cv: Any, rows: Array, blocks: Array) -> list[Fold]:
-        y = None if self.y is None else self.y[rows]
+    def _make_folds(self, estimator: Estimator, cv: Any, match: _PatternMatch) -> list[Fold]:
+        """Make folds like those of `cv` that are subject-wise in each of the matching sets."""
+        y = None if self.y is None else self.y[match.training_sets[0]]
         has_classes = y is not None and type_of_target(y) in ("binary", "multiclass")
         stratify = has_classes and not is_regressor(estimator)
-        if isinstance(cv, float):  # one split, which holds out this share
-            n_folds = min(max(2, round(1 / min(cv, 1 - cv))), len(np.unique(blocks)))
-            train, test = subject_folds(y, blocks, n_folds, None, stratify)[0]
-            return [(train, test) if cv <= 0.5 else (test, train)]
-        return inner_folds(cv, y, blocks, stratify)
+        if not isinstance(cv, float):
+            return inner_folds(cv, y, match.groups, stratify)
 
-    def _pattern(self, rows: Array) -> Array:
-        return _pattern(None if self.y is None else self.y[rows], len(rows))
+        # A float asks for one split, which holds out that fraction of the rows.
+        smaller_fraction = min(cv, 1 - cv)
+        n_folds = min(max(2, round(1 / smaller_fraction)), len(np.unique(match.groups)))
+        larger, smaller = subject_folds(y, match.groups, n_folds, None, stratify)[0]
+        return [(larger, smaller) if cv <= 0.5 else (smaller, larger)]
 
-    def _are_all_apart(self) -> bool:
+    def _pattern_of(self, rows: Array) -> Array:
+        return _label_pattern(None if self.y is None else self.y[rows], len(rows))
+
+    def _has_one_row_per_subject(self) -> bool:
         return len(pd.unique(self.groups)) == len(self.groups)
 
-    def _warn(self, name: str, why: str) -> None:
-        if not self._are_all_apart():
-            _warn_of_split(name, why)
+    def _warn(self, name: str, reason: str) -> None:
+        if not self._has_one_row_per_subject():
+            _warn_of_split_subjects(name, reason)
 
 
 class FoldsByLabels:
-    """A splitter for a part that is fitted on several known sets of rows.
+    """A splitter for an inner estimator that is fitted on several known training sets.
 
-    It tells them apart by their number and the pattern of their labels, which is all that the
-    steps in between leave unchanged.
+    Parameters
+    ----------
+    known : list of (ndarray, list of Fold)
+        The label pattern of each training set, and the folds to use for it.
     """
 
     def __init__(self, known: list[tuple[Array, list[Fold]]]) -> None:
         self.known = known
 
     def get_n_splits(self, X: Rows = None, y: Column = None, groups: Column = None) -> int:
-        return len(self.known[0][1] if X is None else self._folds(X, y))
+        folds = self.known[0][1] if X is None else self._find_folds(X, y)
+        return len(folds)
 
     def split(self, X: Rows, y: Column = None, groups: Column = None) -> Iterator[Fold]:
-        return iter(self._folds(X, y))
+        return iter(self._find_folds(X, y))
 
-    def _folds(self, X: Rows, y: Column) -> list[Fold]:
-        seen = _pattern(y, n_rows(X))
-        if (folds := _look_up(self.known, seen)) is not None:
+    def _find_folds(self, X: Rows, y: Column) -> list[Fold]:
+        """Return the folds for these labels. Unknown labels get ordinary folds and a warning."""
+        pattern = _label_pattern(y, count_rows(X))
+        folds = _look_up_pattern(self.known, pattern)
+        if folds is not None:
             return folds
-        _warn_of_split("an inner estimator", _UNFORESEEN)
+        _warn_of_split_subjects("an inner estimator", _UNFORESEEN_ROWS)
         splitter = model_selection.check_cv(max(2, self.get_n_splits()), y, classifier=True)
-        return list(splitter.split(seen, y))
+        return list(splitter.split(pattern, y))
 
     def __repr__(self) -> str:
         return "<folds of whole subjects>"
@@ -228,134 +302,135 @@ class FoldsByLabels:
 
 @dataclass(frozen=True)
 class _GroupsByLabels:
-    """The subjects of a part's rows, found as `FoldsByLabels` finds its folds."""
+    """Find the subjects of an inner estimator's rows, as `FoldsByLabels` finds their folds."""
 
-    known: list[tuple[Array, Array]]
-    name: str | None  # of the part, if it has a use for them
+    known: list[tuple[Array, Array]]  # the label pattern of each training set, and its groups
+    name: str | None  # of the estimator for a warning, or None if it can do without groups
 
     def __call__(self, X: Rows, y: Column) -> Array | None:
-        groups = _look_up(self.known, _pattern(y, n_rows(X)))
-        if groups is None and self.name:
-            _warn_of_split(self.name, _UNFORESEEN)
-        return None if groups is None else groups.copy()
+        groups = _look_up_pattern(self.known, _label_pattern(y, count_rows(X)))
+        if groups is not None:
+            return groups.copy()
+        if self.name:
+            _warn_of_split_subjects(self.name, _UNFORESEEN_ROWS)
+        return None
 
 
-def _look_up(known: list[tuple[Array, Any]], seen: Array) -> Any:
-    """The value for the one known pattern of labels that fits, or None."""
-    sized = [(pattern, value) for pattern, value in known if len(pattern) == len(seen)]
-    matches = [value for pattern, value in sized if np.array_equal(pattern, seen)]
-    # One class against the rest merges the others.
-    matches = matches or [
-        value
-        for pattern, value in sized
-        if len({*zip(pattern, seen, strict=True)}) == pattern.max() + 1
-    ]
+def _label_pattern(y: Column, n_rows: int) -> Array:
+    """Number the labels by first appearance, so that any encoding of them gives the same array.
+
+    If y is not a single column, the pattern is all zeros and tells only the number of rows.
+    """
+    is_column = np.shape(y) in ((n_rows,), (n_rows, 1))
+    return pd.factorize(np.ravel(y))[0] if is_column else np.zeros(n_rows, int)
+
+
+def _look_up_pattern(known: list[tuple[Array, Any]], pattern: Array) -> Any:
+    """Return the value of the one known label pattern that matches, or else None."""
+    candidates = [(other, value) for other, value in known if len(other) == len(pattern)]
+    matches = [value for other, value in candidates if np.array_equal(other, pattern)]
+    if not matches:  # a one-vs-rest classifier has merged all classes but one
+        matches = [value for other, value in candidates if _merges_classes_of(pattern, other)]
     return matches[0] if len(matches) == 1 else None
 
 
-def _warn_of_split(name: str, why: str) -> None:
+def _merges_classes_of(merged: Array, original: Array) -> bool:
+    """Return whether each class of the `original` pattern has a single label in `merged`."""
+    label_pairs = set(zip(original, merged, strict=True))
+    return len(label_pairs) == original.max() + 1
+
+
+def _merge_groups(groupings: list[Array]) -> Array:
+    """Return the finest grouping of row positions that splits no group of any given grouping."""
+    if len(groupings) == 1:
+        return groupings[0]
+    # Link each position to the first position of its group, and take the connected components.
+    n_rows = len(groupings[0])
+    first_positions = []
+    for groups in groupings:
+        _, firsts, group_of_row = np.unique(groups, return_index=True, return_inverse=True)
+        first_positions.append(firsts[group_of_row])
+    sources = np.tile(np.arange(n_rows), len(groupings))
+    targets = np.hstack(first_positions)
+    links = coo_array((np.ones(len(sources)), (sources, targets)), shape=(n_rows, n_rows))
+    _, components = connected_components(links, directed=False)
+    return components
+
+
+def _warn_of_split_subjects(name: str, reason: str) -> None:
     warnings.warn(
-        f"The inner folds of {name} may put a subject on both sides, because {why}. That can "
+        f"The inner folds of {name} may put a subject on both sides, because {reason}. That can "
         "mislead its own choices, but not the score on held-out subjects.",
         stacklevel=2,
     )
 
 
-def _pattern(y: Column, n: int) -> Array:
-    """Labels numbered by first appearance, so that any encoding of them gives the same."""
-    is_column = np.shape(y) in ((n,), (n, 1))
-    return pd.factorize(np.ravel(y))[0] if is_column else np.zeros(n, int)
-
-
-def _joined(subjects: list[Array]) -> Array:
-    """Blocks of row positions that hold whole subjects under each of several listings."""
-    if len(subjects) == 1:
-        return subjects[0]
-    n = len(subjects[0])
-    firsts = [np.unique(own, return_index=True, return_inverse=True) for own in subjects]
-    ends = np.tile(np.arange(n), len(subjects)), np.hstack([at[own] for _, at, own in firsts])
-    return connected_components(coo_array((np.ones(len(ends[0])), ends), (n, n)), False)[1]
-
-
-def _estimators(value: Any) -> Iterator[Estimator]:
-    """The estimators in a parameter's value, in order."""
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        yield value
-    elif isinstance(value, list | tuple | Mapping):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _estimators(item)
-
-
-def all_estimators(value: Any) -> Iterator[Estimator]:
-    """The estimators in a value, and those in their parameters, at any depth."""
-    for estimator in _estimators(value):
-        yield estimator
-        yield from all_estimators(estimator.get_params(deep=False))
-
-
-def _fitted_parts(value: Any, seen: set[int]) -> Iterator[Estimator]:
-    """The estimators in a fitted model: those in its parameters, and the copies that it made."""
-    if id(value) in seen or isinstance(value, type | FrozenEstimator):
-        return
-    seen.add(id(value))
-    children: Iterable[Any] = ()
-    if isinstance(value, Mapping):
-        children = value.values()
-    elif isinstance(value, list | tuple):
-        children = value
-    elif hasattr(value, "get_params") and hasattr(value, "__dict__"):
-        yield value
-        children = vars(value).values()
-    elif type(value).__module__.startswith("sklearn."):  # scorers and calibrators hold estimators
-        children = getattr(value, "__dict__", {}).values()
-    for child in list(children):
-        yield from _fitted_parts(child, seen)
-
-
-def _cv(estimator: Estimator) -> Any:
+def _get_cv(estimator: Estimator) -> Any:
+    """Return the `cv` parameter. Having none is the same as "prefit": no rows are held out."""
     return estimator.get_params(deep=False).get("cv", "prefit")
 
 
 def _has_cv(estimator: Estimator) -> bool:
-    cv = _cv(estimator)
+    cv = _get_cv(estimator)
     return not (isinstance(cv, str) and cv == "prefit")
 
 
-def _other_splits(estimator: Estimator, n_samples: int) -> Iterator[str]:
-    """How the estimator holds out rows in ways that skfc cannot set."""
-    settings = estimator.get_params(deep=False)
-    for setting, value in settings.items():
-        is_on = setting in _RANDOM_SPLITS and isinstance(value, bool | np.bool_) and value
-        if setting == "early_stopping" and value == "auto":
-            is_on = n_samples > _AUTO_STOPPING_ROWS
-        elif setting == "n_iter_no_change" and "early_stopping" not in settings:
-            is_on = value is not None and "validation_fraction" in settings
-        if is_on:
-            yield f"it draws its own for {setting}={value!r}"
-        elif setting != "cv" and hasattr(value, "get_n_splits"):
-            yield f"its splitter is in `{setting}`, not in `cv`"
-        elif setting in _GRIDS:
-            yield from _splits_in_grid(estimator, value)
+def _uncontrolled_splits(estimator: Estimator, n_rows: int) -> Iterator[str]:
+    """Yield a reason for each way in which the estimator holds out rows that skfc cannot set."""
+    params = estimator.get_params(deep=False)
+    for parameter, value in params.items():
+        if _holds_out_random_rows(parameter, params, n_rows):
+            yield f"it draws its own for {parameter}={value!r}"
+        elif parameter != "cv" and hasattr(value, "get_n_splits"):
+            yield f"its splitter is in `{parameter}`, not in `cv`"
+        elif parameter in _GRID_PARAMETERS:
+            yield from _uncontrolled_splits_in_grid(estimator, value)
 
 
-def _splits_in_grid(search: Estimator, grids: Any) -> Iterator[str]:
-    parts = search.get_params()
-    for grid in [grids] if isinstance(grids, Mapping) else grids:
+def _holds_out_random_rows(parameter: str, params: dict[str, Any], n_rows: int) -> bool:
+    """Return whether one of an estimator's parameters makes it draw a validation set."""
+    value = params[parameter]
+    if parameter == "early_stopping" and value == "auto":
+        return n_rows > _AUTO_STOPPING_ROWS
+    if parameter == "n_iter_no_change" and "early_stopping" not in params:  # gradient boosting
+        return value is not None and "validation_fraction" in params
+    is_true = isinstance(value, bool | np.bool_) and bool(value)
+    return parameter in _RANDOM_SPLIT_PARAMETERS and is_true
+
+
+def _uncontrolled_splits_in_grid(search: Estimator, grids: Any) -> Iterator[str]:
+    """Yield a reason for each entry of a grid that sets `cv` or may switch on a random split."""
+    search_params = search.get_params()
+    if isinstance(grids, Mapping):
+        grids = [grids]
+    for grid in grids:
         for path, values in grid.items():
-            holder, _, setting = f"estimator__{path}".rpartition("__")
-            is_on = not isinstance(values, list | tuple | np.ndarray) or any(
-                isinstance(value, Integral | np.bool_) and value for value in values
+            step_path, _, parameter = f"estimator__{path}".rpartition("__")
+            has_stopping_switch = f"{step_path}__early_stopping" in search_params
+            is_switch = parameter in _RANDOM_SPLIT_PARAMETERS or (
+                parameter == "n_iter_no_change" and not has_stopping_switch
             )
-            stops = setting == "n_iter_no_change" and f"{holder}__early_stopping" not in parts
-            if setting == "cv" or (is_on and (setting in _RANDOM_SPLITS or stops)):
-                yield f"its grid sets `{setting}`"
+            if parameter == "cv" or (is_switch and _may_switch_on(values)):
+                yield f"its grid sets `{parameter}`"
 
 
-def _splits_rows(estimator: Estimator, n_samples: int) -> bool:
-    """Whether an estimator that takes `groups` has a use for them."""
-    parts = list(all_estimators(estimator.get_params(deep=False)))
-    if not (parts and isinstance(estimator, Base)) or _has_cv(estimator):
+def _may_switch_on(values: Any) -> bool:
+    """Return whether a grid's values include True or a count above zero, or are a distribution."""
+    if not isinstance(values, list | tuple | np.ndarray):
+        return True
+    return any(isinstance(value, Integral | np.bool_) and value for value in values)
+
+
+def _uses_groups(estimator: Estimator, n_rows: int) -> bool:
+    """Return whether an estimator that takes `groups` may split subjects without them.
+
+    Only a wrapper of skfc's is known not to, if neither it nor anything in it holds out rows.
+    """
+    inner_estimators = list(nested_estimators(estimator.get_params(deep=False)))
+    is_skfc_wrapper = isinstance(estimator, Base) and len(inner_estimators) > 0
+    if not is_skfc_wrapper or _has_cv(estimator):
         return True
     return any(
-        takes_groups(part) or _has_cv(part) or any(_other_splits(part, n_samples)) for part in parts
+        takes_groups(inner) or _has_cv(inner) or any(_uncontrolled_splits(inner, n_rows))
+        for inner in inner_estimators
     )

@@ -1,8 +1,9 @@
-"""Passing `groups` to a part whose wrappers do not forward them.
+"""Pass `groups` to an inner estimator whose wrappers do not forward them.
 
-Metadata routing cannot do it: it changes the meaning of the user's fit parameters, and does not
-reach every part. Wrapping the part would break the paths of a grid. So, for the length of one fit,
-the part gets instance attributes that stand in for its `fit`, and that its clones get as well.
+Metadata routing cannot do this: it changes the meaning of the user's fit parameters, and does not
+reach every inner estimator. Wrapping the estimator would break the parameter paths of a grid. So,
+for the length of one fit, the estimator gets instance attributes that shadow its fit methods and
+supply `groups`. Its clones get them too.
 """
 
 import inspect
@@ -13,52 +14,64 @@ from sklearn.base import BaseEstimator
 
 from .._types import Array, Column, Estimator, Rows
 
-Lookup = Callable[[Rows, Column], Array | None]  # the subjects of the rows that a part is given
-_FITS = ("fit", "fit_transform", "fit_predict", "fit_resample")
-_CLONE = "__sklearn_clone__"
+# Takes the X and y of a call to `fit`, and returns the subject of each row, or None.
+GroupLookup = Callable[[Rows, Column], Array | None]
+
+_FIT_METHODS = ("fit", "fit_transform", "fit_predict", "fit_resample")
+_CLONE_METHOD = "__sklearn_clone__"
 
 
-def start_passing_groups(part: Estimator, lookup: Lookup) -> None:
-    part.__dict__[_CLONE] = _Clone(part, lookup)
-    for name in _FITS:
-        method = getattr(part, name, None)
+def start_passing_groups(estimator: Estimator, lookup: GroupLookup) -> None:
+    """Make the estimator and its clones get `groups` from `lookup` whenever they are fitted."""
+    vars(estimator)[_CLONE_METHOD] = _CloneWithGroups(estimator, lookup)
+    for name in _FIT_METHODS:
+        method = getattr(estimator, name, None)
         if method is not None and "groups" in inspect.signature(method).parameters:
-            part.__dict__[name] = _Fit(part, name, lookup)
+            vars(estimator)[name] = _FitWithGroups(estimator, name, lookup)
 
 
-def stop_passing_groups(part: Estimator) -> None:
-    for name in (_CLONE, *_FITS):
-        if isinstance(vars(part).get(name), _Clone | _Fit):
-            del part.__dict__[name]
+def stop_passing_groups(estimator: Estimator) -> None:
+    """Undo `start_passing_groups` on one estimator. Any other estimator is left as it is."""
+    for name in (_CLONE_METHOD, *_FIT_METHODS):
+        if isinstance(vars(estimator).get(name), _CloneWithGroups | _FitWithGroups):
+            del vars(estimator)[name]
 
 
-class _Clone:
-    def __init__(self, part: Estimator, lookup: Lookup) -> None:
-        self.part, self.lookup = part, lookup
+class _CloneWithGroups:
+    """Shadows an estimator's `__sklearn_clone__`, so that its clones get `groups` too."""
+
+    def __init__(self, estimator: Estimator, lookup: GroupLookup) -> None:
+        self.estimator = estimator
+        self.lookup = lookup
 
     def __call__(self) -> Estimator:
-        copy = getattr(type(self.part), _CLONE, BaseEstimator.__sklearn_clone__)(self.part)
-        start_passing_groups(copy, self.lookup)
-        return copy
+        clone = getattr(type(self.estimator), _CLONE_METHOD, BaseEstimator.__sklearn_clone__)
+        cloned = clone(self.estimator)
+        start_passing_groups(cloned, self.lookup)
+        return cloned
 
 
-class _Fit:
-    def __init__(self, part: Estimator, name: str, lookup: Lookup) -> None:
-        self.part, self.name, self.lookup = part, name, lookup
+class _FitWithGroups:
+    """Shadows one fit method of an estimator, and fills in `groups` if the caller gives none."""
+
+    def __init__(self, estimator: Estimator, name: str, lookup: GroupLookup) -> None:
+        self.estimator = estimator
+        self.name = name
+        self.lookup = lookup
 
     @property
-    def _method(self) -> Callable[..., Any]:
-        return inspect.getattr_static(type(self.part), self.name).__get__(
-            self.part, type(self.part)
-        )
+    def _shadowed_method(self) -> Callable[..., Any]:
+        cls = type(self.estimator)
+        return inspect.getattr_static(cls, self.name).__get__(self.estimator, cls)
 
     @property
     def __signature__(self) -> inspect.Signature:  # wrappers look for `sample_weight` in it
-        return inspect.signature(self._method)
+        return inspect.signature(self._shadowed_method)
 
     def __call__(self, *args: Any, **params: Any) -> Any:
         call = self.__signature__.bind_partial(*args, **params)
         if call.arguments.get("groups") is None:
-            X, y = [*call.args, None][:2]
+            X = call.args[0]
+            y = call.args[1] if len(call.args) > 1 else None
             call.arguments["groups"] = self.lookup(X, y)
-        return self._method(*call.args, **call.kwargs)
+        return self._shadowed_method(*call.args, **call.kwargs)

@@ -1,4 +1,4 @@
-"""Classes and numbers as targets, and which of them a model takes."""
+"""Check the targets of classification and regression."""
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,13 @@ from .._inputs import as_numbers
 from .._types import Array, Column, Estimator
 
 
-def predicts_numbers(estimator: Estimator) -> bool:
+def has_numeric_target(estimator: Estimator) -> bool:
+    """Return whether the estimator is a regressor. One without tags counts as a classifier."""
     return hasattr(estimator, "__sklearn_tags__") and is_regressor(estimator)
 
 
 def check_labels(y: Array) -> None:
+    """Raise a ValueError unless y holds class labels."""
     if type_of_target(y) == "continuous":
         raise ValueError(
             "Unknown label type: the labels are continuous. To predict numbers, use a regressor: "
@@ -23,13 +25,14 @@ def check_labels(y: Array) -> None:
     check_classification_targets(y)
 
 
-def as_targets(y: Column) -> Array:
-    """Finite numbers, also from the text of a study's labels."""
-    given = pd.Series(column_or_1d(y, warn=True))
-    given = given.infer_objects()
-    numbers = (given if given.dtype.kind in "biuf" else as_numbers(given)).to_numpy(float)
-    if not np.isfinite(numbers).all():
-        row = int(np.isfinite(numbers).argmin())
+def as_numeric_targets(y: Column) -> Array:
+    """Convert y to finite floats of shape (n_rows,). Text, as in a study's labels, is parsed."""
+    given = pd.Series(column_or_1d(y, warn=True)).infer_objects()
+    parsed = given if given.dtype.kind in "biuf" else as_numbers(given)
+    numbers = parsed.to_numpy(float)
+    is_finite = np.isfinite(numbers)
+    if not is_finite.all():
+        row = int(is_finite.argmin())
         raise ValueError(
             f"Regression needs a number for each row, but row {row} has {given[row]!r}, and NaN "
             "or infinity will not do."

@@ -1,4 +1,4 @@
-"""The step of a RecordingClassifier that cuts a recording into segments."""
+"""The first step of a RecordingClassifier or RecordingRegressor, which cuts each recording."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,8 +12,16 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 
-from .._cache import RecordingSplitter, Segments, _relabel, concatenate, is_fixed, own_copy
+from .._cache import (
+    RecordingSplitter,
+    Segments,
+    concatenate_rows,
+    copy_rows,
+    is_stateless,
+    label_like,
+)
 from .._checks import RECORDING_PREFIX
+from .._composition import flatten_pipeline
 from .._inputs import Base, Recording, Step, as_batch, as_recording, as_source, labelled, labels_of
 from .._types import Estimator, Signals
 from .._warnings import quietly
@@ -22,102 +30,131 @@ from ..signals import ROOM_SECONDS, Cleaner, Cleaning, cleaning_of
 
 
 class Cut(RecordingSplitter, Base):
-    """The step from a batch of one recording to its `Segments`, in the channel order of `fit`."""
+    """Cut a batch of one recording into its `Segments`, with the channel order of `fit`.
+
+    A clone of the splitter is fitted on each recording, so nothing is learnt across recordings.
+
+    Parameters
+    ----------
+    splitter : Windower, Segmenter, or a pipeline that ends in one
+        Turns one recording into segments.
+    pool : bool, default=False
+        Whether to return the segments as a single row. The next step, if it is one of skfc's,
+        then averages over them.
+
+    Attributes
+    ----------
+    splitter_ : estimator
+        An unfitted clone of `splitter`, whose windows `fit_window_length` may have shortened.
+    layout_ : Layout
+        The channels and sampling rate of the recordings.
+    layout_out_ : Layout
+        Those of the segments, which differ if a new reference changes the channels.
+    """
 
     def __init__(self, splitter: Estimator, pool: bool = False) -> None:
         self.splitter = splitter
         self.pool = pool
 
-    def __sklearn_tags__(self) -> Tags:
-        return Step().__sklearn_tags__()
-
-    def agree_on_length(
-        self,
-        recordings: Sequence[Signals],
-        prefixes: Sequence[str],
-        earlier: Sequence[Estimator] = (),
+    def fit_window_length(
+        self, recordings: Sequence[Signals], prefixes: Sequence[str], earlier: Sequence[Estimator]
     ) -> None:
-        """Shorten all windows if some recording's must be: features reveal a window's length.
+        """Shorten the windows of all recordings to fit the shortest recording, if need be.
 
-        `earlier` are the steps that the recordings pass before this one.
+        Features reveal the length of a window. If only short recordings had short windows, a
+        model could learn the length of a recording.
         """
         self.splitter_ = clone(self.splitter)
-        windower = _yielding_windower(self.splitter_)
-        steps = [*earlier, *_steps(self.splitter_)]
-        rate = next((step.sfreq for step in steps if _has_rate(step)), None)
-        batch = as_batch(recordings, rate, with_bads=_restores_bads(steps[0]))
-        if not windower or batch.layout.sfreq is None:
+        windower = _shortening_windower(self.splitter_)
+        steps = [*earlier, *_splitter_steps(self.splitter_)]
+        stated_sfreqs = (step.sfreq for step in steps if getattr(step, "sfreq", None) is not None)
+        batch = as_batch(
+            recordings, next(stated_sfreqs, None), with_bads=_interpolates_bads(steps[0])
+        )
+        sfreq = batch.layout.sfreq
+        if windower is None or sfreq is None:
             return
-        longest = batch.longest_spans()
+
+        longest_spans = batch.longest_spans()
         windower._check_seconds()
-        marking = [
-            n for n, step in enumerate(steps, 1) if isinstance(step, Cleaner) and step.reject
-        ]
-        if marking and windower.length > ROOM_SECONDS:  # its marks leave room for shorter ones
-            longest = [
-                _longest_after(steps[: marking[-1]], row, batch.layout.sfreq) for row in recordings
-            ]
-        lasting = np.array(longest) / batch.layout.sfreq
-        if (shortest := lasting.min()) < windower.length - 0.5 / batch.layout.sfreq:
-            if lasting.max() > shortest:
-                prefix = prefixes[int(lasting.argmin())]
-                warnings.warn(
-                    f"{prefix}its longest good stretch lasts {shortest:.3g} s. "
-                    f"The windows of all recordings are shortened from {windower.length:g} s to "
-                    "that, so that their length tells a model nothing. To keep them, leave it out.",
-                    stacklevel=2,
-                )
-            overlap = windower.overlap * shortest / windower.length
-            windower.set_params(length=shortest, overlap=overlap)
+        # A Cleaner that marks artefacts shortens the good spans, but always leaves ROOM_SECONDS.
+        cleaning_steps = _steps_up_to_last_rejection(steps)
+        if cleaning_steps and windower.length > ROOM_SECONDS:
+            longest_spans = [_longest_span_after(cleaning_steps, row, sfreq) for row in recordings]
+
+        seconds = np.array(longest_spans) / sfreq
+        shortest = seconds.min()
+        if shortest >= windower.length - 0.5 / sfreq:
+            return
+        if seconds.max() > shortest:
+            warnings.warn(
+                f"{prefixes[int(seconds.argmin())]}its longest good stretch lasts {shortest:.3g} "
+                f"s. The windows of all recordings are shortened from {windower.length:g} s to "
+                "that, so that their length tells a model nothing. To keep them, leave it out.",
+                stacklevel=2,
+            )
+        overlap = windower.overlap * shortest / windower.length
+        windower.set_params(length=shortest, overlap=overlap)
 
     def fit_transform(self, X: Signals) -> Segments:
-        self.layout_ = as_batch(X, with_bads=_restores_bads(_steps(self.splitter)[0])).layout
-        segments, splitter, cleaning = self._split(X)
-        names = labels_of(segments[0]).ch_names
-        # A new reference may give the segments other channels than the recordings have.
+        """Learn the channels of the recording and of its segments, and return those segments."""
+        with_bads = _interpolates_bads(_splitter_steps(self.splitter)[0])
+        self.layout_ = as_batch(X, with_bads=with_bads).layout
+        segments, splitter, cleaning = self._split(X[0])
+
         self.layout_out_ = replace(self.layout_, with_bads=False)
+        names = labels_of(segments[0]).ch_names
         if names and set(names) != set(self.layout_.names):
             self.layout_out_ = replace(self.layout_out_, n_channels=len(names), ch_names=names)
         return self._collect(segments, splitter, cleaning)
 
     def transform(self, X: Signals) -> Segments:
-        return self._collect(*self._split(X))
+        """Return the segments of the one recording in X."""
+        return self._collect(*self._split(X[0]))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        released = {"layout_out_": state["layout_"]} if "layout_" in state else {}
-        super().__setstate__(released | state)
-
-    def _split(self, X: Signals) -> tuple[Signals, Estimator, Cleaning | None]:
-        recording = X[0] if is_fixed(self.splitter) else own_copy(X[0])
-        if type(self.splitter) is Windower and isinstance(recording, mne.io.BaseRaw):
-            recording = as_recording(recording).in_memory()  # quicker than a copy of the Raw
-        elif isinstance(recording, mne.BaseEpochs):
-            recording = as_recording(recording, self.layout_.with_bads)
-        elif isinstance(recording, mne.io.BaseRaw) and not recording.preload:
-            with quietly():
-                recording = recording.copy().load_data()  # read the file only once
-        elif isinstance(recording, np.ndarray) and labels_of(recording).sfreq is None:
-            labels = labels_of(recording)._replace(n_axes=2, sfreq=self.layout_.sfreq)
-            recording = labelled(recording, labels)
+    def _split(self, recording: Signals) -> tuple[Signals, Estimator, Cleaning | None]:
+        """Return a recording's segments, the splitter fitted on it, and its cleaning record."""
+        recording = self._load(recording)
         splitter = clone(self.splitter_)
         cleaning = None
         if type(splitter) is Pipeline and len(splitter) > 1 and type(splitter[0]) is Cleaner:
-            recording, splitter = splitter[0].fit_transform(recording), splitter[1:]
+            # The record is on the cleaned recording, and would be lost in its segments.
+            recording = splitter[0].fit_transform(recording)
             cleaning = cleaning_of(recording)
+            splitter = splitter[1:]
         if hasattr(splitter, "fit_transform"):
             segments = splitter.fit_transform(recording)
         else:
             segments = splitter.fit(recording, None).transform(recording)
         return segments, splitter, cleaning
 
+    def _load(self, recording: Signals) -> Signals:
+        """Return the recording in the form that the splitter gets it."""
+        if not is_stateless(self.splitter):  # an unknown splitter may write into its input
+            recording = copy_rows(recording)
+        if isinstance(recording, mne.io.BaseRaw):
+            if type(self.splitter) is Windower:
+                return as_recording(recording).in_memory()  # quicker than a copy of the Raw
+            if not recording.preload:
+                with quietly():
+                    return recording.copy().load_data()  # so that the file is read only once
+        elif isinstance(recording, mne.BaseEpochs):
+            return as_recording(recording, self.layout_.with_bads)
+        elif isinstance(recording, np.ndarray) and labels_of(recording).sfreq is None:
+            return _label_with_sfreq(recording, self.layout_.sfreq)
+        return recording
+
     def _collect(
         self, segments: Signals, splitter: Estimator, cleaning: Cleaning | None
     ) -> Segments:
+        """Put the channels in the fitted order, and pack the segments with their durations."""
         if labels_of(segments[0]).ch_names not in (None, self.layout_out_.ch_names):
-            aligned = [row[0] for row in as_batch(segments, fitted=self.layout_out_).recordings()]
-            segments = concatenate([[segment] for segment in aligned])
+            aligned = as_batch(segments, fitted=self.layout_out_).recordings()
+            segments = concatenate_rows([[row[0]] for row in aligned])
         durations = np.array([np.shape(segment)[-1] for segment in segments])
-        if (windower := _yielding_windower(splitter)) and durations[0] < windower._width:
+
+        windower = _shortening_windower(splitter)
+        if windower is not None and durations[0] < windower._width:
             warnings.warn(
                 f"{RECORDING_PREFIX.get()}it holds windows of only "
                 f"{durations[0] / windower.sfreq_:.3g} s, not {windower.length:.3g} s. A model may "
@@ -125,44 +162,62 @@ class Cut(RecordingSplitter, Base):
                 stacklevel=2,
             )
         if self.pool:
-            return Segments([_as_one_row(segments)], durations.sum(keepdims=True), cleaning)
+            return Segments([_pool_segments(segments)], durations.sum(keepdims=True), cleaning)
         return Segments(segments, durations, cleaning)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickles have no `layout_out_`, since their segments had the recording's channels.
+        defaults = {"layout_out_": state["layout_"]} if "layout_" in state else {}
+        super().__setstate__(defaults | state)
 
-def _steps(splitter: Estimator) -> list[Estimator]:
-    if not isinstance(splitter, Pipeline):
-        return [splitter]
-    steps = (step for _, step in splitter.steps if step not in (None, "passthrough"))
-    return [inner for step in steps for inner in _steps(step)]
-
-
-def _has_rate(step: Estimator) -> bool:
-    return getattr(step, "sfreq", None) is not None
+    def __sklearn_tags__(self) -> Tags:
+        return Step().__sklearn_tags__()
 
 
-def _restores_bads(step: Estimator) -> bool:
+def _splitter_steps(splitter: Estimator) -> list[Estimator]:
+    """List a splitter's steps in order to read their settings."""
+    return flatten_pipeline(splitter, subclasses=True)
+
+
+def _shortening_windower(splitter: Estimator) -> Windower | None:
+    """Return the Windower that a splitter ends in, if it shortens its windows to fit."""
+    last = _splitter_steps(splitter)[-1]
+    return last if isinstance(last, Windower) and last.keep_short else None
+
+
+def _interpolates_bads(step: Estimator) -> bool:
     return isinstance(step, Cleaner) and step.bad_channels is not None
 
 
-def _longest_after(steps: Sequence[Estimator], recording: Signals, sfreq: float | None) -> int:
+def _steps_up_to_last_rejection(steps: list[Estimator]) -> list[Estimator]:
+    """Return the steps up to and including the last Cleaner that marks artefacts, if any."""
+    n_steps = 0
+    for position, step in enumerate(steps):
+        if isinstance(step, Cleaner) and step.reject:
+            n_steps = position + 1
+    return steps[:n_steps]
+
+
+def _longest_span_after(steps: Sequence[Estimator], recording: Signals, sfreq: float) -> int:
+    """Return the length, in time points, of the longest good span that the steps leave."""
     if isinstance(recording, np.ndarray):
-        recording = labelled(recording, labels_of(recording)._replace(n_axes=2, sfreq=sfreq))
-    rows = [own_copy(recording)]
+        recording = _label_with_sfreq(recording, sfreq)
+    batch = [copy_rows(recording)]
     for step in steps:
-        rows = clone(step).fit_transform(rows)
-    return as_batch(rows).longest_spans()[0]
+        batch = clone(step).fit_transform(batch)
+    return as_batch(batch).longest_spans()[0]
 
 
-def _as_one_row(segments: Signals) -> Recording:
-    """The next step takes the mean over such a row's segments."""
+def _label_with_sfreq(signal: Signals, sfreq: float | None) -> Signals:
+    """Label an array of shape (n_channels, n_times) with a sampling rate."""
+    return labelled(signal, labels_of(signal)._replace(n_axes=2, sfreq=sfreq))
+
+
+def _pool_segments(segments: Signals) -> Recording:
+    """Combine segments into one row, over whose segments the next step takes the mean."""
     if isinstance(segments, np.ndarray):
         return replace(as_recording(segments), is_split=True)
-    ends = np.cumsum([0, *(np.shape(segment)[-1] for segment in segments)]).tolist()
-    joined = _relabel(np.hstack([*map(np.asarray, segments)]), segments[0])
-    return Recording(as_source(joined), tuple(pairwise(ends)), is_split=True)
-
-
-def _yielding_windower(splitter: Estimator) -> Windower | None:
-    """The `Windower` that a splitter ends in, if that shortens its windows to fit."""
-    last = _steps(splitter)[-1]
-    return last if isinstance(last, Windower) and last.keep_short else None
+    lengths = [np.shape(segment)[-1] for segment in segments]
+    edges = np.cumsum([0, *lengths]).tolist()
+    signal = label_like(np.hstack([np.asarray(segment) for segment in segments]), segments[0])
+    return Recording(as_source(signal), tuple(pairwise(edges)), is_split=True)

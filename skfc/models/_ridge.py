@@ -1,6 +1,6 @@
-"""Linear models in closed form that choose their penalty by leaving subjects out."""
+"""Ridge models that choose their penalty by leave-one-subject-out error, in closed form."""
 
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
@@ -10,105 +10,174 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
 from .._checks import listed
-from .._fitting import as_targets, check_labels
+from .._fitting import as_numeric_targets, check_labels
 from .._inputs import Base
 from .._numeric import ratio
 from .._types import Array, Column, Table
 from ._ridge_algebra import Ridges, Solution
 
-_MOST_RESCALING = 2
-_LEAST_SEPARATION = 0.1  # in standard deviations; features that show none still rank the rows
+_MAX_RESCALING = 2  # of a regressor's predictions
+# The classes are taken to lie at least this many standard deviations apart, so that features
+# which show no separation still rank the rows.
+_MIN_SEPARATION = 0.1
 
 
-def _values(X: Table) -> Array:
-    # scikit-learn would look at each of a DataFrame's many columns in turn.
+def _as_float_array(X: Table) -> Array:
+    # Given a DataFrame, scikit-learn would check each of its many columns in turn.
     return check_array(X.to_numpy() if hasattr(X, "columns") else X, dtype=np.float64)
 
 
-def _views(X: Table, n_columns: int) -> dict[str, slice]:
-    """Runs of columns named "view__feature", as FeatureUnion and ColumnTransformer name them."""
-    names = [str(name).rpartition("__")[0] for name in np.asarray(getattr(X, "columns", []))]
-    runs = [(name, len(list(own))) for name, own in groupby(names)]
-    if not runs or len(runs) > len(dict(runs)):
-        return {"": slice(0, n_columns)}
-    ends = pairwise(np.cumsum([0, *(size for _, size in runs)]).tolist())
-    return {name: slice(*own) for (name, _), own in zip(runs, ends, strict=True)}
+def _find_views(X: Table, n_columns: int) -> dict[str, slice]:
+    """Return the columns of each view, from names of the form "view__feature".
+
+    FeatureUnion and ColumnTransformer name their columns so. If X has no names, or the columns of
+    some view are not adjacent, all columns form one view named "".
+    """
+    names = np.asarray(getattr(X, "columns", []))
+    prefixes = [str(name).rpartition("__")[0] for name in names]
+    single_view = {"": slice(0, n_columns)}
+    views, start = {}, 0
+    for prefix, run in groupby(prefixes):
+        if prefix in views:
+            return single_view
+        stop = start + len(list(run))
+        views[prefix] = slice(start, stop)
+        start = stop
+    return views or single_view
 
 
-class _SubjectRidge(Base):
+class _BaseSubjectRidge(Base):
+    """Input checks and factorisation for `SubjectRidge` and `SubjectRidgeRegressor`."""
+
     __metadata_request__fit = {"groups": True}  # noqa: RUF012
 
     def _factorise(self, X: Table, groups: Column, weights: Column) -> tuple[Ridges, Any]:
-        """The ridges, and which rows they are of: those that weigh something."""
-        values = _values(X)
+        """Do all the work of a fit that does not depend on y.
+
+        Return the ridges, and an index of the rows that they use: those with a positive weight.
+        """
+        values = _as_float_array(X)
         check_consistent_length(values, groups, weights)
-        self.n_features_in_, views = values.shape[1], _views(X, values.shape[1])
+        n_rows, n_features = values.shape
+        views = _find_views(X, n_features)
+        self.n_features_in_ = n_features
         self.views_ = list(views)
-        self.__dict__.pop("feature_names_in_", None)
+        vars(self).pop("feature_names_in_", None)
         if hasattr(X, "columns") and isinstance(X.columns[0], str):
             self.feature_names_in_ = np.asarray(X.columns, object)
-        weights = np.ones(len(values)) if weights is None else column_or_1d(weights, dtype=float)
+
+        weights = np.ones(n_rows) if weights is None else column_or_1d(weights, dtype=float)
         if not np.isfinite(weights).all() or weights.min() < 0 or np.count_nonzero(weights) < 2:
             raise ValueError(
                 "At least 2 samples must have a weight above zero, and none a negative one; "
                 f"there is {np.count_nonzero(weights)} sample."
             )
-        rows: Any = slice(None) if weights.all() else weights > 0
-        blocks = np.arange(len(values)) if groups is None else column_or_1d(groups)
-        blocks = np.unique(blocks[rows], return_inverse=True)[1]
-        if not blocks.any():  # one subject, so only its rows can be left out
+        rows: Any = slice(None) if weights.all() else weights > 0  # a slice does not copy X
+
+        subjects = np.arange(n_rows) if groups is None else column_or_1d(groups)
+        _, blocks = np.unique(subjects[rows], return_inverse=True)
+        if not blocks.any():  # there is one subject, so only single rows can be left out
             blocks = np.arange(len(blocks))
         return Ridges(values[rows], list(views.values()), blocks, weights[rows]), rows
 
-    def _keep(self, ridges: Ridges, solution: Solution) -> tuple[Array, Array]:
-        self.penalties_, self.view_weights_ = solution.penalties[:, 0], solution.weights[:, 0]
-        return ridges.coefficients(solution)
+    def _set_view_attributes(self, solution: Solution) -> None:
+        self.penalties_ = solution.penalties[:, 0]
+        self.view_weights_ = solution.view_weights[:, 0]
 
-    def _checked(self, X: Table) -> Array:
+    def _check_features(self, X: Table) -> Array:
+        """Check that X has the columns of `fit`, and return it as an array."""
         check_is_fitted(self, "views_")
-        values, known = _values(X), getattr(self, "feature_names_in_", None)
+        values = _as_float_array(X)
         if values.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"X has {values.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        names = np.asarray(getattr(X, "columns", known), object)
-        if known is not None and (differ := names != known).any():
-            raise ValueError(
-                f"X has the columns {listed(names[differ], 3)} where fit saw "
-                f"{listed(known[differ], 3)}. Pass the same columns in the same order."
-            )
+        fitted_names = getattr(self, "feature_names_in_", None)
+        if fitted_names is not None and hasattr(X, "columns"):
+            names = np.asarray(X.columns, object)
+            differs = names != fitted_names
+            if differs.any():
+                raise ValueError(
+                    f"X has the columns {listed(names[differs], 3)} where fit saw "
+                    f"{listed(fitted_names[differs], 3)}. Pass the same columns in the same order."
+                )
         return values
 
 
-class SubjectRidge(ClassifierMixin, _SubjectRidge):
-    """A linear classifier in closed form, which tunes itself by leaving subjects out.
+class SubjectRidge(ClassifierMixin, _BaseSubjectRidge):
+    """Ridge classifier that chooses its penalty by leave-one-subject-out cross-validation.
 
-    Features are standardised, and a ridge regresses the classes on them. Its penalty is the one
-    that best predicts each training subject from the others. The same predictions scale its
-    output to probabilities, for classes that are equally likely beforehand.
+    The features are standardised, and a ridge regression predicts class indicators from them. Its
+    penalty is the one that best predicts each training subject from the others, among nine from
+    0.01 to 100. These left-out predictions have a closed form, as for single rows in [1]_, so
+    nothing is refitted. They also scale the output to probabilities, for classes that are equally
+    likely beforehand.
 
-    In a DataFrame, columns named "view__feature" form views. Each view gets a ridge of its own,
-    and those that predict better weigh more, so that a few good features are not lost among many.
+    In a DataFrame, adjacent columns named "view__feature" form views. Each view gets a separate
+    ridge, and views with a lower left-out error get a higher weight. A few good features are
+    therefore not lost among many others.
 
     Attributes
     ----------
-    classes_ : array
-    coef_, intercept_ : array
-        One row for two classes, else one for each, as in LogisticRegression.
+    classes_ : ndarray of shape (n_classes,)
+        The class labels, sorted.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients of the decision function, for the features as they were given. There is
+        one row for two classes, as in `LogisticRegression`.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercept of the decision function.
     views_ : list of str
-    penalties_, view_weights_ : array
-        For each view.
+        The names of the views. It is ``[""]`` if the columns form no views.
+    penalties_ : ndarray of shape (n_views,)
+        The penalty chosen for each view, whose features are scaled so that the mean squared
+        length of a row is 1.
+    view_weights_ : ndarray of shape (n_views,)
+        The weight of each view's prediction. They sum to 1.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the features. It is set only if X had string column names.
+
+    See Also
+    --------
+    SubjectRidgeRegressor : The same for a numeric target.
+    make_classifier : Its "fast" recipe ends in this classifier.
+    sklearn.linear_model.RidgeClassifierCV : Leaves out single rows instead of subjects.
+
+    References
+    ----------
+    .. [1] Rifkin and Lippert (2007). Notes on regularized least squares. MIT-CSAIL-TR-2007-025.
 
     Examples
     --------
+    >>> from skfc import SubjectRidge
     >>> X, y = [[0.0], [0.2], [0.1], [1.0], [1.1], [0.9]], list("aaabbb")
     >>> SubjectRidge().fit(X, y, groups=[1, 2, 3, 1, 2, 3]).predict([[0.3], [0.8]]).tolist()
     ['a', 'b']
     """
 
     def fit(self, X: Table, y: Column, groups: Column = None, sample_weight: Column = None) -> Self:
-        """Fit. `groups` holds each row's subject; without it, each row is its own."""
+        """Choose the penalties, and fit the classifier.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The class labels.
+        groups : array-like of shape (n_samples,), default=None
+            The subject of each row. If None, or if there is only one subject, single rows are
+            left out.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. Only the ratios of the weights matter, and rows of weight
+            zero are ignored. A weight of 2 is therefore not the same as repeating a row.
+
+        Returns
+        -------
+        self
+            The fitted classifier.
+        """
         ridges, rows = self._factorise(X, groups, sample_weight)
         y = column_or_1d(y, warn=True)
         check_consistent_length(X, y)
@@ -116,109 +185,222 @@ class SubjectRidge(ClassifierMixin, _SubjectRidge):
         self.classes_, codes = np.unique(y[rows], return_inverse=True)
         if len(self.classes_) < 2:
             raise ValueError(f"There is only one class, '{self.classes_[0]}'. Two are needed.")
-        solution, slope, centre = _calibrated(ridges, codes[np.newaxis], len(self.classes_))
-        coefficients, intercept = self._keep(ridges, solution)
-        self.coef_, self.intercept_ = slope.T * coefficients, slope[0] * (intercept - centre[0])
+
+        solution, slope, centre = _solve_classes(ridges, codes[np.newaxis], len(self.classes_))
+        self._set_view_attributes(solution)
+        coefficients, intercept = ridges.coefficients(solution)
+        self.coef_ = slope.T * coefficients
+        self.intercept_ = slope[0] * (intercept - centre[0])
         return self
 
     def decision_function(self, X: Table) -> Array:
-        """The log-odds of the second of two classes, or each class's logit."""
-        logits = self._checked(X) @ self.coef_.T + self.intercept_
+        """Compute the logits of the classes.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The features, in the order of `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            For two classes, the log-odds of `classes_[1]`. Otherwise, the logit of each class.
+        """
+        logits = self._check_features(X) @ self.coef_.T + self.intercept_
         return logits[:, 0] if len(self.classes_) == 2 else logits
 
     def predict_proba(self, X: Table) -> Array:
-        """(n_rows, n_classes)."""
+        """Estimate the probabilities of classes that are equally likely beforehand.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The features, in the order of `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The probabilities, in the order of `classes_`.
+        """
         logits = self.decision_function(X)
         return _probabilities(logits.reshape(len(logits), -1))
 
     def predict(self, X: Table) -> Array:
-        """The likeliest class."""
+        """Predict the most probable class.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The features, in the order of `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The class of each row.
+        """
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
 
-class SubjectRidgeRegressor(RegressorMixin, _SubjectRidge):
-    """`SubjectRidge` for a numeric target.
+class SubjectRidgeRegressor(RegressorMixin, _BaseSubjectRidge):
+    """Ridge regression that chooses its penalty by leave-one-subject-out cross-validation.
 
-    The blend of views is rescaled by how well it predicted the left-out subjects, so that without
-    any effect it predicts the mean.
+    Penalties and views are as in `SubjectRidge`, with left-out predictions in closed form as for
+    single rows in [1]_. The deviation of a prediction from the mean target is then multiplied by
+    a factor from 0 to 2, which best fits the left-out subjects. If the features predict nothing,
+    the predictions therefore stay near the mean.
 
     Attributes
     ----------
-    coef_ : array (n_features,)
+    coef_ : ndarray of shape (n_features,)
+        The coefficients, for the features as they were given.
     intercept_ : float
-    views_, penalties_, view_weights_
-        As in `SubjectRidge`.
+        The intercept.
+    views_ : list of str
+        The names of the views. It is ``[""]`` if the columns form no views.
+    penalties_ : ndarray of shape (n_views,)
+        The penalty chosen for each view.
+    view_weights_ : ndarray of shape (n_views,)
+        The weight of each view's prediction. They sum to 1.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the features. It is set only if X had string column names.
+
+    See Also
+    --------
+    SubjectRidge : The same for class labels.
+    make_regressor : A regressor of recordings that ends in this one.
+    sklearn.linear_model.RidgeCV : Leaves out single rows instead of subjects.
+
+    References
+    ----------
+    .. [1] Rifkin and Lippert (2007). Notes on regularized least squares. MIT-CSAIL-TR-2007-025.
 
     Examples
     --------
+    >>> from skfc import SubjectRidgeRegressor
     >>> SubjectRidgeRegressor().fit([[0], [1], [2], [3]], [1, 3, 5, 7]).predict([[4]]).round(1)
     array([9.])
     """
 
     def fit(self, X: Table, y: Column, groups: Column = None, sample_weight: Column = None) -> Self:
-        """Fit. `groups` holds each row's subject; without it, each row is its own."""
+        """Choose the penalties, and fit the regressor.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The targets, as finite numbers or as their text.
+        groups : array-like of shape (n_samples,), default=None
+            The subject of each row. If None, or if there is only one subject, single rows are
+            left out.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. Only the ratios of the weights matter, and rows of weight
+            zero are ignored. A weight of 2 is therefore not the same as repeating a row.
+
+        Returns
+        -------
+        self
+            The fitted regressor.
+        """
         ridges, rows = self._factorise(X, groups, sample_weight)
-        y = as_targets(y)
+        y = as_numeric_targets(y)
         check_consistent_length(X, y)
-        solution, slope = _rescaled(ridges, y[np.newaxis, rows])
-        coefficients, intercept = self._keep(ridges, solution)
+
+        solution, slope = _solve_numbers(ridges, y[np.newaxis, rows])
+        self._set_view_attributes(solution)
+        coefficients, intercept = ridges.coefficients(solution)
+        mean_target = solution.intercept
         self.coef_ = slope.item() * coefficients[0]
-        self.intercept_ = (solution.intercept + slope * (intercept - solution.intercept)).item()
+        self.intercept_ = (mean_target + slope * (intercept - mean_target)).item()
         return self
 
     def predict(self, X: Table) -> Array:
-        """One number for each row."""
-        return self._checked(X) @ self.coef_ + self.intercept_
+        """Predict the target.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The features, in the order of `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The prediction for each row.
+        """
+        return self._check_features(X) @ self.coef_ + self.intercept_
 
 
 CLOSED_FORMS = SubjectRidge, SubjectRidgeRegressor
 
 
 def refitted_scores(
-    kind: type, X: Table, ys: Array, rows: Array, groups: Column, new: Table
+    model_class: type, X_train: Table, labellings: Array, rows: Array, groups: Column, X_test: Table
 ) -> Array:
-    """What one of `CLOSED_FORMS` says of `new` once fitted on each row of `ys`.
+    """Return the scores of one of `CLOSED_FORMS` on `X_test`, as if fitted on each labelling.
 
-    X has the `rows` of those labellings. Classes are given by their number, and X may lack some.
-    The shape is (n_labellings, n_new_rows, n_classes or 1).
+    The targets of `X_train` are `labellings[:, rows]`. Classes are given by their index, and the
+    training rows may lack some. The result has shape (n_labellings, n_test, n_classes or 1), and
+    holds probabilities or predicted numbers.
     """
-    ridges, _ = kind()._factorise(X, groups, None)
-    if kind is SubjectRidgeRegressor:
-        solution, slope = _rescaled(ridges, ys[:, rows])
-        gain = ridges.predict(_values(new), solution) - solution.intercept
-        return (solution.intercept + slope * gain).swapaxes(0, 1)
-    solution, slope, centre = _calibrated(ridges, ys[:, rows], ys.max() + 1)
-    return _probabilities(slope * (ridges.predict(_values(new), solution) - centre)).swapaxes(0, 1)
+    ridges, _ = model_class()._factorise(X_train, groups, None)
+    if model_class is SubjectRidgeRegressor:
+        solution, slope = _solve_numbers(ridges, labellings[:, rows])
+        deviations = ridges.predict(_as_float_array(X_test), solution) - solution.intercept
+        scores = solution.intercept + slope * deviations
+    else:
+        solution, slope, centre = _solve_classes(ridges, labellings[:, rows], labellings.max() + 1)
+        outputs = ridges.predict(_as_float_array(X_test), solution)
+        scores = _probabilities(slope * (outputs - centre))
+    return scores.swapaxes(0, 1)
 
 
-def _rescaled(ridges: Ridges, ys: Array) -> tuple[Solution, Array]:
-    """The solution, and the slope of the targets on their left-out predictions."""
-    solution = ridges.solve(ys.T[..., np.newaxis])
-    products = solution.wanted * solution.left_out, solution.left_out**2
-    slope = ratio(*(np.tensordot(ridges.weights, own, 1) for own in products))
-    return solution, slope.clip(0, _MOST_RESCALING)
+def _solve_numbers(ridges: Ridges, targets: Array) -> tuple[Solution, Array]:
+    """Solve for numeric targets of shape (n_labellings, n_rows).
 
-
-def _calibrated(ridges: Ridges, codes: Array, n_classes: int) -> tuple[Solution, Array, Array]:
-    """The ridges' solution, and the slope and centre that turn their output into logits.
-
-    Left-out outputs are taken for normal, with one spread, in each class and among the rest.
+    Return the solution, and the slope of the targets on their left-out predictions, which has
+    shape (n_labellings, 1).
     """
-    targets = (codes.T[..., np.newaxis] == np.arange(n_classes == 2, n_classes)) * 1.0
-    solution = ridges.solve(targets)
-    share, weights = solution.intercept, ridges.weights / len(targets)
-    deviations = targets - share
-    gap = ratio(np.tensordot(weights, deviations * solution.left_out, 1), share * (1 - share))
-    variance = np.tensordot(weights, (solution.left_out - gap * deviations) ** 2, 1)
-    variance += gap**2 / (ridges.blocks.max() + 1)  # few subjects cannot show a perfect split
-    gap = np.maximum(gap, _LEAST_SEPARATION * np.sqrt(variance))
-    # One class against the rest counts a share of the others' evidence twice.
-    slope = ratio(gap, variance, variance > 1e-24) * (1 if n_classes == 2 else 1 - 1 / n_classes)
-    return solution, slope, share + gap * (0.5 - share)
+    solution = ridges.solve(targets.T[..., np.newaxis])
+    covariance = np.tensordot(ridges.weights, solution.left_out_targets * solution.left_out, 1)
+    variance = np.tensordot(ridges.weights, solution.left_out**2, 1)
+    return solution, ratio(covariance, variance).clip(0, _MAX_RESCALING)
+
+
+def _solve_classes(ridges: Ridges, codes: Array, n_classes: int) -> tuple[Solution, Array, Array]:
+    """Solve for class indices of shape (n_labellings, n_rows), and calibrate the output.
+
+    Return the solution, a slope and a centre, such that `slope * (output - centre)` are logits.
+    Both have shape (n_labellings, n_classes), or (n_labellings, 1) for two classes. The left-out
+    outputs of a class and of all other rows are modelled as normal with the same variance.
+    """
+    modelled_classes = np.array([1]) if n_classes == 2 else np.arange(n_classes)
+    indicators = (codes.T[..., np.newaxis] == modelled_classes).astype(float)
+    solution = ridges.solve(indicators)
+
+    prevalence = solution.intercept
+    weights = ridges.weights / len(indicators)
+    deviations = indicators - prevalence
+    covariance = np.tensordot(weights, deviations * solution.left_out, 1)
+    separation = ratio(covariance, prevalence * (1 - prevalence))  # of the two means
+    variance = np.tensordot(weights, (solution.left_out - separation * deviations) ** 2, 1)
+    # A perfect separation of a few subjects is no ground for certainty.
+    n_subjects = ridges.blocks.max() + 1
+    variance += separation**2 / n_subjects
+    separation = np.maximum(separation, _MIN_SEPARATION * np.sqrt(variance))
+
+    slope = ratio(separation, variance, variance > 1e-24)
+    if n_classes != 2:
+        # Each class against the rest counts a part of the other classes' evidence twice.
+        slope = slope * (1 - 1 / n_classes)
+    centre = prevalence + separation * (0.5 - prevalence)
+    return solution, slope, centre
 
 
 def _probabilities(logits: Array) -> Array:
+    """Apply the softmax to the last axis. A single logit is the log-odds of the second class."""
     if logits.shape[-1] == 1:
         logits = np.concatenate([np.zeros_like(logits), logits], axis=-1)
     return softmax(logits, axis=-1)
