@@ -21,7 +21,7 @@ from skfc import (
     read_study,
 )
 from skfc.datasets import simulate_study
-from skfc.models._recipes import RECIPES
+from skfc.models import RECIPES
 from tests.helpers import make_raw, save_study
 
 
@@ -79,7 +79,7 @@ def test_faults_in_text_recordings_name_their_file(tmp_path, rng):
         make_classifier("graph").fit(study.recordings, study.labels)
 
 
-def test_the_default_drops_bands_that_the_rate_cannot_carry():
+def test_the_default_drops_bands_that_the_sampling_rate_cannot_carry():
     study = simulate_study(4, duration=8, sfreq=50)
     model = make_classifier().fit(study.recordings, study.labels)
     assert list(model.estimator_[0].bands_)[-1] == "17-23Hz"
@@ -120,7 +120,9 @@ def test_a_dask_cluster_gives_the_serial_result(study, tmp_path):
         return np.corrcoef(signal)
 
     model = make_classifier("graph").set_params(estimator__forest__n_estimators=10)
-    model.set_params(estimator__connectivity__method=network)
+    model.set_params(
+        estimator__connectivity__method=network, estimator__connectivity__bands="alpha"
+    )
     search = OptunaSearch(model, {"estimator__graph__density": [0.3, 1]}, cv=2)
     arguments = {"plain": model, "search": search}, files.recordings, files.labels
     serial = evaluate(*arguments, cv=3, n_repeats=2)
@@ -128,7 +130,8 @@ def test_a_dask_cluster_gives_the_serial_result(study, tmp_path):
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
-        spread = evaluate(*arguments, cv=3, n_repeats=2, n_jobs=-1)
+        distributed = evaluate(*arguments, cv=3, n_repeats=2, n_jobs=-1)
     assert len(list(tmp_path.glob("pid*"))) == 3
+    assert list(serial) == list(distributed) == ["plain", "search"]
     for name in serial:
-        assert spread[name].predictions.equals(serial[name].predictions)
+        assert distributed[name].predictions.equals(serial[name].predictions)

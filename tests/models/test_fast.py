@@ -17,18 +17,42 @@ from skfc.datasets import simulate_study
 from skfc.evaluation._runner import Runner
 from skfc.models._ridge_algebra import PENALTIES, Ridges
 
-NOT_BY_COPIES = "a copy of a row would not be left out with it"
+# The test after scikit-learn's checks shows that these two causes are the only ones.
+WEIGHTS_ARE_NOT_REPEATS = (
+    "without groups, a repeated row stays in the training set while its duplicate is left out; "
+    "and weights are rescaled to a mean of 1, whereas repeats add rows and so weaken each penalty"
+)
 
 
 @parametrize_with_checks(
     [SubjectRidge(), SubjectRidgeRegressor()],
     expected_failed_checks=lambda _: {
-        "check_sample_weight_equivalence_on_dense_data": NOT_BY_COPIES
+        "check_sample_weight_equivalence_on_dense_data": WEIGHTS_ARE_NOT_REPEATS
     },
-    xfail_strict=False,
+    xfail_strict=True,
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("model_class", [SubjectRidge, SubjectRidgeRegressor])
+def test_weights_equal_repeats_that_are_grouped_and_penalised_alike(model_class, rng, monkeypatch):
+    y, weights = np.arange(15) % 3, rng.integers(0, 5, 15)
+    X = rng.uniform(size=(15, 30)) + 0.15 * y[:, None]
+    rows = np.arange(15).repeat(weights)
+
+    def scores(model):
+        return getattr(model, "predict_proba", model.predict)(X)
+
+    def error_of_repeats(groups):
+        return np.abs(scores(model_class().fit(X[rows], y[rows], groups)) - weighted).max()
+
+    weighted = scores(model_class().fit(X, y, sample_weight=weights))
+    assert error_of_repeats(groups=rows) > 1e-4
+    growth = len(rows) / np.count_nonzero(weights)
+    monkeypatch.setattr("skfc.models._ridge_algebra.PENALTIES", PENALTIES * growth)
+    assert error_of_repeats(groups=None) > 1e-2
+    assert error_of_repeats(groups=rows) < 1e-9
 
 
 @given(st.integers(0, 99), st.sampled_from([1, 5, 60]), st.booleans())
@@ -42,16 +66,17 @@ def test_the_closed_form_equals_leaving_each_subject_out(seed, n_features, weigh
 
     def left_out(penalty):
         result = np.empty(20)
-        for own in (blocks == block for block in set(blocks)):
-            result[own] = Ridge(penalty).fit(Z[~own], y[~own], weights[~own]).predict(Z[own])
+        for block in set(blocks):
+            train, test = blocks != block, blocks == block
+            result[test] = Ridge(penalty).fit(Z[train], y[train], weights[train]).predict(Z[test])
         return result
 
     best = min(PENALTIES, key=lambda penalty: weights @ (y - left_out(penalty)) ** 2)
     ridges = Ridges(X, [slice(None)], blocks, weights)
     solution = ridges.solve(y[:, None, None])
     assert solution.penalties.item() == best
-    blind = [np.average(y[blocks != own], weights=weights[blocks != own]) for own in blocks]
-    assert_allclose(solution.left_out.ravel(), left_out(best) - blind, atol=1e-8)
+    means = [np.average(y[blocks != block], weights=weights[blocks != block]) for block in blocks]
+    assert_allclose(solution.left_out.ravel(), left_out(best) - means, atol=1e-8)
     expected = Ridge(best).fit(Z, y, weights).predict(Z)
     assert_allclose(ridges.predict(X, solution).ravel(), expected, atol=1e-8)
     coefficients, intercept = ridges.coefficients(solution)
@@ -64,11 +89,9 @@ def test_a_few_good_features_are_not_lost_among_many(rng):
     X.columns = ["good__0", *(f"noise__{k}" for k in range(900))]
     model = SubjectRidge().fit(X[:60], y[:60])
     assert model.views_ == ["good", "noise"]
-    assert (
-        model.score(X[60:], y[60:])
-        > 0.85
-        > SubjectRidge().fit(X.values[:60], y[:60]).score(X.values[60:], y[60:])
-    )
+    assert model.score(X[60:], y[60:]) > 0.85
+    without_views = SubjectRidge().fit(X.values[:60], y[:60])
+    assert without_views.score(X.values[60:], y[60:]) < 0.85
     with pytest.raises(ValueError, match="same order"):
         model.predict(X.iloc[:, ::-1])
 
@@ -87,7 +110,7 @@ def test_probabilities_are_calibrated_for_equally_likely_classes(rng):
 
 def test_a_rare_class_among_several_is_recalled_like_the_others(rng):
     y, new = np.repeat([0, 1, 2], [150, 60, 15]), np.arange(3000) % 3
-    X, Z = (rng.normal(size=(len(own), 3)) + 2 * np.eye(3)[own] for own in (y, new))
+    X, Z = (rng.normal(size=(len(labels), 3)) + 2 * np.eye(3)[labels] for labels in (y, new))
     assert recall_score(new, SubjectRidge().fit(X, y).predict(Z), average=None).min() > 0.75
 
 
@@ -118,14 +141,12 @@ def test_the_permutation_test_holds_its_level(rng):
         evaluate(SubjectRidge(), rng.normal(size=(32, 40)), y, cv=2, n_repeats=1, n_permutations=39)
         for _ in range(100)
     )
-    assert np.mean([own.scores.p_value["roc_auc"] <= 0.1 for own in results]) <= 0.16
+    assert np.mean([result.scores.p_value["roc_auc"] <= 0.1 for result in results]) <= 0.16
 
 
-def test_a_vote_whose_members_are_computed_once_equals_refitting(study):
-    data, folds = (
-        (study.recordings, study.labels),
-        list(GroupKFold(2).split(*[np.arange(12) // 2] * 3)),
-    )
+def test_a_vote_whose_members_are_cached_equals_refitting(study):
+    data = study.recordings, study.labels
+    folds = list(GroupKFold(2).split(np.arange(12), groups=np.arange(12) // 2))
     expected = cross_val_predict(make_classifier(), *data, cv=folds, method="predict_proba")
     assert_allclose(
         evaluate(make_classifier(), *data, cv=folds).predictions.filter(like="score_"),

@@ -1,4 +1,4 @@
-"""Cross-validation inside an estimator keeps subjects whole, or says where it cannot."""
+"""Cross-validation inside an estimator is subject-wise, or warns where it cannot be."""
 
 import pickle
 import warnings
@@ -40,8 +40,8 @@ from skfc import (
     make_regressor,
     save_model,
 )
+from skfc._composition import nested_fitted_estimators
 from skfc._fitting._fit import fit_by_subject
-from skfc._fitting._inner_cv import _fitted_parts
 
 LEAKS = []
 
@@ -98,7 +98,7 @@ def subjects(layout, n_classes, rng):
     return np.c_[groups, groups] * 1.0, groups % n_classes, groups
 
 
-WHOLE = {
+NESTED_CVS = {
     "one against the rest": OneVsRestClassifier(search()),
     "calibrated": CalibratedClassifierCV(make_pipeline(FunctionTransformer(), search()), cv=2),
     "stacked": StackingClassifier([("a", search(kind=OptunaSearch))], cv=2),
@@ -112,12 +112,12 @@ WHOLE = {
 
 @pytest.mark.filterwarnings("error::UserWarning", "ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("layout", ["sorted", "shuffled", "unequal"])
-@pytest.mark.parametrize("name", WHOLE)
-def test_subjects_stay_whole_at_any_depth(name, layout, rng):
+@pytest.mark.parametrize("name", NESTED_CVS)
+def test_inner_folds_are_subject_wise_at_any_depth(name, layout, rng):
     X, y, groups = subjects(layout, 3 if name == "one against the rest" else 2, rng)
     LEAKS.clear()
     with sklearn.config_context(enable_metadata_routing=layout == "unequal"):
-        evaluate(WHOLE[name], X, y, groups=groups, cv=2, n_repeats=1)
+        evaluate(NESTED_CVS[name], X, y, groups=groups, cv=2, n_repeats=1)
     assert len(LEAKS) >= 4
     assert not any(LEAKS)
 
@@ -126,6 +126,7 @@ def test_the_spy_sees_a_leak(rng):
     X, y, _ = subjects("shuffled", 2, rng)
     LEAKS.clear()
     search().fit(X, y)
+    assert LEAKS
     assert all(LEAKS)
 
 
@@ -146,7 +147,7 @@ def test_the_spy_sees_a_leak(rng):
         (GridSearchCV(make_pipeline(Spy()), {"spy": [SubjectRidge()]}, cv=2), "candidate"),
     ],
 )
-def test_a_warning_says_where_they_cannot(model, why, rng):
+def test_a_warning_says_where_subjects_may_be_split(model, why, rng):
     X, y, groups = subjects("shuffled", 2, rng)
     with pytest.warns(UserWarning, match=f"subject on both sides, because .*{why}"):
         evaluate(model, X, y, groups=groups, cv=2, n_repeats=1)
@@ -154,11 +155,8 @@ def test_a_warning_says_where_they_cannot(model, why, rng):
 
 def test_early_stopping_by_default_warns_once_it_is_in_force(rng):
     groups = np.arange(10_002) // 2
-    X, y, model = (
-        rng.normal(size=(10_002, 1)),
-        groups % 2,
-        HistGradientBoostingClassifier(max_iter=1),
-    )
+    X, y = rng.normal(size=(10_002, 1)), groups % 2
+    model = HistGradientBoostingClassifier(max_iter=1)
     with warnings.catch_warnings(action="error"):
         assert not fit_by_subject(model, X[2:], y[2:], groups[2:], {}).do_early_stopping_
     with pytest.warns(UserWarning, match="early_stopping='auto'"):
@@ -226,7 +224,7 @@ def test_groups_reach_a_part_inside_wrappers(name, part, routing, rng):
 def test_groups_reach_transformers_and_final_estimators(model, layout, rng):
     X, y, groups = subjects(layout, 2, rng)
     fitted = fit_by_subject(clone(model), X, y, groups, {})
-    spies = [part for part in _fitted_parts(fitted, set()) if "was_told_" in vars(part)]
+    spies = [part for part in nested_fitted_estimators(fitted) if "was_told_" in vars(part)]
     assert spies
     assert all(spy.was_told_ for spy in spies)
 
@@ -283,7 +281,7 @@ def test_a_model_of_recordings_warns_under_an_unknown_wrapper(rng):
         fit_by_subject(model, signals_of(groups, rng), y, groups, {})
 
 
-def test_a_stored_search_inside_a_wrapper_keeps_its_folds_whole_and_warns(tmp_path, rng):
+def test_a_stored_search_inside_a_wrapper_is_subject_wise_or_warns(tmp_path, rng):
     X, y, groups = subjects("shuffled", 2, rng)
     model = behind_a_step(search(kind=OptunaSearch).set_params(storage=tmp_path / "a.log"))
     LEAKS.clear()
@@ -306,7 +304,9 @@ def test_a_fitted_model_keeps_no_subjects(name, tmp_path, rng):
     for trace in (b"_passing_groups", b"ByLabels", "patient".encode("utf-32-le")):
         assert trace not in pickled
     assert repr(fitted) == repr(make(SubjectRidge()))
-    assert not any(isinstance(vars(part).get("cv"), list) for part in _fitted_parts(fitted, set()))
+    assert not any(
+        isinstance(vars(part).get("cv"), list) for part in nested_fitted_estimators(fitted)
+    )
     save_model(fitted, tmp_path / "model")
     expected = fitted.predict_proba(X)
     for copy in (pickle.loads(pickled), load_model(tmp_path / "model")):

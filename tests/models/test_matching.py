@@ -35,17 +35,18 @@ def test_extra_channels_order_and_spelling_change_nothing(model, study, seed, sp
     assert raw.ch_names == names
 
 
-def test_a_higher_rate_is_lowered_in_every_form_and_a_lower_refused(model, study):
-    expected, rate = model.predict_proba(study.recordings[:2]), 2 * study.sfreq
-    raws = [raw.copy().resample(rate, verbose="error") for raw in study.recordings[:2]]
-    epochs = make_epochs(np.stack([raw.get_data() for raw in raws]), rate, raws[0].ch_names)
+def test_a_higher_sampling_rate_is_lowered_in_every_form_and_a_lower_refused(model, study):
+    expected, sfreq = model.predict_proba(study.recordings[:2]), 2 * study.sfreq
+    assert np.ptp(expected[:, 0]) > 0.1  # far more than the tolerance
+    raws = [raw.copy().resample(sfreq, verbose="error") for raw in study.recordings[:2]]
+    epochs = make_epochs(np.stack([raw.get_data() for raw in raws]), sfreq, raws[0].ch_names)
     for X in (raws, epochs, [raws[0], study.recordings[1]]):
         assert_allclose(model.predict_proba(X), expected, atol=0.01)
-    with pytest.raises(ValueError, match=r"sfreq=50 Hz.*lower rate"):
+    with pytest.raises(ValueError, match=r"sfreq=50 Hz.*lower sampling rate"):
         model.predict([raws[0].resample(50, verbose="error")])
 
 
-def test_a_model_fitted_on_arrays_lowers_the_rate_too(model, study):
+def test_a_model_fitted_on_arrays_lowers_the_sampling_rate_too(model, study):
     arrays = [raw.get_data() for raw in study.recordings]
     plain = make_classifier("fast", sfreq=study.sfreq).fit(arrays, study.labels)
     raw = study.recordings[0].copy().resample(2 * study.sfreq, verbose="error")

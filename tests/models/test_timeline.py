@@ -5,7 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 
 import skfc
@@ -33,7 +38,7 @@ def long(study):
 def in_small_pieces(*arguments):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_timeline, "_PIECE_VALUES", 1)
-        patch.setattr(_timeline, "_LEAST_PIECE", 17)
+        patch.setattr(_timeline, "_MIN_PIECE_SECONDS", 17)
         return timeline(*arguments)
 
 
@@ -48,10 +53,11 @@ def test_pieces_give_the_windows_and_scores_of_the_whole(model, long, bad):
     assert_allclose(table.iloc[:, 2:], model.estimator_.predict_proba(splitter.transform(raw)))
 
 
-def test_pieces_of_another_rate_agree_with_the_whole(model, long):
+def test_pieces_of_another_sampling_rate_agree_with_the_whole(model, long):
     raw = long.copy().resample(500, verbose="error")
     whole = timeline(model, raw)
     assert_allclose(whole.iloc[:, 2:].mean(), model.predict_proba([raw])[0])
+    assert np.ptp(whole.iloc[:, 2]) > 0.2  # far more than the tolerance
     assert_allclose(in_small_pieces(model, raw), whole, atol=0.02)
 
 
@@ -78,7 +84,52 @@ def test_pooling_models_score_each_window_alone(study, long):
     assert_allclose(timeline(plain, long).iloc[:, 2:], plain.predict_proba(windows))
 
 
-def test_a_splice_of_an_unseen_subject_switches_at_the_joins(data):
+WRAPPERS = {
+    "fixed threshold": lambda model: FixedThresholdClassifier(model, threshold=0.9),
+    "tuned threshold": lambda model: TunedThresholdClassifierCV(model, cv=2),
+    "calibrated": lambda model: CalibratedClassifierCV(model, cv=3),
+    "calibrated once": lambda model: CalibratedClassifierCV(model, cv=2, ensemble=False),
+    "both": lambda model: FixedThresholdClassifier(CalibratedClassifierCV(model, cv=2)),
+}
+CLASSIFIERS = {
+    "pooled": skfc.make_classifier("fast").set_params(splitter__length=4),
+    "no margins": RecordingClassifier(Windower(4), make_pipeline(links()[0], GaussianNB())),
+}
+
+
+@pytest.mark.filterwarnings("ignore:Recording")
+@pytest.mark.parametrize("classifier", CLASSIFIERS)
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_a_wrapper_scores_each_window_as_it_would_a_recording(wrapper, classifier, study, long):
+    wrapped = WRAPPERS[wrapper](clone(CLASSIFIERS[classifier])).fit(study.recordings, study.labels)
+    expected = wrapped.predict_proba(list(Windower(4).fit_transform(long)))
+    assert np.ptp(expected[:, 0]) > 0.3
+    assert_allclose(timeline(wrapped, long).iloc[:, 2:], expected, atol=1e-9)
+    # The timeline has not changed the model.
+    assert_allclose(wrapped.predict_proba(list(Windower(4).fit_transform(long))), expected)
+
+
+@pytest.mark.filterwarnings("ignore:Recording")
+def test_a_frozen_model_can_be_calibrated_or_given_a_threshold(model, study, long):
+    plain = timeline(model, long)
+    thresholded = FixedThresholdClassifier(FrozenEstimator(model), threshold=0.9)
+    assert timeline(thresholded.fit(study.recordings, study.labels), long).equals(plain)
+    calibrated = CalibratedClassifierCV(FrozenEstimator(model), cv=2)
+    calibrated.fit(study.recordings, study.labels)
+    expected = calibrated.predict_proba(list(Windower(3, overlap=1).fit_transform(long)))
+    assert not np.allclose(expected, plain.iloc[:, 2:], atol=0.01)
+    assert_allclose(timeline(calibrated, long).iloc[:, 2:], expected, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Recording")
+def test_calibration_folds_with_different_windows_are_refused(study, long):
+    recordings = [study.recordings[0].copy().crop(tmax=3), *study.recordings[1:]]
+    calibrated = CalibratedClassifierCV(CLASSIFIERS["pooled"], cv=2).fit(recordings, study.labels)
+    with pytest.raises(ValueError, match="differ in their windows"):
+        timeline(calibrated, long)
+
+
+def test_a_splice_of_an_unseen_subject_switches_at_the_splices(data):
     eyes = skfc.read_study(data / "eyes/labels.csv")
     model = skfc.make_classifier("fast")
     model.fit(eyes.recordings[2:], eyes.labels[2:], eyes.subjects[2:])

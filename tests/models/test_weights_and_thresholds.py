@@ -1,4 +1,4 @@
-"""scikit-learn's habits in `RecordingClassifier`."""
+"""Sample weights and decision thresholds in `RecordingClassifier`."""
 
 import numpy as np
 import pytest
@@ -28,8 +28,8 @@ def by_window(method):
     return np.array([method(Windower(0.5, sfreq=64).fit_transform(row)) for row in X])
 
 
-@pytest.mark.parametrize("way", ["direct", "by name", "inner request", "own request"])
-def test_a_weight_counts_like_copies_of_the_recording(way):
+@pytest.mark.parametrize("way", ["direct", "by name", "inner request", "outer request"])
+def test_a_weight_counts_like_repeats_of_the_recording(way):
     model = windowed(LogisticRegression(tol=1e-9))
     expected = model.fit(np.repeat(X, WEIGHTS, 0), np.repeat(Y, WEIGHTS)).predict_proba(X)
     if way == "direct":
@@ -38,7 +38,7 @@ def test_a_weight_counts_like_copies_of_the_recording(way):
         model.fit(X, Y, step1__sample_weight=WEIGHTS)
     else:
         with sklearn.config_context(enable_metadata_routing=True):
-            owner = model if way == "own request" else model.estimator[-1]
+            owner = model if way == "outer request" else model.estimator[-1]
             owner.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
             rows = np.arange(len(Y))
             options = {"params": {"sample_weight": WEIGHTS}, "return_estimator": True}
@@ -87,14 +87,19 @@ def test_a_threshold_applies_to_the_mean(method):
     assert_array_equal(model.predict(X) == "rare", is_rare)
 
 
-def test_a_tuned_threshold_is_the_models_own():
+def test_a_tuned_threshold_applies_to_the_mean():
     model = windowed(TunedThresholdClassifierCV(LogisticRegression(), cv=0.25)).fit(X, Y)
     threshold = model.estimator_[-1].best_threshold_
-    assert_array_equal(model.predict(X) == "rare", model.predict_proba(X)[:, 1] >= threshold)
+    means = model.predict_proba(X)[:, 1]
+    assert ((means >= threshold) != (means >= 0.5)).any()
+    assert_array_equal(model.predict(X) == "rare", means >= threshold)
 
 
 def test_under_any_other_rule_segments_vote():
     inner = piped(links(), LogisticRegression(C=99), kind=Contrarian)
     model = RecordingClassifier(Windower(0.5, sfreq=64), inner).fit(X, Y)
-    shares = (by_window(model.estimator_.predict) == "rare").mean(axis=1)
-    assert_array_equal((model.predict(X) == "rare")[shares != 0.5], shares[shares != 0.5] > 0.5)
+    votes = (by_window(model.estimator_.predict) == "rare").mean(axis=1)
+    has_majority = votes != 0.5
+    expected = votes[has_majority] > 0.5
+    assert (expected != (model.predict_proba(X)[has_majority, 1] > 0.5)).any()
+    assert_array_equal(model.predict(X)[has_majority] == "rare", expected)
