@@ -5,7 +5,7 @@ same in every fold. The final estimator is all that follows, and may itself be a
 
 Types are matched exactly, because a subclass may override `fit`. The first step of an unknown
 type, and all steps after it, belong to the final estimator. A class of skfc that is no pipeline
-can take part by defining this method, which its subclasses do not inherit for that purpose::
+can take part by defining the method below. A subclass that merely inherits it is not split::
 
     def _split_estimator(self, keep_names: bool) -> EstimatorParts
 """
@@ -118,7 +118,7 @@ def split_for_folds(estimator: Estimator, keep_names: bool) -> EstimatorParts:
     if type(vote) is not VotingClassifier or keep_names:
         return transformers, final
     if any(map(splits_itself, vote.get_params().values())):
-        # Each member cuts the recordings in its own way, so their tables share no rows.
+        # Each member cuts the recordings itself, so their tables share no rows.
         return transformers, final
 
     chains, members = {}, {}

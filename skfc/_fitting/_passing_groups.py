@@ -23,18 +23,18 @@ _CLONE_METHOD = "__sklearn_clone__"
 
 def start_passing_groups(estimator: Estimator, lookup: GroupLookup) -> None:
     """Make the estimator and its clones get `groups` from `lookup` whenever they are fitted."""
-    vars(estimator)[_CLONE_METHOD] = _CloneWithGroups(estimator, lookup)
+    estimator.__dict__[_CLONE_METHOD] = _CloneWithGroups(estimator, lookup)
     for name in _FIT_METHODS:
         method = getattr(estimator, name, None)
         if method is not None and "groups" in inspect.signature(method).parameters:
-            vars(estimator)[name] = _FitWithGroups(estimator, name, lookup)
+            estimator.__dict__[name] = _FitWithGroups(estimator, name, lookup)
 
 
 def stop_passing_groups(estimator: Estimator) -> None:
     """Undo `start_passing_groups` on one estimator. Any other estimator is left as it is."""
     for name in (_CLONE_METHOD, *_FIT_METHODS):
         if isinstance(vars(estimator).get(name), _CloneWithGroups | _FitWithGroups):
-            del vars(estimator)[name]
+            del estimator.__dict__[name]
 
 
 class _CloneWithGroups:

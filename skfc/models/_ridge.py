@@ -62,7 +62,7 @@ class _BaseSubjectRidge(Base):
         views = _find_views(X, n_features)
         self.n_features_in_ = n_features
         self.views_ = list(views)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if hasattr(X, "columns") and isinstance(X.columns[0], str):
             self.feature_names_in_ = np.asarray(X.columns, object)
 
