@@ -4,8 +4,8 @@ import numpy as np
 
 from .._numeric import ratio
 from .._types import Array
-from ._panels import Panel
-from ._scores import HeldOut, duels
+from ._comparison_sets import Panel
+from ._metrics import HeldOut, duels
 
 Curve = tuple[Array, Array]  # false and true positive rates
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from .._types import Array
 from ..models import Fold
-from ._overlap import Overlap
-from ._panels import Panel, frozen_panel, label_free_panel, make_panel
-from ._rounds import Plan, dealt_rounds, held_out_sites, is_nested, outer_rounds
-from ._runner import Answer
-from ._scores import HeldOut
+from ._comparison_sets import Panel, frozen_panel, label_free_panel, make_panel
+from ._deconfounding import Overlap
+from ._fitting import Answer
+from ._metrics import HeldOut
+from ._splits import Plan, dealt_rounds, held_out_sites, is_nested, outer_rounds
 
 
 class Design:

@@ -13,13 +13,13 @@ from .._checks import check_count
 from .._numeric import fixed_seed
 from .._types import Column, Estimator, Rows, Seed, Table
 from ..models import predicts_numbers
+from ._added_value import Stack
 from ._adjustments import Controls
-from ._classes import Classes
-from ._numbers import Numbers
+from ._classification import Classes
+from ._fitting import Runner
+from ._regression import Numbers
 from ._results import Comparison, Evaluation
-from ._rounds import Plan
-from ._runner import Runner
-from ._stacking import Stack
+from ._splits import Plan
 
 
 def evaluate(

@@ -15,11 +15,11 @@ from .._numeric import crossed, permutation_p
 from .._parallel import progress_bar
 from .._types import Array
 from ..models import Fold
+from ._comparison_sets import Panel
 from ._design import Design
-from ._panels import Panel
-from ._rounds import is_nested
-from ._runner import Runner
-from ._scores import HeldOut, mean_scores, panel_scores
+from ._fitting import Runner
+from ._metrics import HeldOut, mean_scores, panel_scores
+from ._splits import is_nested
 
 _BATCH_ENTRIES = 2**19
 # Labels stay within test sets if that leaves this many labellings for each one drawn, and 1,000.

@@ -12,7 +12,7 @@ from .._types import Array
 from ._curves import Curve, roc_curves
 from ._design import Design
 from ._intervals import Estimate, Spread, difference_interval, score_interval
-from ._scores import METRICS, HeldOut, panel_scores
+from ._metrics import METRICS, HeldOut, panel_scores
 
 TITLES = {name: metric.title for name, metric in METRICS.items()}
 TITLES |= {"r2": "R²", "mae": "Mean abs. error"}

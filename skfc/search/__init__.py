@@ -1,8 +1,8 @@
 """Search: hyperparameters, chosen without computing features again."""
 
+from ._objective import with_params
+from ._resume import stored_by_release
 from ._search import OptunaSearch, search_within
-from ._stamp import stored_by_release
 from ._storage import study_attributes
-from ._trials import with_params
 
 __all__ = ["OptunaSearch"]

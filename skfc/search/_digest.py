@@ -4,7 +4,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from .._cache import FeatureStore
-from ._code_fingerprint import Lasting
+from ._fingerprint import Lasting
 
 UNSURE = "?"  # ends a digest that could not cover everything
 # Hashing reads every recording, and the searches of all outer folds share one store.

@@ -24,9 +24,9 @@ from .._inputs import Base, SignalToSignal, is_one_recording
 from .._types import Array, Column, Estimator, Rows, Seed
 from ..models import KNOWN_WRAPPERS, Adjustment, Fold, Training, inner_folds, is_routing
 from ..segmentation import Segmenter
+from ._objective import Objective, with_params
 from ._space import Params
 from ._study import run_study
-from ._trials import Objective, with_params
 
 
 def _best_has(method: str) -> Callable[[Any], bool]:

@@ -11,12 +11,12 @@ from sklearn.metrics import check_scoring
 from .._cache import describe, divide
 from .._checks import check_choice, check_count
 from .._numeric import fixed_seed
-from ._ledger import Ledger, labels_of, record_of
+from ._objective import Objective, with_params
+from ._resume import Stamp, refusal
 from ._space import FixedSampler, Params, Space
-from ._stamp import Stamp, refusal
 from ._storage import quiet, uninterrupted
 from ._table import results_table
-from ._trials import Objective, with_params
+from ._trial_queue import Ledger, labels_of, record_of
 
 
 def run_study(search: Any, objective: Objective) -> tuple[optuna.Study, dict[str, Any]]:

@@ -6,8 +6,8 @@ import numpy as np
 from optuna.trial import FrozenTrial
 from scipy.stats import rankdata
 
-from ._ledger import labels_of, record_of
 from ._space import Space
+from ._trial_queue import labels_of, record_of
 
 
 def results_table(trials: list[FrozenTrial], space: Space, n_folds: int) -> dict[str, Any]:

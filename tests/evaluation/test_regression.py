@@ -18,7 +18,7 @@ from skfc import (
     evaluate,
     make_regressor,
 )
-from skfc.evaluation._runner import Runner
+from skfc.evaluation._fitting import Runner
 from tests.helpers import mixed_noise
 
 X, GROUPS = mixed_noise(0, 24, 3, 256), np.arange(24) // 2

@@ -17,11 +17,11 @@ from sklearn.neighbors import KNeighborsClassifier
 from benchmarks.calibration import ClosedForm, Setting
 from skfc import SubjectRidge, evaluate
 from skfc.evaluation import Comparison, Evaluation
-from skfc.evaluation._classes import Classes
+from skfc.evaluation._classification import Classes
 from skfc.evaluation._design import Design
 from skfc.evaluation._evaluate import assess
 from skfc.evaluation._permutations import Exchange, choose_exchange
-from skfc.evaluation._rounds import Plan
+from skfc.evaluation._splits import Plan
 from skfc.models import subject_folds
 
 QUICK = settings(max_examples=25, deadline=None, derandomize=True)

@@ -15,10 +15,10 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from benchmarks.calibration import ClosedForm
 from skfc import OptunaSearch, SubjectRidge, evaluate
-from skfc.evaluation._classes import Classes
+from skfc.evaluation._classification import Classes
 from skfc.evaluation._evaluate import assess
-from skfc.evaluation._rounds import Plan
-from skfc.evaluation._runner import Runner
+from skfc.evaluation._fitting import Runner
+from skfc.evaluation._splits import Plan
 from tests.evaluation.test_overlap import Echo
 
 SITES = np.arange(24) // 8

@@ -21,7 +21,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from skfc import ConnectivityEstimator, OptunaSearch
 from skfc._cache import describe
-from skfc.search import _code_fingerprint
+from skfc.search import _fingerprint
 from skfc.search._digest import digest
 
 X = np.random.default_rng(0).normal(size=(40, 2))
@@ -141,9 +141,9 @@ def test_what_cannot_be_told_is_said(program, doubt, tmp_path, recwarn):
 
 def test_another_version_of_a_library_is_said(tmp_path, monkeypatch):
     search("passthrough", tmp_path / "journal")
-    release = _code_fingerprint._release
+    release = _fingerprint._release
     monkeypatch.setattr(
-        _code_fingerprint,
+        _fingerprint,
         "_release",
         lambda name, path: "99" if name == "sklearn" else release(name, path),
     )

@@ -144,7 +144,7 @@ def test_ctrl_c_at_every_write_resumes(tmp_path, monkeypatch, as_signal):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(_storage.JournalFileBackend, "append_logs", interrupted)
-    monkeypatch.setattr("skfc.search._ledger._POLL_SECONDS", 0)
+    monkeypatch.setattr("skfc.search._trial_queue._POLL_SECONDS", 0)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     for n_writes in range(1, 9):  # the study, a whole trial, and the start of the next
         left[0], path = n_writes, tmp_path / str(n_writes)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._numeric import crossed, effective_size, ratio
 from .._types import Array
+from ._comparison_sets import Panel
 from ._intervals import Spread
-from ._panels import Panel
 
 
 class HeldOut(NamedTuple):

@@ -10,11 +10,13 @@ from scipy import stats
 from .._numeric import permutation_p, ratio
 from .._types import Array
 from ..models import as_targets
+from ._added_value import Stack
 from ._adjustments import Controls
+from ._fitting import Answer, Runner
 from ._permutations import shuffled_within, tested_together
 from ._residuals import Residuals
 from ._results import Evaluation
-from ._rounds import (
+from ._splits import (
     Plan,
     check_subjects,
     dealt_rounds,
@@ -23,8 +25,6 @@ from ._rounds import (
     is_nested,
     outer_rounds,
 )
-from ._runner import Answer, Runner
-from ._stacking import Stack
 
 _METRICS = pd.Index(["r2", "mae"], name="metric")
 _BATCH_VALUES = 2**19

@@ -11,15 +11,15 @@ from .._checks import listed
 from .._numeric import effective_size
 from .._types import Array
 from ..models import check_labels
+from ._added_value import Stack
 from ._adjustments import Controls
+from ._deconfounding import Overlap
 from ._design import Design
-from ._overlap import Overlap
+from ._fitting import Answer, Runner
+from ._metrics import HeldOut, auc_parts, class_shares, mean_scores, panel_scores
 from ._permutations import p_values
 from ._results import Evaluation, summarise
-from ._rounds import Plan, check_classes, draws_needed
-from ._runner import Answer, Runner
-from ._scores import HeldOut, auc_parts, class_shares, mean_scores, panel_scores
-from ._stacking import Stack
+from ._splits import Plan, check_classes, draws_needed
 
 _MOST_JOINT_DRAWS = 2  # each already compares every pair, and takes three times the fits
 _LEAST_OVERLAP = 4  # effective subjects in each class, or a third of a small class

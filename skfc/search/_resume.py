@@ -12,12 +12,12 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from . import _format1
-from ._code_fingerprint import Lasting
 from ._digest import UNSURE, data_digest, digest
+from ._fingerprint import Lasting
+from ._objective import Objective
 from ._recipes import changed_recipes, recipe_digests, stored_digests
 from ._space import Space
 from ._storage import open_storage, quiet, study_attributes, uninterrupted
-from ._trials import Objective
 
 FORMAT = 2  # of the attributes that skfc keeps in a study and its trials
 
