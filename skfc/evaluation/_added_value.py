@@ -12,9 +12,8 @@ from .._numeric import ratio
 from .._types import Array
 from ..models import Fold
 from ._covariates import Covariates
-from ._deconfounding import class_model
+from ._deconfounding import Residuals, class_model
 from ._fitting import Answer
-from ._residuals import Residuals
 
 _EEG_SCALE = 3  # so that the penalty hardly shrinks the EEG's weight
 _RIDGE_PENALTY = 4  # a logistic regression's, since its rows have a quarter of the information

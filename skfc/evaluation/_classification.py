@@ -3,22 +3,33 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._checks import listed
 from .._numeric import effective_size
 from .._types import Array
 from ..models import check_labels
 from ._added_value import Stack
-from ._adjustments import Controls
+from ._covariates import Controls
 from ._deconfounding import Overlap
 from ._design import Design
 from ._fitting import Answer, Runner
-from ._metrics import HeldOut, auc_parts, class_shares, mean_scores, panel_scores
+from ._intervals import score_interval
+from ._metrics import (
+    METRICS,
+    HeldOut,
+    auc_parts,
+    class_shares,
+    mean_scores,
+    panel_scores,
+    roc_curves,
+)
 from ._permutations import p_values
-from ._results import Evaluation, summarise
+from ._results import Evaluation
 from ._splits import Plan, check_classes, draws_needed
 
 _MOST_JOINT_DRAWS = 2  # each already compares every pair, and takes three times the fits
@@ -186,3 +197,40 @@ def _effective_subjects(design: Design) -> float:
         )
     # A subject with rows of several classes is in the size of each.
     return float(effective_size(shares).sum() / (shares > 0).sum(axis=1)[shares.any(axis=1)].mean())
+
+
+def summarise(
+    design: Design, tested: list[HeldOut], scored: list[HeldOut], choices: list[dict]
+) -> Evaluation:
+    """From each repeat's answers in its folds (`tested`) and in its panel (`scored`)."""
+    repeats = list(zip(design.panels, scored, strict=True))
+    by_repeat = np.concatenate([panel_scores(*repeat) for repeat in repeats])
+    if (has_pairs := np.isfinite(by_repeat).all(axis=1)).any():
+        repeats, by_repeat = list(compress(repeats, has_pairs)), by_repeat[has_pairs]
+    observed, spreads, rows = by_repeat.mean(axis=0), {}, []
+    for score, (name, metric) in zip(observed, METRICS.items(), strict=True):
+        spreads[name] = metric.spread(repeats)
+        chance = metric.chance(len(design.classes))
+        limits = score_interval(score, chance, spreads[name], metric.is_count)
+        rows.append((score, *limits, chance))
+    index = pd.Index(list(METRICS), name="metric")
+    scores = pd.DataFrame(rows, index, ["score", "low", "high", "chance"])
+    table = _predictions(design, tested)
+    return Evaluation(table, scores, design.classes, choices, spreads, roc_curves(repeats))
+
+
+def _predictions(design: Design, tested: list[HeldOut]) -> pd.DataFrame:
+    tables = []
+    for repeat, (folds, held) in enumerate(zip(design.rounds, tested, strict=False)):
+        order = np.concatenate([test for _, test in folds]).argsort()
+        columns = {
+            "row": np.arange(len(order)),
+            "subject": design.groups,
+            "repeat": repeat,
+            "fold": np.repeat(np.arange(len(folds)), [len(test) for _, test in folds])[order],
+            "label": design.y,
+            "predicted": design.classes[held.predicted[0, order]],
+        }
+        scores = zip(design.classes, held.scores[0, order].T, strict=True)
+        tables.append(pd.DataFrame(columns | {f"score_{label}": own for label, own in scores}))
+    return pd.concat(tables, ignore_index=True)

@@ -14,8 +14,8 @@ from .._numeric import fixed_seed
 from .._types import Column, Estimator, Rows, Seed, Table
 from ..models import predicts_numbers
 from ._added_value import Stack
-from ._adjustments import Controls
 from ._classification import Classes
+from ._covariates import Controls
 from ._fitting import Runner
 from ._regression import Numbers
 from ._results import Comparison, Evaluation

@@ -29,7 +29,7 @@ from ..models import (
     scores_by_labelling,
 )
 from ..search import OptunaSearch, search_within, stored_by_release, study_attributes
-from ._adjustments import Controls
+from ._covariates import Controls
 
 
 class Answer(NamedTuple):

@@ -8,6 +8,7 @@ the test of b, b does to the test of a, and the variance doubles. docs/scores.md
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import betainc
 
@@ -101,3 +102,32 @@ def difference_interval(first: Estimate, other: Estimate) -> tuple[float, float]
     shifts = other.low - first.low, other.high - first.high
     ends = np.clip([gap - margin, gap + margin, *shifts], -1, 1)
     return ends.min(), ends.max()
+
+
+def _errors(influences: Array, r2: float) -> Array:
+    """Half the 95% interval. As for classes, models that learn only noise double the variance."""
+    n = influences.shape[1]
+    variance = (influences**2).sum(axis=1) * n / (n - 1) * (2 - np.clip(r2, 0, 1))
+    return stats.t.ppf(0.975, n - 1) * np.sqrt(variance)
+
+
+def _floor(n_subjects: int) -> float:
+    """Half the interval of the log squared error of a model that learns only the mean.
+
+    Its errors are the target's own deviations, so no subject has any influence on R².
+    """
+    return 4 / n_subjects
+
+
+def _limits(observed: Array, influences: Array) -> Array:
+    """(2, n_metrics), on the scale of the logarithm of each error."""
+    sizes = np.array([1 - observed[0], observed[1]])
+    relative = _errors(influences, observed[0]) / np.maximum(sizes, 1e-300)
+    # A small study may look steadier than normal errors would be.
+    n = influences.shape[1]
+    relative[0] = max(
+        relative[0], *_errors(np.full((1, n), 2 * np.sqrt(max(observed[0], 0)) / n), observed[0])
+    )
+    factor = np.exp(np.hypot(relative, np.array([1, 0.5]) * _floor(influences.shape[1])))
+    (least, low), (most, high) = sizes / factor, sizes * factor
+    return np.array([[1 - most, low], [1 - least, high]])

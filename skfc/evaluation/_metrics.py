@@ -197,3 +197,43 @@ def mean_scores(by_repeat: list[Array]) -> Array:
     """The mean over the repeats that have a score."""
     with np.errstate(invalid="ignore"):
         return np.nansum(by_repeat, axis=0) / np.isfinite(by_repeat).sum(axis=0)
+
+
+Curve = tuple[Array, Array]  # false and true positive rates
+
+
+def roc_curves(repeats: list[tuple[Panel, HeldOut]]) -> dict[int, list[Curve]]:
+    """By class, the curve of each repeat."""
+    labels = repeats[0][1].ranked_classes
+    return {label: [_curve(*repeat, label) for repeat in repeats] for label in labels}
+
+
+def _curve(panel: Panel, held: HeldOut, label: int) -> Curve:
+    """Each positive row lifts the curve at the share of its opponents that outscore it."""
+    counts = duels(panel, held, label)[:, 0] * (held.truth[0] == label)
+    by_row = np.array([np.bincount(panel.rows, own) for own in counts])
+    wins, ties, pairs = by_row[:, by_row[2] > 0]
+    # Ties spread the lift over a slope.
+    ends = (1 - (wins + np.array([ties, -ties]) / 2) / pairs).round(12)
+    rates = np.unique(np.r_[0, ends.ravel(), 1])
+    (start, stop), lift, n = np.searchsorted(rates, ends), pairs / pairs.sum(), len(rates)
+    steps = np.bincount(start, lift * (start == stop), n)
+    slope = ratio(lift, ends[1] - ends[0])
+    slopes = (np.bincount(start, slope, n) - np.bincount(stop, slope, n)).cumsum()
+    rises = np.r_[0, slopes[:-1] * np.diff(rates)]
+    return rates.repeat(2), np.c_[rises, steps].ravel().cumsum()
+
+
+TITLES = {name: metric.title for name, metric in METRICS.items()}
+TITLES |= {"r2": "R²", "mae": "Mean abs. error"}
+
+
+def shown(value: float, metric: str) -> str:
+    """An error is in the target's unit, which may be of any size."""
+    return f"{value:.{3 if abs(value) < 1000 else 6}g}" if metric == "mae" else f"{value:.2f}"
+
+
+def regression_scores(y: Array, predicted: Array) -> Array:
+    """R² and the mean absolute error, along the last axis. R² is NaN for a constant target."""
+    errors, variance = predicted - y, np.where(np.ptp(y, axis=-1), y.var(axis=-1), np.nan)
+    return np.array([1 - (errors**2).mean(axis=-1) / variance, np.abs(errors).mean(axis=-1)])

@@ -14,12 +14,11 @@ from scipy.special import expit, gammaln
 from .._numeric import crossed, permutation_p
 from .._parallel import progress_bar
 from .._types import Array
-from ..models import Fold
 from ._comparison_sets import Panel
 from ._design import Design
 from ._fitting import Runner
 from ._metrics import HeldOut, mean_scores, panel_scores
-from ._splits import is_nested
+from ._splits import is_nested, tested_together
 
 _BATCH_ENTRIES = 2**19
 # Labels stay within test sets if that leaves this many labellings for each one drawn, and 1,000.
@@ -124,16 +123,6 @@ def choose_exchange(design: Design, is_frozen: bool) -> tuple[Exchange, bool]:
     if len(design.rounds) == 1 and kept.log_count() >= enough - 1e-6:
         return kept, True
     return free, False
-
-
-def tested_together(folds: list[Fold], owner: Array) -> Array:
-    """A number for each subject, equal for those that every fold treats alike."""
-    strata = np.zeros(owner.max() + 1, int)
-    for train, test in folds:
-        role = np.zeros_like(strata)
-        role[owner[train]], role[owner[test]] = 1, 2
-        strata = np.unique(3 * strata + role, return_inverse=True)[1]
-    return strata
 
 
 def _redrawn(

@@ -1,21 +1,21 @@
 """Evaluating a model of a numeric target."""
 
 from copy import copy
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._numeric import permutation_p, ratio
 from .._types import Array
 from ..models import as_targets
 from ._added_value import Stack
-from ._adjustments import Controls
+from ._covariates import Controls
+from ._deconfounding import Residuals
 from ._fitting import Answer, Runner
-from ._permutations import shuffled_within, tested_together
-from ._residuals import Residuals
-from ._results import Evaluation
+from ._intervals import _limits
+from ._metrics import regression_scores
+from ._permutations import shuffled_within
+from ._results import Evaluation, NumberEvaluation
 from ._splits import (
     Plan,
     check_subjects,
@@ -24,28 +24,13 @@ from ._splits import (
     held_out_sites,
     is_nested,
     outer_rounds,
+    tested_together,
 )
 
 _METRICS = pd.Index(["r2", "mae"], name="metric")
 _BATCH_VALUES = 2**19
 _LEAST_LEFT = 0.02  # of the target's variance, once the covariates are fitted
 _LEAST_SUBJECTS = 4
-
-
-class NumberEvaluation(Evaluation):
-    _influences: Array  # (n_metrics, n_subjects): each score's error is about their sum
-
-    def _plain_scores(self, table: pd.DataFrame) -> tuple[float, float]:
-        r2, mae = _scores(table.label.to_numpy(), table.predicted.to_numpy())
-        return float(r2), float(mae)
-
-    def _gap_limits(self, first: Any, gaps: pd.Series) -> Array:
-        if self._is_same_model(first):
-            return np.zeros((2, len(gaps)))
-        errors = _errors(self._influences - first._influences, first.r2 / 2 + self.r2 / 2)
-        unit = np.array([1 - first.r2, first.mae / 2])
-        margin = np.hypot(errors, unit * _floor(self._influences.shape[1]))
-        return gaps.to_numpy() + np.outer([-1, 1], margin)
 
 
 class Numbers:
@@ -128,7 +113,9 @@ class Numbers:
         for start in range(0, self.n_permutations, size):
             ys = self._null_targets(min(size, self.n_permutations - start), rng)
             by_fold = [predicted for predicted, _ in runner.predict_many(ys, self.folds)]
-            scores.append(_scores(*self._compared(ys, self._by_row(by_fold))).mean(axis=1).T)
+            scores.append(
+                regression_scores(*self._compared(ys, self._by_row(by_fold))).mean(axis=1).T
+            )
         return permutation_p(observed * [1, -1], np.concatenate(scores) * [1, -1])
 
     def _null_targets(self, count: int, rng: np.random.Generator) -> Array:
@@ -170,7 +157,9 @@ class Numbers:
         target, beyond = self._compared(self.y, predicted)
         if self.residuals:  # the covariates' own fit is the guess to beat
             means = np.full_like(means, target.mean())
-        observed, chance = (_scores(target, guess).mean(axis=1) for guess in (beyond, means))
+        observed, chance = (
+            regression_scores(target, guess).mean(axis=1) for guess in (beyond, means)
+        )
         influences = self._influences(target, beyond, observed)
         limits = _limits(observed, influences)
         columns = {"score": observed, "low": limits[0], "high": limits[1], "chance": chance}
@@ -204,38 +193,3 @@ class Numbers:
             (lost.sum() - lost).clip(1e-300) / (spread.sum() - spread).clip(1e-3 * spread.sum())
         )
         return np.array([(1 - r2) * (left - left.mean()), size / len(self.y)])
-
-
-def _scores(y: Array, predicted: Array) -> Array:
-    """R² and the mean absolute error, along the last axis. R² is NaN for a constant target."""
-    errors, variance = predicted - y, np.where(np.ptp(y, axis=-1), y.var(axis=-1), np.nan)
-    return np.array([1 - (errors**2).mean(axis=-1) / variance, np.abs(errors).mean(axis=-1)])
-
-
-def _errors(influences: Array, r2: float) -> Array:
-    """Half the 95% interval. As for classes, models that learn only noise double the variance."""
-    n = influences.shape[1]
-    variance = (influences**2).sum(axis=1) * n / (n - 1) * (2 - np.clip(r2, 0, 1))
-    return stats.t.ppf(0.975, n - 1) * np.sqrt(variance)
-
-
-def _floor(n_subjects: int) -> float:
-    """Half the interval of the log squared error of a model that learns only the mean.
-
-    Its errors are the target's own deviations, so no subject has any influence on R².
-    """
-    return 4 / n_subjects
-
-
-def _limits(observed: Array, influences: Array) -> Array:
-    """(2, n_metrics), on the scale of the logarithm of each error."""
-    sizes = np.array([1 - observed[0], observed[1]])
-    relative = _errors(influences, observed[0]) / np.maximum(sizes, 1e-300)
-    # A small study may look steadier than normal errors would be.
-    n = influences.shape[1]
-    relative[0] = max(
-        relative[0], *_errors(np.full((1, n), 2 * np.sqrt(max(observed[0], 0)) / n), observed[0])
-    )
-    factor = np.exp(np.hypot(relative, np.array([1, 0.5]) * _floor(influences.shape[1])))
-    (least, low), (most, high) = sizes / factor, sizes * factor
-    return np.array([[1 - most, low], [1 - least, high]])

@@ -2,25 +2,15 @@
 
 import textwrap
 from dataclasses import dataclass, field
-from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from .._types import Array
-from ._curves import Curve, roc_curves
-from ._design import Design
-from ._intervals import Estimate, Spread, difference_interval, score_interval
-from ._metrics import METRICS, HeldOut, panel_scores
-
-TITLES = {name: metric.title for name, metric in METRICS.items()}
-TITLES |= {"r2": "R²", "mae": "Mean abs. error"}
-
-
-def shown(value: float, metric: str) -> str:
-    """An error is in the target's unit, which may be of any size."""
-    return f"{value:.{3 if abs(value) < 1000 else 6}g}" if metric == "mae" else f"{value:.2f}"
+from ._intervals import Estimate, Spread, _errors, _floor, difference_interval
+from ._metrics import TITLES, Curve, regression_scores, shown
 
 
 @dataclass(repr=False, eq=False)
@@ -155,43 +145,6 @@ class Evaluation:
         return "\n".join(lines)
 
 
-def summarise(
-    design: Design, tested: list[HeldOut], scored: list[HeldOut], choices: list[dict]
-) -> Evaluation:
-    """From each repeat's answers in its folds (`tested`) and in its panel (`scored`)."""
-    repeats = list(zip(design.panels, scored, strict=True))
-    by_repeat = np.concatenate([panel_scores(*repeat) for repeat in repeats])
-    if (has_pairs := np.isfinite(by_repeat).all(axis=1)).any():
-        repeats, by_repeat = list(compress(repeats, has_pairs)), by_repeat[has_pairs]
-    observed, spreads, rows = by_repeat.mean(axis=0), {}, []
-    for score, (name, metric) in zip(observed, METRICS.items(), strict=True):
-        spreads[name] = metric.spread(repeats)
-        chance = metric.chance(len(design.classes))
-        limits = score_interval(score, chance, spreads[name], metric.is_count)
-        rows.append((score, *limits, chance))
-    index = pd.Index(list(METRICS), name="metric")
-    scores = pd.DataFrame(rows, index, ["score", "low", "high", "chance"])
-    table = _predictions(design, tested)
-    return Evaluation(table, scores, design.classes, choices, spreads, roc_curves(repeats))
-
-
-def _predictions(design: Design, tested: list[HeldOut]) -> pd.DataFrame:
-    tables = []
-    for repeat, (folds, held) in enumerate(zip(design.rounds, tested, strict=False)):
-        order = np.concatenate([test for _, test in folds]).argsort()
-        columns = {
-            "row": np.arange(len(order)),
-            "subject": design.groups,
-            "repeat": repeat,
-            "fold": np.repeat(np.arange(len(folds)), [len(test) for _, test in folds])[order],
-            "label": design.y,
-            "predicted": design.classes[held.predicted[0, order]],
-        }
-        scores = zip(design.classes, held.scores[0, order].T, strict=True)
-        tables.append(pd.DataFrame(columns | {f"score_{label}": own for label, own in scores}))
-    return pd.concat(tables, ignore_index=True)
-
-
 class Comparison(dict[str, Evaluation]):
     """The `Evaluation` of each of several pipelines on the same folds, by name."""
 
@@ -221,3 +174,19 @@ class Comparison(dict[str, Evaluation]):
                     f"(95% interval {gap.low:+.2f} to {gap.high:+.2f})"
                 )
         return "\n".join(blocks)
+
+
+class NumberEvaluation(Evaluation):
+    _influences: Array  # (n_metrics, n_subjects): each score's error is about their sum
+
+    def _plain_scores(self, table: pd.DataFrame) -> tuple[float, float]:
+        r2, mae = regression_scores(table.label.to_numpy(), table.predicted.to_numpy())
+        return float(r2), float(mae)
+
+    def _gap_limits(self, first: Any, gaps: pd.Series) -> Array:
+        if self._is_same_model(first):
+            return np.zeros((2, len(gaps)))
+        errors = _errors(self._influences - first._influences, first.r2 / 2 + self.r2 / 2)
+        unit = np.array([1 - first.r2, first.mae / 2])
+        margin = np.hypot(errors, unit * _floor(self._influences.shape[1]))
+        return gaps.to_numpy() + np.outer([-1, 1], margin)

@@ -141,3 +141,13 @@ def held_out_sites(cv: Any, rounds: list[list[Fold]], targets: Array, owner: Arr
 def is_nested(inner: Array, outer: Array) -> bool:
     """Whether all rows with one value of `inner` have one value of `outer`."""
     return bool(crossed(inner, outer).max() == crossed(inner).max())
+
+
+def tested_together(folds: list[Fold], owner: Array) -> Array:
+    """A number for each subject, equal for those that every fold treats alike."""
+    strata = np.zeros(owner.max() + 1, int)
+    for train, test in folds:
+        role = np.zeros_like(strata)
+        role[owner[train]], role[owner[test]] = 1, 2
+        strata = np.unique(3 * strata + role, return_inverse=True)[1]
+    return strata

@@ -15,8 +15,9 @@ from functools import cache, cached_property, reduce
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from .._cache import Describer, package_of
+from .._cache import Describer, FeatureStore, package_of
 from . import _bytecode
 
 _ALWAYS_USED = ("skfc", "sklearn", "numpy", "scipy", "mne")
@@ -225,3 +226,22 @@ def _release(package: str, path: Path) -> str:
     folder = path.parent if path.stem == "__init__" else path
     files = sorted(folder.rglob("*.py")) if folder.is_dir() else [path]
     return _hash([hashlib.sha256(file.read_bytes()).digest() for file in files])[:8]
+
+
+UNSURE = "?"  # ends a digest that could not cover everything
+# Hashing reads every recording, and the searches of all outer folds share one store.
+_DATA_DIGESTS: WeakKeyDictionary[FeatureStore, str] = WeakKeyDictionary()
+
+
+def digest(value: Any) -> str:
+    """A hash that is the same in every process."""
+    describer = Lasting()
+    whole = describer.digest([describer.digest(value), describer.variables()[0]])
+    return whole + UNSURE * bool(describer.unseen)
+
+
+def data_digest(store: FeatureStore) -> str:
+    """A hash of the values and names in a store's X, whichever files hold them."""
+    if store not in _DATA_DIGESTS:
+        _DATA_DIGESTS[store] = digest(list(store.X) if isinstance(store.X, tuple) else store.X)
+    return _DATA_DIGESTS[store]

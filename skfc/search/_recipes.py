@@ -15,7 +15,7 @@ from .._cache import describe
 from .._inputs import Base
 from .._types import Estimator
 from ..models import RECIPES, all_estimators, make_classifier, make_regressor
-from ._digest import digest
+from ._fingerprint import digest
 
 # The releases whose studies do not record the recipes: 3ba36b6 (format 2) and 3641959 (format 1).
 _UNCHANGED = {

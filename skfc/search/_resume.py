@@ -12,8 +12,7 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from . import _format1
-from ._digest import UNSURE, data_digest, digest
-from ._fingerprint import Lasting
+from ._fingerprint import UNSURE, Lasting, data_digest, digest
 from ._objective import Objective
 from ._recipes import changed_recipes, recipe_digests, stored_digests
 from ._space import Space

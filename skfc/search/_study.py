@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import optuna
 from optuna.trial import FrozenTrial, TrialState
+from scipy.stats import rankdata
 from sklearn.metrics import check_scoring
 
 from .._cache import describe, divide
@@ -15,7 +16,6 @@ from ._objective import Objective, with_params
 from ._resume import Stamp, refusal
 from ._space import FixedSampler, Params, Space
 from ._storage import quiet, uninterrupted
-from ._table import results_table
 from ._trial_queue import Ledger, labels_of, record_of
 
 
@@ -115,3 +115,37 @@ def _order(estimator: Any, points: list[Params]) -> list[int]:
         return [ranks.setdefault(describe(step), len(ranks)) for step in steps]
 
     return sorted(range(len(points)), key=fixed_steps)
+
+
+def results_table(trials: list[FrozenTrial], space: Space, n_folds: int) -> dict[str, Any]:
+    """GridSearchCV's `cv_results_`, plus each trial's "number", "state" and "error"."""
+    trials = sorted(trials, key=lambda trial: trial.user_attrs["position"])
+    params = [dict(sorted(space.values(labels_of(trial)).items())) for trial in trials]
+    scores, times = np.full((len(trials), n_folds), np.nan), np.full((len(trials), 2, 2), np.nan)
+    for row, trial in enumerate(trials):
+        if own := record_of(trial)["scores"]:
+            scores[row, : len(own)] = own
+            times[row] = [
+                measure(record_of(trial)["times"], axis=0) for measure in (np.mean, np.std)
+            ]
+    table: dict[str, Any] = {
+        f"{measure}_{kind}_time": times[:, i, j]
+        for j, kind in enumerate(("fit", "score"))
+        for i, measure in enumerate(("mean", "std"))
+    }
+    for name in sorted(space.distributions):
+        column = table[f"param_{name}"] = np.ma.masked_all(len(trials), object)
+        for row, own in enumerate(params):
+            if name in own:
+                column.data[row], column.mask[row] = own[name], False
+    means = scores.mean(axis=1)
+    return table | {
+        "params": params,
+        **{f"split{fold}_test_score": scores[:, fold] for fold in range(n_folds)},
+        "mean_test_score": means,
+        "std_test_score": scores.std(axis=1),
+        "rank_test_score": rankdata(np.where(np.isnan(means), np.inf, -means), "min").astype(int),
+        "number": np.array([trial.number for trial in trials]),
+        "state": [trial.state.name.lower() for trial in trials],
+        "error": [record_of(trial).get("error") for trial in trials],
+    }

@@ -19,7 +19,7 @@ from skfc import (
     evaluate,
     make_classifier,
 )
-from skfc.evaluation._adjustments import Controls
+from skfc.evaluation._covariates import Controls
 from skfc.evaluation._fitting import Runner
 
 Y, SUBJECTS = np.arange(48) % 2, np.arange(48) // 2

@@ -22,7 +22,7 @@ from sklearn.preprocessing import FunctionTransformer
 from skfc import ConnectivityEstimator, OptunaSearch
 from skfc._cache import describe
 from skfc.search import _fingerprint
-from skfc.search._digest import digest
+from skfc.search._fingerprint import digest
 
 X = np.random.default_rng(0).normal(size=(40, 2))
 Y = X[:, 0] > 0
@@ -98,7 +98,7 @@ def test_a_class_without_a_module_is_not_taken_for_a_builtin():
 @pytest.mark.slow
 def test_digests_are_the_same_in_a_new_process():
     script = f"""
-from skfc.search._digest import digest
+from skfc.search._fingerprint import digest
 for program in {list(PROGRAMS.values())!r}:
     namespace = {{"__name__": "__main__"}}
     exec({HEADER!r} + program.replace("<K>", "0"), namespace)
