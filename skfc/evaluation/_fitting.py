@@ -28,7 +28,7 @@ from ..models import (
     predicts_numbers,
     scores_by_labelling,
 )
-from ..search import OptunaSearch, search_within, stored_by_release, study_attributes
+from ..search import OptunaSearch, began_in_format_1, search_within, study_attributes
 from ._covariates import Controls
 
 
@@ -66,7 +66,7 @@ class Runner:
         self.store = X if isinstance(X, FeatureStore) else FeatureStore(X, 0, self.n_jobs, True)
         if self.is_search:
             self.store.max_bytes = max(self.store.max_bytes, estimator.cache_bytes)
-        self.resumes_release = self.is_search and stored_by_release(
+        self.resumes_release = self.is_search and began_in_format_1(
             estimator.storage, self._study_name("fold", 0)
         )
         if self.is_search and self.has_covariates:

@@ -1,4 +1,9 @@
-"""Descriptions that outlast the process: users' code by what it does, libraries by name."""
+"""Digests of estimators, data and code that are the same in every process.
+
+The cache compares code by identity, which ends with the process. Here, a library's code counts by
+its name, and the user's code by what it does: by its bytecode and by all that it refers to. The
+user's code is whatever is not skfc, an installed package or the standard library.
+"""
 
 import hashlib
 import importlib
@@ -20,166 +25,222 @@ from weakref import WeakKeyDictionary
 from .._cache import Describer, FeatureStore, package_of
 from . import _bytecode
 
-_ALWAYS_USED = ("skfc", "sklearn", "numpy", "scipy", "mne")
-_DISTRIBUTIONS = {"sklearn": "scikit-learn", "imblearn": "imbalanced-learn"}
-_BOOKKEEPING = {
+INCOMPLETE = "?"  # ends a digest that could not cover everything
+
+_ALWAYS_USED_LIBRARIES = ("skfc", "sklearn", "numpy", "scipy", "mne")
+_DISTRIBUTION_NAMES = {"sklearn": "scikit-learn", "imblearn": "imbalanced-learn"}
+# Members that Python puts in a class, and that do not change what the class does.
+_BOOKKEEPING_MEMBERS = {
     *("__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"),
     *("__annotations__", "__annotate_func__", "__annotations_cache__", "__orig_bases__"),
     *("__dataclass_fields__", "__dataclass_params__", "__parameters__", "_abc_impl"),
 }
-# Calls that fetch what no walk through the code can see.
-_UNSEEN = {"open", "eval", "exec", "globals", "environ", "getenv", "import_module", "__import__"}
-_UNSEEN |= {"load", "loadtxt", "loadmat", "genfromtxt", "fromfile", "memmap", "argv"}
+# Code that uses one of these names gets input that cannot be seen in the code.
+_HIDDEN_INPUTS = {
+    *("open", "eval", "exec", "globals", "environ", "getenv", "import_module", "__import__"),
+    *("load", "loadtxt", "loadmat", "genfromtxt", "fromfile", "memmap", "argv"),
+}
+_HEAP_TYPE_FLAG = 1 << 9  # in `type.__flags__`; it is set for every class written in Python
+
+# Hashing reads every recording, and the searches of all outer folds share one store.
+_DATA_DIGESTS: WeakKeyDictionary[FeatureStore, str] = WeakKeyDictionary()
 
 
-class Lasting(Describer):
-    """Describes code and data, and notes what they depend on.
+def digest(value: Any) -> str:
+    """Hash a value, with the outside variables that any code in it reads."""
+    fingerprinter = Fingerprinter()
+    value_digest = fingerprinter.digest(value)
+    read_variables, _ = fingerprinter.variable_digests()
+    combined = fingerprinter.digest([value_digest, read_variables])
+    return combined + INCOMPLETE if fingerprinter.unverifiable else combined
+
+
+def data_digest(store: FeatureStore) -> str:
+    """Hash the values and the names in a store's X, whichever files hold them."""
+    if store not in _DATA_DIGESTS:
+        _DATA_DIGESTS[store] = digest(list(store.X) if isinstance(store.X, tuple) else store.X)
+    return _DATA_DIGESTS[store]
+
+
+class Fingerprinter(Describer):
+    """Describes code and data for any process, and collects what they depend on.
+
+    Calling it returns the description of a value, and `digest` returns a hash of that. The values
+    of global, closed-over and class variables are kept apart, for `variable_digests`.
 
     Attributes
     ----------
     versions : dict
-        Of the libraries met.
-    unseen : set of str
-        What may have changed without changing a description.
-    own_code : set of str
-        The functions and classes met that are in no library.
+        The version of each library that was met.
+    unverifiable : set of str
+        What may have changed without changing a description, in words for a warning.
+    user_code : set of str
+        The names of the user's functions and classes that were met.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.versions = {"Python": platform.python_version()}
-        self.unseen: set[str] = set()
-        self.own_code: set[str] = set()
-        self._variables: dict[str, list[Any]] = defaultdict(list)
-        self._written: set[str] = set()
-        for name in _ALWAYS_USED:
-            self._note_library(name)
+        self.unverifiable: set[str] = set()
+        self.user_code: set[str] = set()
+        self._variables: dict[str, list[Any]] = defaultdict(list)  # all values met under each name
+        self._written_names: set[str] = set()
+        for name in _ALWAYS_USED_LIBRARIES:
+            self._note_if_library(name)
 
     def digest(self, value: Any) -> str:
-        """A hash of all but the values of variables, which `variables` gives afterwards."""
+        """Hash a value, without the values of the outside variables that its code uses."""
         return _hash(self(value))
 
-    def variables(self) -> tuple[dict[str, str], dict[str, str]]:
-        """Hashes of the outside variables that the code met only reads, and of those it writes.
+    def variable_digests(self) -> tuple[dict[str, str], dict[str, str]]:
+        """Hash the outside variables met so far: those that are only read, and those written.
 
-        The second kind are counters, logs and caches, which differ after every run.
+        The written ones are counters, logs and caches, which differ after every run.
         """
-        seen: dict[str, list[str]] = defaultdict(list)
+        hashes: dict[str, list[str]] = defaultdict(list)
+        read = self._hash_variables(hashes, skipped=self._written_names)
+        every = self._hash_variables(hashes, skipped=set())
+        written = {name: every[name] for name in every if read.get(name) != every[name]}
+        return read, written
 
-        def describe_all(but: set[str]) -> dict[str, str]:
-            while todo := [  # a value may hold more code, with more variables
+    def _hash_variables(self, hashes: dict[str, list[str]], skipped: set[str]) -> dict[str, str]:
+        """Add to `hashes` one for each value that it lacks, and return a digest for each name."""
+        # A value may hold more code with more variables, so each hash may add to the work.
+        while True:
+            pending = [
                 name
                 for name, values in self._variables.items()
-                if name not in but and len(seen[name]) < len(values)
-            ]:
-                name = todo[0]
-                seen[name].append(self.digest(self._variables[name][len(seen[name])]))
-            return {name: _hash(own)[:16] for name, own in seen.items() if name not in but}
-
-        read = describe_all(but=self._written)
-        return read, {k: own for k, own in describe_all(but=set()).items() if read.get(k) != own}
+                if name not in skipped and len(hashes[name]) < len(values)
+            ]
+            if not pending:
+                return {name: _hash(hashes[name])[:16] for name in hashes if name not in skipped}
+            name = pending[0]
+            next_value = self._variables[name][len(hashes[name])]
+            hashes[name].append(self.digest(next_value))
 
     def thing(self, value: Any) -> Hashable:
-        kind = type(value)
-        if kind in (staticmethod, classmethod):
-            return kind.__name__, self(value.__func__)
-        if kind is property:
+        """Describe an object that is no container. Descriptors count by their functions."""
+        cls = type(value)
+        if cls in (staticmethod, classmethod):
+            return cls.__name__, self(value.__func__)
+        if cls is property:
             return "property", self([value.fget, value.fset, value.fdel])
-        if kind is cached_property:
+        if cls is cached_property:
             return "property", self(value.func)
         if inspect.ismemberdescriptor(value):
             return "slot", value.__name__
-        if package_of(kind) in ("numba", "functools") and hasattr(value, "__wrapped__"):
-            return self([kind, value.__wrapped__])  # the rest is their cache
+        if package_of(cls) in ("numba", "functools") and hasattr(value, "__wrapped__"):
+            return self([cls, value.__wrapped__])  # the rest of such a wrapper is its cache
         return _hash(super().thing(value))
 
     def opaque(self, value: Any) -> Hashable:
-        self.unseen.add(f"the state of a {type(value).__name__}")
+        """Describe as much as possible of an object whose state cannot be read."""
+        self.unverifiable.add(f"the state of a {type(value).__name__}")
         return self(type(value)), self(getattr(value, "__dict__", None))
 
     def code(self, value: Any) -> Hashable:
+        """Describe a module, a function or a class: by name if it is a library's."""
         if isinstance(value, ModuleType):
-            if not self._note_library(value.__name__):
-                self.unseen.add(f"the module {value.__name__}")
+            if not self._note_if_library(value.__name__):
+                self.unverifiable.add(f"the module {value.__name__}")
             return "module", value.__name__
+
         module = getattr(value, "__module__", None) or type(value).__module__
         name = getattr(value, "__qualname__", None) or getattr(value, "__name__", repr(value))
-        is_python = isinstance(value, FunctionType | type) or name.endswith("(vectorized)")
-        is_builtin = isinstance(value, type) and not value.__flags__ & (1 << 9)  # not on the heap
-        if self._note_library(module) and (is_builtin or not is_python or _is_at(value, module)):
-            return "skfc" if package_of(value) == "skfc" else module, name  # its modules may move
+        if self._note_if_library(module) and _is_identified_by_name(value, module, name):
+            # skfc's modules may move, so only the package counts.
+            return "skfc" if package_of(value) == "skfc" else module, name
         if isinstance(value, FunctionType):
-            return self._function(value)
-        if not isinstance(value, type):
-            self.unseen.add(f"the code of {name}")
-            return name, self(type(value))
-        self.own_code.add(value.__name__)
-        members = {key: own for key, own in vars(value).items() if key not in _BOOKKEEPING}
-        return value.__name__, self([type(value), *value.__bases__]), self._outside(members, [])
+            return self._describe_function(value)
+        if isinstance(value, type):
+            return self._describe_class(value)
+        self.unverifiable.add(f"the code of {name}")
+        return name, self(type(value))
 
-    def _function(self, function: FunctionType) -> Hashable:
-        code, closed = function.__code__, {}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # not assigned yet
-                closed[name] = cell.cell_contents
+    def _describe_class(self, cls: type) -> Hashable:
+        self.user_code.add(cls.__name__)
+        members = {
+            name: member for name, member in vars(cls).items() if name not in _BOOKKEEPING_MEMBERS
+        }
+        ancestry = self([type(cls), *cls.__bases__])
+        return cls.__name__, ancestry, self._describe_namespace(members, [])
+
+    def _describe_function(self, function: FunctionType) -> Hashable:
+        code = function.__code__
+        closure = _closure_values(function)
         defaults = [function.__defaults__, function.__kwdefaults__]
-        home = function.__globals__.get("__name__") or "__main__"
-        if function.__globals__ is getattr(sys.modules.get(home), "__dict__", None) and (
-            self._note_library(home)
-        ):  # a library's wrapper or lambda
-            return code.co_qualname, self([_bytecode.operations(code), defaults, closed])
-        self.own_code.add(code.co_name)
-        self._written |= _bytecode.written(code)
-        used = _bytecode.names(code)
-        self.unseen.update(
-            f"what {code.co_name} gets from {name}"
-            for name in used
-            if name in _UNSEEN or name.startswith("read_")
-        )
-        read = {
+        module = function.__globals__.get("__name__") or "__main__"
+        is_in_module = function.__globals__ is getattr(sys.modules.get(module), "__dict__", None)
+        if is_in_module and self._note_if_library(module):  # a library's wrapper or lambda
+            return code.co_qualname, self([_bytecode.describe_code(code), defaults, closure])
+
+        self.user_code.add(code.co_name)
+        self._written_names |= _bytecode.written_names(code)
+        used_names = _bytecode.used_names(code)
+        for name in used_names:
+            if name in _HIDDEN_INPUTS or name.startswith("read_"):
+                self.unverifiable.add(f"what {code.co_name} gets from {name}")
+
+        global_values = {
             name: function.__globals__[name]
-            for name in _bytecode.names(code, "LOAD_GLOBAL", "LOAD_NAME")
+            for name in _bytecode.names_taken_by(code, "LOAD_GLOBAL", "LOAD_NAME")
             if name in function.__globals__ and name != "__name__"
         }
-        attributes = {key: own for key, own in vars(function).items() if key != "__wrapped__"}
-        outside = [closed, read, attributes, self._imports(function)]
-        body = self([_bytecode.operations(code), defaults])
-        return body, *(self._outside(values, used) for values in outside)
+        attributes = {key: value for key, value in vars(function).items() if key != "__wrapped__"}
+        namespaces = [closure, global_values, attributes, self._import_user_modules(function)]
+        body = self([_bytecode.describe_code(code), defaults])
+        return body, *(self._describe_namespace(values, used_names) for values in namespaces)
 
-    def _imports(self, function: FunctionType) -> dict[str, ModuleType]:
-        """The user's modules that a function imports when it runs."""
+    def _import_user_modules(self, function: FunctionType) -> dict[str, ModuleType]:
+        """Import those of the user's modules that a function imports when it runs."""
         modules = {}
-        for name in _bytecode.names(function.__code__, "IMPORT_NAME"):
+        for name in _bytecode.names_taken_by(function.__code__, "IMPORT_NAME"):
             try:
-                if not self._note_library(name):
+                if not self._note_if_library(name):
                     modules[name] = importlib.import_module(name)
-            except Exception:  # relative, optional or broken
-                self.unseen.add(f"what {function.__name__} imports")
+            except Exception:  # the import is relative, optional or broken
+                self.unverifiable.add(f"what {function.__name__} imports")
         return modules
 
-    def _outside(self, values: dict[str, Any], used: list[str], path: tuple = ()) -> Hashable:
-        """Code is described in place. Any other value is put aside as a variable."""
-        parts: list[Hashable] = []
+    def _describe_namespace(
+        self, values: dict[str, Any], used_names: list[str], parent_modules: tuple = ()
+    ) -> Hashable:
+        """Describe the named values that some code refers to.
+
+        Code among them is described in place. Any other value is set aside as a variable, and
+        stands here as its number among the variables of that name.
+        """
+        parts = []
         for name, value in sorted(values.items()):
-            if isinstance(value, ModuleType) and not self._note_library(value.__name__):
-                if "getattr" in used or "vars" in used or hasattr(value, "__getattr__"):
-                    self.unseen.add(f"the module {value.__name__}")
-                taken = {key: vars(value)[key] for key in used if key in vars(value)}
-                if not taken:  # it is handed on whole
-                    self.unseen.add(f"the module {value.__name__}")
-                own = None if value in path else self._outside(taken, used, (*path, value))
+            if isinstance(value, ModuleType) and not self._note_if_library(value.__name__):
+                description = self._describe_user_module(value, used_names, parent_modules)
             elif isinstance(value, type | ModuleType) or hasattr(type(value), "__get__"):
-                own = self(value)
+                description = self(value)  # functions and properties have `__get__`
             else:
-                own = len(self._variables[name])
+                description = len(self._variables[name])
                 self._variables[name].append(value)
-            parts.append((name, own))
+            parts.append((name, description))
         return tuple(parts)
 
-    def _note_library(self, module: str) -> bool:
-        """Whether the module is installed, and not the user's. If so, its version is noted."""
+    def _describe_user_module(
+        self, module: ModuleType, used_names: list[str], parent_modules: tuple
+    ) -> Hashable:
+        """Describe those members of a user's module whose names the code uses."""
+        members = {name: vars(module)[name] for name in used_names if name in vars(module)}
+        is_dynamic = (
+            "getattr" in used_names or "vars" in used_names or hasattr(module, "__getattr__")
+        )
+        if is_dynamic or not members:  # without any member in use, it is passed on as a whole
+            self.unverifiable.add(f"the module {module.__name__}")
+        if module in parent_modules:  # modules that refer to each other
+            return None
+        return self._describe_namespace(members, used_names, (*parent_modules, module))
+
+    def _note_if_library(self, module: str) -> bool:
+        """Tell whether a module is a library's, not the user's. If so, note its version."""
         package = module.partition(".")[0]
-        if (version := _version(package)) and package not in sys.stdlib_module_names:
+        version = _library_version(package)
+        if version and package not in sys.stdlib_module_names:
             self.versions[package] = version
         return version is not None
 
@@ -188,60 +249,60 @@ def _hash(description: Any) -> str:
     return hashlib.sha256(repr(description).encode()).hexdigest()
 
 
-def _is_at(value: Any, module: str) -> bool:
-    """Whether its name leads to it, so that the name tells all."""
+def _closure_values(function: FunctionType) -> dict[str, Any]:
+    values = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # the variable is not assigned yet
+            values[name] = cell.cell_contents
+    return values
+
+
+def _is_identified_by_name(value: Any, module: str, name: str) -> bool:
+    """Tell whether the name of a library's function or class says all about it.
+
+    That holds for compiled code, and for Python code that is found under its name. It does not
+    hold for what a library builds at run time, such as a closure around a user's function.
+    """
+    is_python = isinstance(value, FunctionType | type) or name.endswith("(vectorized)")
+    is_builtin_type = isinstance(value, type) and not value.__flags__ & _HEAP_TYPE_FLAG
+    if is_builtin_type or not is_python:
+        return True
     try:
         return reduce(getattr, value.__qualname__.split("."), sys.modules[module]) is value
     except (AttributeError, KeyError):
         return False
 
 
-def _version(package: str) -> str | None:
-    """None for the user's own code."""
+def _library_version(package: str) -> str | None:
+    """Return a package's version: "" for the standard library, and None for the user's code."""
     if package in sys.builtin_module_names:
         return ""
     try:
         spec = None if package == "__main__" else importlib.util.find_spec(package)
     except (ImportError, ValueError):
         return None
-    place = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
-    if not place:
+    if spec is None:
         return None
-    if place == "frozen":
+    location = spec.origin or next(iter(spec.submodule_search_locations or ()), None)
+    if not location:
+        return None
+    if location == "frozen":
         return ""
-    path = Path(place)
-    if package != "skfc" and not {"site-packages", "dist-packages"} & set(path.parts):
-        return "" if path.is_relative_to(sysconfig.get_path("stdlib")) else None
-    return _release(package, path)
+    path = Path(location)
+    is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
+    if is_installed or package == "skfc":
+        return _installed_version(package, path)
+    return "" if path.is_relative_to(sysconfig.get_path("stdlib")) else None
 
 
 @cache
-def _release(package: str, path: Path) -> str:
-    """The version number or, where code can change under the same number, a hash of the source."""
+def _installed_version(package: str, path: Path) -> str:
+    """Return the version number or, if the code can change under it, a hash of the source."""
     if package != "skfc":
         with suppress(importlib.metadata.PackageNotFoundError):
-            installed = importlib.metadata.distribution(_DISTRIBUTIONS.get(package, package))
+            installed = importlib.metadata.distribution(_DISTRIBUTION_NAMES.get(package, package))
             if installed.read_text("direct_url.json") is None:  # not from a folder or a repository
                 return installed.version
     folder = path.parent if path.stem == "__init__" else path
     files = sorted(folder.rglob("*.py")) if folder.is_dir() else [path]
     return _hash([hashlib.sha256(file.read_bytes()).digest() for file in files])[:8]
-
-
-UNSURE = "?"  # ends a digest that could not cover everything
-# Hashing reads every recording, and the searches of all outer folds share one store.
-_DATA_DIGESTS: WeakKeyDictionary[FeatureStore, str] = WeakKeyDictionary()
-
-
-def digest(value: Any) -> str:
-    """A hash that is the same in every process."""
-    describer = Lasting()
-    whole = describer.digest([describer.digest(value), describer.variables()[0]])
-    return whole + UNSURE * bool(describer.unseen)
-
-
-def data_digest(store: FeatureStore) -> str:
-    """A hash of the values and names in a store's X, whichever files hold them."""
-    if store not in _DATA_DIGESTS:
-        _DATA_DIGESTS[store] = digest(list(store.X) if isinstance(store.X, tuple) else store.X)
-    return _DATA_DIGESTS[store]

@@ -1,4 +1,8 @@
-"""The fingerprint of studies in format 1. It must stay as it is, with all that it overlooks."""
+"""Studies in format 1, which the first release stored.
+
+Such a study is checked against the digests of that release, which are computed here. They must
+stay exactly as they are, even though they miss much that `_fingerprint` covers.
+"""
 
 import hashlib
 import inspect
@@ -11,12 +15,24 @@ import numpy as np
 import pandas as pd
 
 from .._inputs import as_batch, labels_of
+from ._storage import study_attributes
 
 _LIBRARIES = {"skfc", "sklearn", "numpy", "scipy", "networkx", "imblearn", "pyriemann", "mne"}
 _NO_EFFECT = {"n_jobs", "verbose", "memory"}
 
 
+def is_format_1_header(header: dict[str, Any]) -> bool:
+    """Tell whether a study's attribute "skfc" is in format 1, or was upgraded from it."""
+    return header.get("format") == 1 or "inherited" in header
+
+
+def began_in_format_1(storage: Any, study_name: str) -> bool:
+    """Tell whether a study exists and was begun in format 1. Nothing is created."""
+    return is_format_1_header(study_attributes(storage, study_name).get("skfc", {}))
+
+
 def fingerprint(search: Any, objective: Any) -> dict[str, str]:
+    """Return the digests that the first release would have stored for this search."""
     parts = {
         "data": (_data_digest(objective.store.X), objective.y, objective.groups),
         "pipeline": search.estimator,
@@ -24,12 +40,13 @@ def fingerprint(search: Any, objective: Any) -> dict[str, str]:
         "settings": (search.param_grid, search.sampler, search.scoring),
     }
     digests = {name: _digest(part) for name, part in parts.items()}
-    if objective.params or objective.score_params:  # format 1 had none
+    if objective.fit_params or objective.score_params:  # format 1 had none, so nothing may match
         digests["data"] = "with parameters"
     return digests
 
 
 def _describe(value: Any) -> Hashable:
+    """Turn a value into nested tuples whose repr is the same in every process."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, str | int | float):
@@ -53,9 +70,9 @@ def _describe(value: Any) -> Hashable:
         return "list", *map(_describe, value)
     if hasattr(value, "get_params"):
         settings = value.get_params(deep=False)
-        # Defaults are left out, so that a parameter added later does not disown old studies.
+        # Defaults are left out, so that a parameter added later does not invalidate a study.
         signature = inspect.signature(type(value)).parameters
-        defaults = {name: _describe(own.default) for name, own in signature.items()}
+        defaults = {name: _describe(parameter.default) for name, parameter in signature.items()}
         used = {
             name: setting
             for name, setting in settings.items()
@@ -69,17 +86,16 @@ def _describe(value: Any) -> Hashable:
 
 
 def _source(function: Any) -> Hashable:
-    """The text of a user's function and the plain values it closes over.
+    """Return the source of a user's function, with its plain defaults and closed-over values.
 
-    Library code counts by name alone, so that an upgrade does not disown a study.
+    Library code counts by name alone, so that an upgrade does not invalidate a study.
     """
     module = (getattr(function, "__module__", None) or "").partition(".")[0]
     if not inspect.isfunction(function) or module in _LIBRARIES:
         return ""
-    closed = [cell.cell_contents for cell in function.__closure__ or ()]
-    plain = [
-        v for v in closed + list(function.__defaults__ or ()) if isinstance(v, str | int | float)
-    ]
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    defaults = list(function.__defaults__ or ())
+    plain = [value for value in closure + defaults if isinstance(value, str | int | float)]
     try:
         return inspect.getsource(function), repr(plain)
     except OSError:  # typed at a prompt
@@ -87,12 +103,11 @@ def _source(function: Any) -> Hashable:
 
 
 def _digest(value: Any) -> str:
-    """A hash of settings that is the same in every process."""
     return hashlib.sha256(repr(_describe(value)).encode()).hexdigest()
 
 
 def _data_digest(X: Any) -> str:
-    """A hash of the values in X, whichever files hold them. It reads a recording at a time."""
+    """Hash the values in X, whichever files hold them. One recording is read at a time."""
     if isinstance(X, np.ndarray | pd.DataFrame):
         return _digest((np.asarray(X), labels_of(X).sfreq))
     try:

@@ -1,4 +1,4 @@
-"""Scoring one candidate of a search."""
+"""Scoring one candidate of a search on the folds."""
 
 import time
 from dataclasses import dataclass, field
@@ -19,38 +19,54 @@ from ..models import Adjustment, Fold, Training, adjusted
 from ._space import Params
 
 
-def with_params(estimator: Estimator, params: Params) -> Estimator:
+def clone_with_params(estimator: Estimator, params: Params) -> Estimator:
+    """Return an unfitted copy of the estimator, with copies of the parameters set on it."""
     return clone(estimator).set_params(**clone(params, safe=False))
 
 
 @dataclass(frozen=True)
 class Objective:
-    store: FeatureStore
+    """The data, the folds and the scorer that all candidates of a search are judged on."""
+
+    store: FeatureStore  # X, and the cached outputs of the stateless transformers
     y: Column
     groups: Array | None
-    folds: list[Fold] | None  # None: there is nothing to hold out, so fit and score on all
+    folds: list[Fold] | None  # None if nothing is held out, to fit and score on all of X
     scoring: Any
-    params: Params = field(default_factory=dict)  # for `fit`
+    fit_params: Params = field(default_factory=dict)
     score_params: Params = field(default_factory=dict)
-    adjustment: Adjustment | None = None
+    adjustment: Adjustment | None = None  # centres the features within each fold
+
+    @property
+    def n_splits(self) -> int:
+        return len(self.folds) if self.folds else 1
 
     def run(self, candidate: Estimator, trial: optuna.Trial, record: dict[str, Any]) -> TrialState:
-        """Fill `record` with the scores and times of the folds, as far as the trial gets."""
-        learner, inputs = self.store.prepare(candidate, keep_names=bool(self.params))
-        training = Training(learner, inputs, self.y, self.groups, self.params)
-        task = partial(_score_fold, training, self.scoring, self.score_params, self.adjustment)
+        """Score the candidate on each fold, unless the trial is pruned first.
+
+        Each fold's score and times are added to `record` at once, so that the caller still has
+        them if a later fold raises.
+        """
+        estimator, features = self.store.prepare(candidate, keep_names=bool(self.fit_params))
+        training = Training(estimator, features, self.y, self.groups, self.fit_params)
+        score_fold = partial(
+            _score_fold, training, self.scoring, self.score_params, self.adjustment
+        )
+
         folds: list[Any] = self.folds or [None]
-        prunes = not isinstance(trial.study.pruner, optuna.pruners.NopPruner)
-        step = effective_n_jobs(self.store.n_jobs) if prunes else len(folds)
+        may_prune = not isinstance(trial.study.pruner, optuna.pruners.NopPruner)
+        # If the trial may be pruned, only as many folds are begun as can run at once.
+        batch_size = effective_n_jobs(self.store.n_jobs) if may_prune else len(folds)
         scores = record["scores"]
-        for first in range(0, len(folds), step):
-            results = list(parallel_map(task, folds[first : first + step], self.store.n_jobs))
+        for start in range(0, len(folds), batch_size):
+            batch = folds[start : start + batch_size]
+            results = list(parallel_map(score_fold, batch, self.store.n_jobs))
             for score, fit_time, score_time in results:
                 if not np.isfinite(score):
                     raise ValueError(f"The score of fold {len(scores)} is {score}.")
                 scores.append(score)
                 record["times"].append([fit_time, score_time])
-                if prunes and len(scores) < len(folds):
+                if may_prune and len(scores) < len(folds):
                     trial.report(float(np.mean(scores)), len(scores))
                     if trial.should_prune():
                         return TrialState.PRUNED
@@ -64,14 +80,18 @@ def _score_fold(
     adjustment: Adjustment | None,
     fold: Fold | None,
 ) -> tuple[float, float, float]:
+    """Return the score of one fold, and the seconds that fitting and scoring took."""
     start = time.perf_counter()
+    train = test = None  # all rows
     if fold is not None:
         score_params = take_params(score_params, fold[1], n_rows(training.X))
-        training, fold = adjusted(training, fold, adjustment)
-    (train, test), y = fold or (None, None), training.y
+        training, (train, test) = adjusted(training, fold, adjustment)
     model = training.fit(train)
-    fitted = time.perf_counter()
-    y = y if y is None or test is None else y[test]
+    fit_end = time.perf_counter()
+
+    y = training.y
+    if y is not None and test is not None:
+        y = y[test]
     scorer = check_scoring(model, scoring)
     score = float(scorer(model, training.inputs(test, train), y, **score_params))
-    return score, fitted - start, time.perf_counter() - fitted
+    return score, fit_end - start, time.perf_counter() - fit_end

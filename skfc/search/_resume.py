@@ -1,4 +1,13 @@
-"""What a stored study was run with, and whether this search may resume it."""
+"""Deciding whether a search may resume a stored study.
+
+A study's user attribute "skfc" is its *header*. It holds the "format", the digests of the "data",
+the "pipeline", the "folds" and the "settings", those of the "variables" that the user's code
+reads, and those of skfc's "recipes". A search compares the header with its fingerprint:
+
+- If the digests are equal, the study is resumed.
+- If only variables or recipes have changed, the study is kept and a new one is begun beside it.
+- Any other difference is refused.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -12,170 +21,199 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from . import _format1
-from ._fingerprint import UNSURE, Lasting, data_digest, digest
+from ._fingerprint import INCOMPLETE, Fingerprinter, data_digest, digest
 from ._objective import Objective
-from ._recipes import changed_recipes, recipe_digests, stored_digests
-from ._space import Space
-from ._storage import open_storage, quiet, study_attributes, uninterrupted
+from ._recipes import FORMAT_1_RECIPES, changed_recipes, recipe_digests
+from ._space import SearchSpace
+from ._storage import defer_interrupt, open_storage, quiet_optuna
 
-FORMAT = 2  # of the attributes that skfc keeps in a study and its trials
-
-
-def stored_by_release(storage: Any, study_name: str | None) -> bool:
-    """Whether this study exists, and was begun in format 1."""
-    stamp = study_attributes(storage, study_name or "skfc").get("skfc", {})
-    return stamp.get("format") == 1 or "inherited" in stamp
+FORMAT = 2  # of the attributes that skfc keeps in a study and in its trials
 
 
-def refusal(study: optuna.Study, fault: str) -> ValueError:
+def cannot_resume(study: optuna.Study, reason: str) -> ValueError:
+    """Return the error that refuses a stored study."""
     return ValueError(
-        f"The stored study {study.study_name!r} {fault}, so it cannot be resumed. Pass another "
+        f"The stored study {study.study_name!r} {reason}, so it cannot be resumed. Pass another "
         "study_name or storage."
     )
 
 
-class _Survey(Lasting):
-    """Also notes what the fingerprint of format 1 overlooked."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.overlooked: set[str] = set()
-
-    def thing(self, value: Any) -> Any:
-        if isinstance(value, FrozenEstimator):
-            self.overlooked.add("the state of frozen estimators")
-        bands = getattr(value, "__dict__", {}).get("bands")
-        if isinstance(bands, Mapping) and len(bands) > 1:
-            self.overlooked.add("the order of bands")
-        return super().thing(value)
-
-
-class Stamp:
-    """The fingerprint of a search.
+class SearchFingerprint:
+    """Everything that the scores of a search depend on. Without a storage it is left empty.
 
     Attributes
     ----------
-    parts, variables : dict
-        Digests that must match for a stored score to be used.
+    digests : dict
+        The digests of the "data", the "pipeline", the "folds" and the "settings".
+    variables : dict
+        The digest of each outside variable that the user's code only reads.
     context : dict
-        Library versions and the like, kept with each trial. A difference is warned of.
+        Library versions and the like. They are stored with each trial, and a change is warned of.
+    unverifiable : set of str
+        What may have changed without changing any digest.
+    missed_by_format_1 : set of str
+        What this search depends on that the digests of format 1 did not cover.
     """
 
-    def __init__(self, search: Any, objective: Objective, space: Space) -> None:
-        self._search, self._objective = search, objective
-        self.parts: dict[str, str] = {}
+    def __init__(self, search: Any, objective: Objective, space: SearchSpace) -> None:
+        self._search = search
+        self._objective = objective
+        self.digests: dict[str, str] = {}
         self.variables: dict[str, str] = {}
         self.context: dict[str, str] = {}
-        self.unseen: set[str] = set()
-        self.overlooked: set[str] = set()
+        self.unverifiable: set[str] = set()
+        self.missed_by_format_1: set[str] = set()
         if search.storage is not None:
-            self._measure(search, objective, space)
+            self._compute(search, objective, space)
 
-    def _measure(self, search: Any, objective: Objective, space: Space) -> None:
-        survey = _Survey()
-        grids = [{name: _as_tried(own[name]) for name in sorted(own)} for own in space.grids]
-        params = [sorted(own.items()) for own in (objective.params, objective.score_params)]
-        if (adjustment := objective.adjustment) is not None:  # in the form that was released
-            params.append([("covariates", None), ("keys", adjustment.keys)])
+    def _compute(self, search: Any, objective: Objective, space: SearchSpace) -> None:
+        grids = [
+            {name: _hashed_values(grid[name]) for name in sorted(grid)} for grid in space.grids
+        ]
+        params = [sorted(objective.fit_params.items()), sorted(objective.score_params.items())]
+        if objective.adjustment is not None:
+            # These were the fields of `Adjustment` when such digests were first stored.
+            params.append([("covariates", None), ("keys", objective.adjustment.keys)])
+        digest_of_X = data_digest(objective.store)
         parts = {
-            "data": (data_digest(objective.store), objective.y, objective.groups, params),
+            "data": (digest_of_X, objective.y, objective.groups, params),
             "pipeline": clone(search.estimator),
             "folds": objective.folds,
             "settings": (grids, search.sampler, search.scoring),
         }
-        self.parts = {name: survey.digest(part) for name, part in parts.items()}
-        self.variables, written = survey.variables()
-        self.context = {f"the version of {name}": own for name, own in survey.versions.items()}
-        self.context |= {f"the variable {name}": own for name, own in written.items()}
+        fingerprinter = _SearchFingerprinter()
+        self.digests = {name: fingerprinter.digest(part) for name, part in parts.items()}
+        self.variables, written_variables = fingerprinter.variable_digests()
+
+        for name, version in fingerprinter.versions.items():
+            self.context[f"the version of {name}"] = version
+        for name, variable_digest in written_variables.items():
+            self.context[f"the variable {name}"] = variable_digest
         self.context["transform_output"] = sklearn.get_config()["transform_output"]
-        self.unseen = survey.unseen
-        if data_digest(objective.store).endswith(UNSURE):
-            self.unseen.add("some objects in X")
-        self.overlooked = survey.overlooked | {f"the code of {own}" for own in survey.own_code}
+
+        self.unverifiable = fingerprinter.unverifiable
+        if digest_of_X.endswith(INCOMPLETE):
+            self.unverifiable.add("some objects in X")
+
+        user_code = {f"the code of {name}" for name in fingerprinter.user_code}
+        self.missed_by_format_1 = fingerprinter.missed_by_format_1 | user_code
         if isinstance(objective.store.X, pd.DataFrame):
-            self.overlooked.add("the names of columns")
-
-    def open(self, pruner: Any) -> tuple[optuna.storages.BaseStorage, optuna.Study]:
-        """The study whose scores are those of this search, made if need be."""
-        with uninterrupted(), quiet():
-            storage = open_storage(self._search.storage)
-        study = self._study(storage, self._search.study_name or "skfc", pruner)
-        name = study.study_name
-        stored = study.user_attrs["skfc"]["variables"]
-        if stored != self.variables:
-            # Often a switch that changes no score, so a refusal would be too much.
-            changed = sorted({key for key, _ in stored.items() ^ self.variables.items()})
-            study = self._study(storage, f"{name}@{digest(self.variables)[:8]}", pruner)
-            if not study.get_trials(deepcopy=False):
-                warnings.warn(
-                    f"The stored study {name!r} was run with other values of {', '.join(changed)}, "
-                    f"which your code reads. All is scored anew, as {study.study_name!r}.",
-                    stacklevel=2,
-                )
-        return storage, study
-
-    def _study(self, storage: Any, name: str, pruner: Any) -> optuna.Study:
-        """The study of this name or, if a recipe has changed since, one beside it."""
-        stamp = {"format": FORMAT, **self.parts, "variables": self.variables}
-        if self.parts:
-            stamp["recipes"] = recipe_digests()
-        study, generation = _load_or_create(storage, name, pruner, stamp), 1
-        while changed := self._outdated_recipes(study):
-            earlier, generation = study.study_name, generation + 1
-            study = _load_or_create(storage, f"{name}@recipe{generation}", pruner, stamp)
-            if not study.get_trials(deepcopy=False):
-                warnings.warn(
-                    f"The recipe {' or '.join(map(repr, changed))} has changed since the study "
-                    f"{earlier!r} was stored. That study is kept, and all is scored anew beside "
-                    f"it, as {study.study_name!r}.",
-                    stacklevel=2,
-                )
-        if study.user_attrs["skfc"]["format"] == 1:
-            stamp |= {"inherited": len(study.trials), "recipes": stored_digests({"format": 1})}
-            with uninterrupted():
-                study.set_user_attr("skfc", stamp)
-        return study
-
-    def _outdated_recipes(self, study: optuna.Study) -> list[str]:
-        """The changed recipes that explain why the study differs. Any other difference raises."""
-        search, stored = self._search, study.user_attrs["skfc"]
-        is_old = stored["format"] == 1
-        parts = _format1.fingerprint(search, self._objective) if is_old else self.parts
-        holders = {"pipeline": search.estimator, "settings": search.param_grid}
-        changed = {
-            part: changed_recipes(holders.get(part), stored)
-            for part in parts
-            if stored[part] != parts[part]
-        }
-        if unexplained := [part for part, recipes in changed.items() if not recipes]:
-            raise refusal(study, f"was run with other {' and '.join(unexplained)}")
-        return sorted(set().union(*changed.values()))
+            self.missed_by_format_1.add("the names of columns")
 
     @property
     def key(self) -> str:
-        """Marks this search's trials, to tell them from any copied in from another."""
-        return digest([self.parts, self.variables])[:16] if self.parts else ""
+        """A digest that marks this search's trials, to tell them from those of another."""
+        return digest([self.digests, self.variables])[:16] if self.digests else ""
 
-    def warn_of_doubts(self, name: str, contexts: list[dict[str, str] | None]) -> None:
-        """Say what cannot be vouched for in stored scores. Those of format 1 have no context."""
-        doubts = set(self.unseen) if contexts else set()
+    def open_study(self, pruner: Any) -> tuple[optuna.storages.BaseStorage, optuna.Study]:
+        """Open the study whose scores hold for this search, or create it."""
+        with defer_interrupt(), quiet_optuna():
+            storage = open_storage(self._search.storage)
+        study = self._study_for_recipes(storage, self._search.study_name or "skfc", pruner)
+        stored_variables = study.user_attrs["skfc"]["variables"]
+        if stored_variables == self.variables:
+            return storage, study
+
+        # A variable is often a switch that changes no score, so a refusal would be too strict.
+        name = study.study_name
+        study = self._study_for_recipes(storage, f"{name}@{digest(self.variables)[:8]}", pruner)
+        if not study.get_trials(deepcopy=False):
+            differing_items = stored_variables.items() ^ self.variables.items()
+            changed = sorted({variable for variable, _ in differing_items})
+            warnings.warn(
+                f"The stored study {name!r} was run with other values of {', '.join(changed)}, "
+                f"which your code reads. All is scored anew, as {study.study_name!r}.",
+                stacklevel=2,
+            )
+        return storage, study
+
+    def _study_for_recipes(self, storage: Any, name: str, pruner: Any) -> optuna.Study:
+        """Open the study `name` or, after changes of a recipe, "name@recipe2" and so on."""
+        header = {"format": FORMAT, **self.digests, "variables": self.variables}
+        if self.digests:
+            header["recipes"] = recipe_digests()
+        study = _load_or_create(storage, name, pruner, header)
+        generation = 1
+        while changed := self._outdated_recipes(study):
+            earlier_name = study.study_name
+            generation += 1
+            study = _load_or_create(storage, f"{name}@recipe{generation}", pruner, header)
+            if not study.get_trials(deepcopy=False):
+                warnings.warn(
+                    f"The recipe {' or '.join(map(repr, changed))} has changed since the study "
+                    f"{earlier_name!r} was stored. That study is kept, and all is scored anew "
+                    f"beside it, as {study.study_name!r}.",
+                    stacklevel=2,
+                )
+        if study.user_attrs["skfc"]["format"] == 1:  # upgrade it, and count the trials it brings
+            header |= {"inherited": len(study.trials), "recipes": FORMAT_1_RECIPES}
+            with defer_interrupt():
+                study.set_user_attr("skfc", header)
+        return study
+
+    def _outdated_recipes(self, study: optuna.Study) -> list[str]:
+        """List the changed recipes that explain why a study's digests differ from this search's.
+
+        The list is empty if they are equal. A difference that no recipe explains is refused.
+        """
+        search, header = self._search, study.user_attrs["skfc"]
+        digests = self.digests
+        if header["format"] == 1:
+            digests = _format1.fingerprint(search, self._objective)
+        may_hold_recipes = {"pipeline": search.estimator, "settings": search.param_grid}
+        outdated, unexplained = set(), []
+        for part in digests:
+            if header[part] != digests[part]:
+                recipes = changed_recipes(may_hold_recipes.get(part), header)
+                outdated.update(recipes)
+                if not recipes:
+                    unexplained.append(part)
+        if unexplained:
+            raise cannot_resume(study, f"was run with other {' and '.join(unexplained)}")
+        return sorted(outdated)
+
+    def warn_if_unverifiable(self, name: str, contexts: list[dict[str, str] | None]) -> None:
+        """Warn if stored scores were used that may no longer hold.
+
+        `contexts` has the context of each trial that was reused, or None for one of format 1.
+        """
+        risks = set(self.unverifiable) if contexts else set()
         for context in contexts:
             if context is None:
-                doubts |= {f"{own} (format 1 did not record it)" for own in self.overlooked}
+                for item in self.missed_by_format_1:
+                    risks.add(f"{item} (format 1 did not record it)")
             else:
-                shared = context.keys() & self.context.keys()
-                doubts |= {f"{k} (it has changed)" for k in shared if context[k] != self.context[k]}
-        if doubts:
+                for item in context.keys() & self.context.keys():
+                    if context[item] != self.context[item]:
+                        risks.add(f"{item} (it has changed)")
+        if risks:
             warnings.warn(
                 f"The stored study {name!r} is resumed, but skfc cannot tell whether its scores "
-                f"still hold. They may depend on {'; '.join(sorted(doubts))}. To score anew, pass "
+                f"still hold. They may depend on {'; '.join(sorted(risks))}. To score anew, pass "
                 "another study_name or storage.",
                 stacklevel=2,
             )
 
 
-def _load_or_create(storage: Any, name: str, pruner: Any, stamp: dict[str, Any]) -> optuna.Study:
-    with uninterrupted(), quiet():
+class _SearchFingerprinter(Fingerprinter):
+    """A fingerprinter that also notes what it meets that the digests of format 1 did not cover."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.missed_by_format_1: set[str] = set()
+
+    def thing(self, value: Any) -> Any:
+        if isinstance(value, FrozenEstimator):
+            self.missed_by_format_1.add("the state of frozen estimators")
+        bands = getattr(value, "__dict__", {}).get("bands")
+        if isinstance(bands, Mapping) and len(bands) > 1:
+            self.missed_by_format_1.add("the order of bands")
+        return super().thing(value)
+
+
+def _load_or_create(storage: Any, name: str, pruner: Any, header: dict[str, Any]) -> optuna.Study:
+    """Load a study that this skfc can read, or create one with the given header."""
+    with defer_interrupt(), quiet_optuna():
         study = optuna.create_study(
             storage=storage,
             study_name=name,
@@ -184,16 +222,17 @@ def _load_or_create(storage: Any, name: str, pruner: Any, stamp: dict[str, Any])
             load_if_exists=True,
         )
         if not study.get_trials(deepcopy=False) and "skfc" not in study.user_attrs:
-            study.set_user_attr("skfc", stamp)
-        stored = study.user_attrs.get("skfc")
-    if not isinstance(stored, dict):
-        raise refusal(study, "was not made by skfc")
-    if stored["format"] > FORMAT:
-        raise refusal(study, "was made by a newer skfc")
+            study.set_user_attr("skfc", header)
+        stored_header = study.user_attrs.get("skfc")
+    if not isinstance(stored_header, dict):
+        raise cannot_resume(study, "was not made by skfc")
+    if stored_header["format"] > FORMAT:
+        raise cannot_resume(study, "was made by a newer skfc")
     return study
 
 
-def _as_tried(values: Any) -> Any:
+def _hashed_values(values: Any) -> Any:
+    """Return a parameter's values as the trials get them, so without any fitted state."""
     if isinstance(values, BaseDistribution):
         return distribution_to_json(values)
     return [clone(value, safe=False) for value in values]

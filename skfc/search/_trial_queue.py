@@ -1,8 +1,16 @@
-"""The trials of a study that survives a kill and that several processes share.
+"""Handing out the trials of a study that survives a kill and that several processes may share.
 
-A position is one piece of work: a point of the grid, or the k-th draw. A trial is signed by its
-owner and then takes a position. One whose owner is gone is not replaced but taken over. Trials
-that skfc did not sign are passed over.
+A *position* is one piece of work: a point of the grid, or the k-th draw of the sampler. A process
+first makes itself the *owner* of a trial, and then gives the trial a free position. If the owner
+dies, the trial is not replaced: another process takes it over.
+
+skfc keeps these user attributes in a trial, and ignores the trials that it has not marked so:
+
+- "study": the key of the search, which tells its trials from any copied in from another.
+- "owner": the host, the process id, the start time of the process and the id of the run. It is
+  an empty list once the owner has given the trial up.
+- "position": the trial's position.
+- "record": once it is finished, its scores, times, error, labels and context.
 """
 
 import os
@@ -12,7 +20,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import optuna
 import psutil
@@ -20,188 +28,253 @@ from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial, TrialState
 
 from ._space import Params
-from ._storage import uninterrupted
+from ._storage import defer_interrupt
 
 _POLL_SECONDS = 0.1
-_AT_WORK: set[str] = set()  # the searches that are running in this process
+_ACTIVE_RUNS: set[str] = set()  # the ids of the searches that are running in this process
 
 
-def record_of(trial: FrozenTrial) -> dict[str, Any]:
-    """A finished trial's scores, times and error. Format 1 kept them as attributes of their own."""
+def trial_record(trial: FrozenTrial) -> dict[str, Any]:
+    """Return a finished trial's record. In format 1, its items were separate user attributes."""
     return trial.user_attrs.get("record", trial.user_attrs)
 
 
-def labels_of(trial: FrozenTrial) -> Params:
-    return record_of(trial).get("labels", trial.params)
+def trial_labels(trial: FrozenTrial) -> Params:
+    """Return a finished trial's parameters, as the labels of a `SearchSpace`."""
+    return trial_record(trial).get("labels", trial.params)
 
 
-class Ledger:
-    """Use it in a `with` block. `admits` tells which enqueued parameters to try, if any."""
+class TrialQueue:
+    """One run's view of the trials in a stored study. Use it in a `with` block.
+
+    Parameters
+    ----------
+    storage : optuna.storages.BaseStorage
+        The storage of the study.
+    study : optuna.Study
+        The study, with its user attribute "skfc".
+    key : str
+        Marks the trials of this search.
+    positions : sequence of int
+        All positions, in the order in which they are to be run.
+    n_trials : int
+        How many positions to run, over all processes and runs.
+    accepts_enqueued : callable or None
+        Tells whether to try the parameters of a trial that the user has enqueued. If None, as
+        for a grid, such trials are left waiting.
+    """
 
     def __init__(
         self,
         storage: optuna.storages.BaseStorage,
         study: optuna.Study,
         key: str,
-        admits: Callable[[Params], bool] | None,
+        positions: Sequence[int],
+        n_trials: int,
+        accepts_enqueued: Callable[[Params], bool] | None,
     ) -> None:
-        self.storage, self.study, self.key, self.admits = storage, study, key, admits
-        self.owner = [*_identity(os.getpid()), uuid.uuid4().hex]
+        self.storage = storage
+        self.study = study
+        self.key = key
+        self.positions = positions
+        self.n_trials = n_trials
+        self.accepts_enqueued = accepts_enqueued
+        self._run_id = uuid.uuid4().hex
+        pid = os.getpid()
+        self._owner = [socket.gethostname(), pid, psutil.Process(pid).create_time(), self._run_id]
         self._study_id = storage.get_study_id_from_name(study.study_name)
-        self._n_inherited = study.user_attrs["skfc"].get("inherited", 0)
-        self.finished_before = {trial.number for trial in self._own() if trial.state.is_finished()}
+        self._n_format_1_trials = study.user_attrs["skfc"].get("inherited", 0)
+        self._finished_before_run = {trial.number for trial in _finished(self._trials())}
 
     def __enter__(self) -> Self:
-        _AT_WORK.add(self.owner[-1])
+        _ACTIVE_RUNS.add(self._run_id)
         return self
 
-    def __exit__(self, kind: Any, *_: Any) -> None:
-        _AT_WORK.discard(self.owner[-1])
-        if kind is not None:  # tell other processes, since this one may live on in a notebook
-            with uninterrupted(), suppress(Exception):
-                for trial in self._own():
-                    if not trial.state.is_finished() and trial.user_attrs["owner"] == self.owner:
-                        self._set(trial, "owner", [])
+    def __exit__(self, error_type: Any, *_: Any) -> None:
+        _ACTIVE_RUNS.discard(self._run_id)
+        if error_type is None:
+            return
+        # Give up the running trial, since this process may live on, as in a notebook.
+        with defer_interrupt(), suppress(Exception):
+            for trial in _unfinished(self._trials()):
+                if trial.user_attrs["owner"] == self._owner:
+                    self._set_attribute(trial, "owner", [])
 
-    def _own(self) -> list[FrozenTrial]:
-        with uninterrupted():
-            return list(filter(self._is_own, self.study.get_trials(deepcopy=False)))
+    def finished_trials(self) -> dict[int, FrozenTrial]:
+        """Return the trial that counts at each position: the last, unless that is a failure.
 
-    def _is_own(self, trial: FrozenTrial) -> bool:
-        notes, record = trial.user_attrs, record_of(trial)
-        if "study" in notes:
-            is_signed = notes["study"] == self.key
-        else:  # in format 1, an enqueued trial took the place of a grid's point
-            displaced = self.admits is None and "fixed_params" in trial.system_attrs
-            is_signed = trial.number < self._n_inherited and not displaced
-        if not (is_signed and "owner" in notes):
-            return False
-        # Neither one that was told a value by hand, nor a copy.
-        is_scored = "scores" in record and record.get("number", trial.number) == trial.number
-        return is_scored or not trial.state.is_finished()
+        A failure counts only if all trials at its position failed.
+        """
+        trials = _finished(self._trials())
+        failures_first = sorted(trials, key=lambda trial: trial.state != TrialState.FAIL)
+        return {trial.user_attrs["position"]: trial for trial in failures_first}
 
-    def outcomes(self) -> dict[int, FrozenTrial]:
-        """By position, the finished trial that counts: the last, but no failure over a score."""
-        finished = [trial for trial in self._own() if trial.state.is_finished()]
-        finished.sort(key=lambda trial: trial.state != TrialState.FAIL)
-        return {trial.user_attrs["position"]: trial for trial in finished}
-
-    def claims(self, order: Sequence[int], n_trials: int) -> Iterator[FrozenTrial]:
-        """Trials for this process to run, until `n_trials` positions have finished somewhere."""
+    def claim_trials(self) -> Iterator[FrozenTrial]:
+        """Yield trials for this process to run, until `n_trials` have finished in any process."""
         while True:
-            trials = self._own()
-            running = [trial for trial in trials if not trial.state.is_finished()]
-            n_unplaced = sum("position" not in trial.user_attrs for trial in running)
-            has_room = len(self._free(trials, order, n_trials)) > n_unplaced
-            # Another machine's process cannot be seen. Racing it costs only idle time.
-            wanted = ("dead",) if has_room else ("dead", "unknown")
-            orphans = [trial for trial in running if _owner_state(trial) in wanted]
-            if not orphans and not has_room:
+            trials = self._trials()
+            running = _unfinished(trials)
+            has_free_position = len(self._free_positions(trials)) > len(_unplaced(running))
+            # A process on another machine may be alive or dead. Its trial is taken over only if
+            # there is nothing else to do, so racing it costs only idle time.
+            abandoned_states = ("dead",) if has_free_position else ("dead", "unknown")
+            abandoned = [trial for trial in running if _owner_state(trial) in abandoned_states]
+            if not abandoned and not has_free_position:
                 if not running:
                     return
                 time.sleep(_POLL_SECONDS)
                 continue
+
             claimed = None
-            with uninterrupted(), suppress(UpdateFinishedTrialError):
-                waiting = orphans or self._enqueued(trials, order, n_trials)
-                number = self._take_over(waiting[0]) if waiting else self._start()
-                claimed = self._place(number, order, n_trials)
+            with defer_interrupt(), suppress(UpdateFinishedTrialError):
+                waiting = abandoned or self._enqueued_trials(trials)
+                number = self._take_over(waiting[0]) if waiting else self._start_trial()
+                claimed = self._assign_position(number)
             if claimed is not None:
                 yield claimed
 
-    def _free(self, trials: list[FrozenTrial], order: Sequence[int], n_trials: int) -> list[int]:
-        """The positions still to run: those that failed in an earlier run, then new ones."""
-        placed = [trial for trial in trials if "position" in trial.user_attrs]
-        begun = {trial.user_attrs["position"] for trial in placed}
-        settled = {
-            trial.user_attrs["position"]
-            for trial in placed
-            if trial.state != TrialState.FAIL or trial.number not in self.finished_before
-        }
-        new = [position for position in order if position not in begun]
-        return sorted(begun - settled) + new[: max(0, n_trials - len(begun))]
-
-    def _enqueued(
-        self, trials: list[FrozenTrial], order: Sequence[int], n_trials: int
-    ) -> list[FrozenTrial]:
-        if self.admits is None:
-            return []
-        if self._free(trials, order, n_trials)[0] in {t.user_attrs.get("position") for t in trials}:
-            return []  # a failure is tried again first
-        waiting = self.study.get_trials(deepcopy=False, states=[TrialState.WAITING])
-        return [own for own in waiting if self.admits(own.system_attrs.get("fixed_params", {}))]
-
-    def _start(self) -> int:
-        """One write makes and signs the trial, so that none is ever left without an owner."""
-        notes = {"study": self.key, "owner": self.owner}
-        blank = optuna.trial.create_trial(state=TrialState.RUNNING, user_attrs=notes)
-        blank.datetime_start = datetime.now()
-        return self.storage.get_trial(self.storage.create_new_trial(self._study_id, blank)).number
-
-    def _take_over(self, trial: FrozenTrial) -> int:
-        self._set(trial, "owner", self.owner)
-        self._set(trial, "study", self.key)
-        if trial.state == TrialState.WAITING:
-            self.storage.set_trial_state_values(self._id(trial), TrialState.RUNNING)
-        time.sleep(_POLL_SECONDS)  # of two that sign at once, the later keeps it
-        return trial.number
-
-    def _place(self, number: int, order: Sequence[int], n_trials: int) -> FrozenTrial | None:
-        """Trials that start together share out the free positions in the order of their numbers."""
-        trials = self._own()
-        running = {trial.number: trial for trial in trials if not trial.state.is_finished()}
-        if (trial := running.get(number)) is None or trial.user_attrs["owner"] != self.owner:
-            return None
-        if "position" not in trial.user_attrs:
-            rank = sum(n < number and "position" not in t.user_attrs for n, t in running.items())
-            if rank >= len(free := self._free(trials, order, n_trials)):
-                self.discard(trial)
-                return None
-            self._set(trial, "position", free[rank])
-        return self.storage.get_trial(self._id(trial))
-
     def set_params(self, trial: FrozenTrial, drawn: optuna.Trial) -> None:
-        with uninterrupted(), suppress(UpdateFinishedTrialError):
-            for name, kind in drawn.distributions.items():
-                if name not in trial.params:
-                    value = kind.to_internal_repr(drawn.params[name])
-                    # Optuna refuses a name that a trial added by hand gave another distribution.
-                    with suppress(ValueError):
-                        self.storage.set_trial_param(self._id(trial), name, value, kind)
+        """Store the parameters that were drawn for a claimed trial."""
+        with defer_interrupt(), suppress(UpdateFinishedTrialError):
+            for name, distribution in drawn.distributions.items():
+                if name in trial.params:
+                    continue
+                value = distribution.to_internal_repr(drawn.params[name])
+                # Optuna refuses a name that has another distribution in a trial added by hand.
+                with suppress(ValueError):
+                    self.storage.set_trial_param(self._trial_id(trial), name, value, distribution)
 
     def finish(self, trial: FrozenTrial, result: FrozenTrial, record: dict[str, Any]) -> None:
-        with uninterrupted(), suppress(UpdateFinishedTrialError):  # another machine may be first
+        """Store the result of a claimed trial, unless another machine has finished it first."""
+        with defer_interrupt(), suppress(UpdateFinishedTrialError):
             for step, value in result.intermediate_values.items():
-                self.storage.set_trial_intermediate_value(self._id(trial), step, value)
-            self._set(trial, "record", record | {"number": trial.number})
-            self.storage.set_trial_state_values(self._id(trial), result.state, result.values)
+                self.storage.set_trial_intermediate_value(self._trial_id(trial), step, value)
+            self._set_attribute(trial, "record", record | {"number": trial.number})
+            self.storage.set_trial_state_values(self._trial_id(trial), result.state, result.values)
 
     def discard(self, trial: FrozenTrial) -> None:
-        with uninterrupted(), suppress(UpdateFinishedTrialError):
-            self._set(trial, "record", {})
-            self.storage.set_trial_state_values(self._id(trial), TrialState.FAIL)
+        """End a claimed trial with an empty record, so that it does not count."""
+        with defer_interrupt(), suppress(UpdateFinishedTrialError):
+            self._set_attribute(trial, "record", {})
+            self.storage.set_trial_state_values(self._trial_id(trial), TrialState.FAIL)
 
-    def _id(self, trial: FrozenTrial) -> int:
+    def _trials(self) -> list[FrozenTrial]:
+        """Read the trials of this search from the storage, whichever process ran them."""
+        with defer_interrupt():
+            trials = self.study.get_trials(deepcopy=False)
+            return [trial for trial in trials if self._belongs_to_search(trial)]
+
+    def _belongs_to_search(self, trial: FrozenTrial) -> bool:
+        if "study" in trial.user_attrs:
+            is_marked = trial.user_attrs["study"] == self.key
+        else:
+            # Format 1 had no key. It also let an enqueued trial take the place of a grid point.
+            is_displaced = self.accepts_enqueued is None and "fixed_params" in trial.system_attrs
+            is_marked = trial.number < self._n_format_1_trials and not is_displaced
+        if not is_marked or "owner" not in trial.user_attrs:
+            return False
+        if not trial.state.is_finished():
+            return True
+        # A trial that was told its value by hand has no scores, and a copy has another number.
+        record = trial_record(trial)
+        return "scores" in record and record.get("number", trial.number) == trial.number
+
+    def _free_positions(self, trials: list[FrozenTrial]) -> list[int]:
+        """List the positions still to run: those that failed in an earlier run, then new ones."""
+        begun, settled = set(), set()
+        for trial in trials:
+            if "position" in trial.user_attrs:
+                begun.add(trial.user_attrs["position"])
+                has_failed = trial.state == TrialState.FAIL
+                if not (has_failed and trial.number in self._finished_before_run):
+                    settled.add(trial.user_attrs["position"])
+        new = [position for position in self.positions if position not in begun]
+        return sorted(begun - settled) + new[: max(0, self.n_trials - len(begun))]
+
+    def _enqueued_trials(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
+        """List the trials that the user has enqueued, and that may take the next position."""
+        if self.accepts_enqueued is None:
+            return []
+        begun = {trial.user_attrs.get("position") for trial in trials}
+        if self._free_positions(trials)[0] in begun:
+            return []  # a failure is tried again first
+        return [
+            trial
+            for trial in self.study.get_trials(deepcopy=False, states=[TrialState.WAITING])
+            if self.accepts_enqueued(trial.system_attrs.get("fixed_params", {}))
+        ]
+
+    def _start_trial(self) -> int:
+        """Create a trial, and return its number.
+
+        One write both creates and marks it, so that no trial is ever left without an owner.
+        """
+        attributes = {"study": self.key, "owner": self._owner}
+        template = optuna.trial.create_trial(state=TrialState.RUNNING, user_attrs=attributes)
+        template.datetime_start = datetime.now()
+        trial_id = self.storage.create_new_trial(self._study_id, template)
+        return self.storage.get_trial(trial_id).number
+
+    def _take_over(self, trial: FrozenTrial) -> int:
+        """Become the owner of an abandoned or enqueued trial, and return its number."""
+        self._set_attribute(trial, "owner", self._owner)
+        self._set_attribute(trial, "study", self.key)
+        if trial.state == TrialState.WAITING:
+            self.storage.set_trial_state_values(self._trial_id(trial), TrialState.RUNNING)
+        time.sleep(_POLL_SECONDS)  # if two processes take it at once, the later one keeps it
+        return trial.number
+
+    def _assign_position(self, number: int) -> FrozenTrial | None:
+        """Return the trial with a position, or None if it has another owner or none is free.
+
+        Trials that start together divide the free positions in the order of their numbers.
+        """
+        trials = self._trials()
+        running = _unfinished(trials)
+        trial = next((trial for trial in running if trial.number == number), None)
+        if trial is None or trial.user_attrs["owner"] != self._owner:
+            return None
+        if "position" not in trial.user_attrs:
+            n_ahead = sum(other.number < number for other in _unplaced(running))
+            free_positions = self._free_positions(trials)
+            if n_ahead >= len(free_positions):
+                self.discard(trial)
+                return None
+            self._set_attribute(trial, "position", free_positions[n_ahead])
+        return self.storage.get_trial(self._trial_id(trial))
+
+    def _trial_id(self, trial: FrozenTrial) -> int:
         return self.storage.get_trial_id_from_study_id_trial_number(self._study_id, trial.number)
 
-    def _set(self, trial: FrozenTrial, name: str, value: Any) -> None:
-        self.storage.set_trial_user_attr(self._id(trial), name, value)
+    def _set_attribute(self, trial: FrozenTrial, name: str, value: Any) -> None:
+        self.storage.set_trial_user_attr(self._trial_id(trial), name, value)
 
 
-def _identity(pid: int) -> list[Any]:
-    return [socket.gethostname(), pid, psutil.Process(pid).create_time()]
+def _finished(trials: list[FrozenTrial]) -> list[FrozenTrial]:
+    return [trial for trial in trials if trial.state.is_finished()]
 
 
-def _owner_state(trial: FrozenTrial) -> str:
-    if not (owner := trial.user_attrs["owner"]):
+def _unfinished(trials: list[FrozenTrial]) -> list[FrozenTrial]:
+    return [trial for trial in trials if not trial.state.is_finished()]
+
+
+def _unplaced(trials: list[FrozenTrial]) -> list[FrozenTrial]:
+    return [trial for trial in trials if "position" not in trial.user_attrs]
+
+
+def _owner_state(trial: FrozenTrial) -> Literal["alive", "dead", "unknown"]:
+    """Tell whether the run that owns a trial is still going. On another host that is unknown."""
+    owner = trial.user_attrs["owner"]
+    if not owner:
         return "dead"
-    host, pid, started = owner[:3]
+    host, pid, start_time = owner[:3]
     if host != socket.gethostname():
         return "unknown"
     if pid == os.getpid():
-        return "alive" if owner[-1] in _AT_WORK else "dead"
+        return "alive" if owner[-1] in _ACTIVE_RUNS else "dead"
     try:
-        is_same = abs(_identity(pid)[2] - started) < 2  # process numbers are used again
-        return "alive" if is_same and psutil.Process(pid).status() != "zombie" else "dead"
+        process = psutil.Process(pid)
+        is_same_process = abs(process.create_time() - start_time) < 2  # ids are used again
+        return "alive" if is_same_process and process.status() != "zombie" else "dead"
     except psutil.Error:
         return "dead"

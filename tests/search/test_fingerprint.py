@@ -81,9 +81,10 @@ def search(step, storage, grid=None, kind=OptunaSearch):
 @pytest.mark.filterwarnings("error:The stored study")
 def test_the_same_code_resumes_and_other_code_does_not(name, tmp_path):
     program, path = PROGRAMS[name], tmp_path / "journal"
-    first = search(typed(program), path)
+    # A study reads its trials from the storage at each access, so they are copied before a rerun.
+    trials = search(typed(program), path).study_.trials
     again = search(typed("# a comment\n\n" + program.replace("\n", "  # moved\n\n")), path)
-    assert again.study_.trials == first.study_.trials
+    assert again.study_.trials == trials
     with pytest.raises((ValueError, UserWarning), match="was run with other"):
         search(typed(program, 1), path)
 
@@ -115,12 +116,12 @@ def test_other_values_of_variables_are_scored_anew(tmp_path):
     with pytest.warns(UserWarning, match="other values of COLS"):
         second = search(typed(program, 1), path)
     assert second.best_score_ == search(typed(program, 1), None).best_score_ < first.best_score_
-    for k, earlier in enumerate([first, second]):
-        assert search(typed(program, k), path).study_.trials == earlier.study_.trials
+    for k, trials in enumerate([first.study_.trials, second.study_.trials]):
+        assert search(typed(program, k), path).study_.trials == trials
 
 
 @pytest.mark.parametrize(
-    ("program", "doubt"),
+    ("program", "risk"),
     [
         ("N = 0\ndef f(X):\n global N\n N += 1\n return X", "variable N"),
         ("LOG = []\ndef f(X):\n LOG.append(1)\n return X", "variable LOG"),
@@ -131,21 +132,21 @@ def test_other_values_of_variables_are_scored_anew(tmp_path):
         ("import threading\nL = threading.Lock()\ndef f(X):\n with L: return X", "state of a lock"),
     ],
 )
-def test_what_cannot_be_told_is_said(program, doubt, tmp_path, recwarn):
+def test_what_cannot_be_verified_is_warned_of(program, risk, tmp_path, recwarn):
     step, path = typed(program + "\nstep = F(f)"), tmp_path / "journal"
-    first = search(step, path)
-    assert not [own for own in recwarn if "stored study" in str(own.message)]
-    with pytest.warns(UserWarning, match=f"cannot tell.*{doubt}"):
-        assert search(step, path).study_.trials == first.study_.trials
+    trials = search(step, path).study_.trials
+    assert not [warning for warning in recwarn if "stored study" in str(warning.message)]
+    with pytest.warns(UserWarning, match=f"cannot tell.*{risk}"):
+        assert search(step, path).study_.trials == trials
 
 
-def test_another_version_of_a_library_is_said(tmp_path, monkeypatch):
+def test_another_version_of_a_library_is_warned_of(tmp_path, monkeypatch):
     search("passthrough", tmp_path / "journal")
-    release = _fingerprint._release
+    installed_version = _fingerprint._installed_version
     monkeypatch.setattr(
         _fingerprint,
-        "_release",
-        lambda name, path: "99" if name == "sklearn" else release(name, path),
+        "_installed_version",
+        lambda name, path: "99" if name == "sklearn" else installed_version(name, path),
     )
     with pytest.warns(UserWarning, match=r"on the version of sklearn \(it has changed\)\."):
         search("passthrough", tmp_path / "journal")
@@ -219,4 +220,4 @@ def test_grid_values_that_print_alike(tmp_path):
         values = grid()
         results = search("passthrough", tmp_path / "journal", values).cv_results_
         assert_allclose(results["mean_test_score"], expected)
-        assert [own["step"] for own in results["params"]] == values["step"]
+        assert [params["step"] for params in results["params"]] == values["step"]

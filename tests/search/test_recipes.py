@@ -92,11 +92,14 @@ def test_a_changed_recipe_starts_a_study_that_then_resumes(use, storage, change)
         new = call(storage)
     assert new.study_.study_name == "skfc@recipe2"
     assert new.best_score_ == call(None).best_score_ != old.best_score_
-    assert call(storage).study_.trials == new.study_.trials
+    new_trials = new.study_.trials
+    assert call(storage).study_.trials == new_trials
     assert old.study_.trials == trials
 
 
-def test_each_change_gets_its_study_and_an_earlier_recipe_finds_its_own(storage, change):
+def test_each_change_gets_its_study_and_an_earlier_recipe_resumes_the_earlier_study(
+    storage, change
+):
     earlier = [fast()]
     run(fast(), storage)
     for generation, length in ((2, 6.0), (3, 5.0)):

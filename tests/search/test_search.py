@@ -31,8 +31,7 @@ from skfc import (
     Windower,
     evaluate,
 )
-from skfc._cache import divide
-from skfc._cache._store import FeatureStore
+from skfc._cache import FeatureStore, divide
 from skfc.datasets import simulate_network_changes, simulate_study
 
 STUDY = simulate_study(9, duration=8, sfreq=64, coupling=[0.2, 0.4], paired=True)
@@ -118,7 +117,7 @@ def test_the_cache_keeps_within_its_bound(counted):
 
 
 def test_steps_that_may_learn_are_never_shared():
-    class Learner(ConnectivityEstimator):
+    class Subclass(ConnectivityEstimator):
         def fit(self, X, y=None):
             return super().fit(X, y)
 
@@ -126,10 +125,10 @@ def test_steps_that_may_learn_are_never_shared():
         TangentFeatures(),
         RdFCPattern(references="learn"),
         FunctionTransformer(),
-        Learner(),
+        Subclass(),
     ):
         model = make_pipeline(Windower(), step, GraphFeatureExtractor(), LogisticRegression())
-        assert [type(own) for own in divide(model)[0]] == [Windower]
+        assert [type(cached) for cached in divide(model)[0]] == [Windower]
 
 
 SEEN = []
@@ -170,12 +169,12 @@ def test_nested_folds_share_no_subject(routing, search, place, rng):
     groups = rng.permutation(np.repeat(np.arange(9), 4))
     signals = groups[:, None, None] + 1e-3 * rng.normal(size=(36, 2, 400))
     links = ConnectivityEstimator(subject_network, output="edges")
-    learner, splitter = make_pipeline(SpyStep(), Spy()), Windower(2, sfreq=100)
+    final_steps, splitter = make_pipeline(SpyStep(), Spy()), Windower(2, sfreq=100)
     if place == "outside":
         inner = RecordingClassifier(splitter, make_pipeline(links, SpyStep(), Spy()))
         model = search(inner, {"estimator__spy__setting": [0, 1]}, cv=3)
     else:
-        model = make_pipeline(links, search(learner, {"spy__setting": [0, 1]}, cv=3))
+        model = make_pipeline(links, search(final_steps, {"spy__setting": [0, 1]}, cv=3))
         model = RecordingClassifier(splitter, model) if place == "inside" else model
     SEEN.clear()
     with sklearn.config_context(enable_metadata_routing=routing):
@@ -183,7 +182,7 @@ def test_nested_folds_share_no_subject(routing, search, place, rng):
     held_out = [(fitted, seen) for fitted, seen in SEEN if fitted != seen]
     assert all(not fitted & seen for fitted, seen in held_out)
     assert sum(len(fitted) == 4 for fitted, _ in held_out) >= 3 * 3 * 2
-    outer = [set(own) for _, own in result.predictions.groupby("fold").subject]
+    outer = [set(tested) for _, tested in result.predictions.groupby("fold").subject]
     assert all(any(not fitted & test for test in outer) for fitted, _ in SEEN)
     inner_pairs = [fitted | seen for fitted, seen in held_out if len(fitted) == 4]
     assert all(set(range(9)) - both in outer for both in inner_pairs)
@@ -209,14 +208,14 @@ def test_groups_reach_the_search_inside_scikit_learn(routing, rng):
         search.set_params(cv=KFold(3)).fit(groups[:, None] * 1.0, groups % 2, groups=groups)
 
 
-def test_nested_evaluation_equals_the_slow_way():
+def test_nested_evaluation_equals_scikit_learn():
     grid = {"networks__bands": GRID["networks__bands"], "forest__max_depth": [1, 3]}
     result = evaluate(
         OptunaSearch(pipeline(), grid, cv=GroupKFold(2)), X, Y, groups=GROUPS, cv=GroupKFold(3)
     )
-    slow = GridSearchCV(pipeline(), grid, cv=GroupKFold(2))
+    reference = GridSearchCV(pipeline(), grid, cv=GroupKFold(2))
     options = {"groups": GROUPS, "params": {"groups": GROUPS}, "method": "predict_proba"}
-    expected = cross_val_predict(slow, X, Y, cv=GroupKFold(3), **options)
+    expected = cross_val_predict(reference, X, Y, cv=GroupKFold(3), **options)
     assert_allclose(result.predictions.filter(like="score_"), expected)
     assert len(result.best_params) == 3
 
@@ -251,7 +250,7 @@ def test_mistakes_that_would_fail_every_trial():
 
 
 @pytest.mark.parametrize("with_truth", [True, False])
-def test_a_segmenter_is_tuned_by_its_own_score(with_truth):
+def test_a_segmenter_is_tuned_by_its_score_method(with_truth):
     raw, truth, _ = simulate_network_changes(sizes=(3, 3, 4), durations=(15, 15))
     grid = {"reference_window": [2, 8], "threshold": [0.9, 0.985]}
     truth = truth if with_truth else None

@@ -13,7 +13,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import RidgeClassifier
 
 from skfc import OptunaSearch, evaluate, make_classifier
-from skfc.search import _format1, _storage, stored_by_release
+from skfc.search import _format1, _storage, began_in_format_1
 from tests.search import worker
 from tests.search.worker import X, Y, search
 
@@ -131,7 +131,7 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("as_signal", [True, False])
 def test_ctrl_c_at_every_write_resumes(tmp_path, monkeypatch, as_signal):
-    """Without a signal it is not put off, like a second Ctrl-C."""
+    """Without a signal it is not deferred, like a second Ctrl-C."""
     expected, append = small(None).fit(X, Y), _storage.JournalFileBackend.append_logs
     left = [0]
 
@@ -183,7 +183,7 @@ def test_other_files_are_never_cut(tmp_path):
 def test_a_failed_trial_is_tried_once_on_each_rerun(storage, sampler, monkeypatch):
     options, fit, tried = {"sampler": sampler, "n_trials": 3}, RidgeClassifier.fit, []
     expected = small(None, **options).fit(X, Y)
-    alphas = [own["alpha"] for own in expected.cv_results_["params"]]
+    alphas = [params["alpha"] for params in expected.cv_results_["params"]]
 
     def failing(self, X, y):
         if self.alpha == alphas[0]:
@@ -215,7 +215,7 @@ def test_trials_added_by_hand_change_nothing(storage, sampler, n_trials):
     study.ask()
     study.enqueue_trial({"alpha": 1e5 if sampler == "grid" else -1})
     found, expected = (
-        small(own, sampler=sampler, n_trials=n_trials).fit(X, Y) for own in (storage, None)
+        small(place, sampler=sampler, n_trials=n_trials).fit(X, Y) for place in (storage, None)
     )
     assert_same(found, expected)
     assert found.cv_results_["number"][:2].tolist() == [0, 7]
@@ -232,16 +232,16 @@ def test_tpe_scores_what_was_enqueued(storage):
     assert len(search.study_.trials) == 3
 
 
-def own_scorer(model, X, y):
+def users_scorer(model, X, y):
     return model.score(X, y)
 
 
 @pytest.mark.parametrize(
-    ("storage", "scoring"), [("sqlite", None), ("journal", own_scorer)], indirect=["storage"]
+    ("storage", "scoring"), [("sqlite", None), ("journal", users_scorer)], indirect=["storage"]
 )
 def test_a_study_in_format_1_resumes(storage, scoring, tmp_path, monkeypatch, recwarn):
     """tests/compatibility has studies that the release itself wrote."""
-    assert not stored_by_release(storage, "skfc")
+    assert not began_in_format_1(storage, "skfc")
     assert not list(tmp_path.iterdir())
     parts = dict.fromkeys(("data", "pipeline", "folds", "settings"), "same")
     monkeypatch.setattr(_format1, "fingerprint", lambda *_: parts)
@@ -263,14 +263,16 @@ def test_a_study_in_format_1_resumes(storage, scoring, tmp_path, monkeypatch, re
         study.add_trial(trial)
     expected = small(None).fit(X, Y).cv_results_["mean_test_score"]
     for _ in range(2):
-        assert stored_by_release(storage, "skfc")
+        assert began_in_format_1(storage, "skfc")
         recwarn.clear()
         results = small(storage, scoring=scoring).fit(X, Y).cv_results_
         assert_array_equal(results["mean_test_score"], np.r_[0.5, expected[1:]])
-        assert any("code of own_scorer" in str(own.message) for own in recwarn) == bool(scoring)
+        assert any("code of users_scorer" in str(warning.message) for warning in recwarn) == bool(
+            scoring
+        )
     small(storage, study_name="new").fit(X, Y)
-    assert not stored_by_release(storage, "new")
-    assert not stored_by_release(storage, "missing")
+    assert not began_in_format_1(storage, "new")
+    assert not began_in_format_1(storage, "missing")
 
 
 def test_other_weights_are_refused(tmp_path):

@@ -1,4 +1,4 @@
-"""A search to run as a process of its own: `worker.py STORAGE LOG SAMPLER HANG_AT`."""
+"""A search to run in a separate process: `worker.py STORAGE LOG SAMPLER HANG_AT`."""
 
 import sys
 import time
