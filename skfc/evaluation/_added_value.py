@@ -1,9 +1,8 @@
 """What the EEG adds: a model of the covariates, without and with the EEG model's output.
 
-The output for the training rows is the held-out one, from the folds of the same repeat.
+The second model is stacked on the EEG model. For its training rows it gets that model's held-out
+output, from the folds of the same repeat.
 """
-
-from functools import partial
 
 import numpy as np
 from sklearn.linear_model import Ridge
@@ -12,54 +11,76 @@ from .._numeric import ratio
 from .._types import Array
 from ..models import Fold
 from ._covariates import Covariates
-from ._deconfounding import Residuals, class_model
-from ._fitting import Answer
+from ._deconfounding import Residualizer, logistic_regression
+from ._fitting import Prediction
 
-_EEG_SCALE = 3  # so that the penalty hardly shrinks the EEG's weight
-_RIDGE_PENALTY = 4  # a logistic regression's, since its rows have a quarter of the information
+_EEG_SCALE = 3  # so large that the penalty hardly shrinks the EEG's coefficient
+# This matches the logistic regression's penalty of 1, whose rows have a quarter of the information.
+_RIDGE_PENALTY = 4
 
 
-class Stack:
-    """The two models, for one table of covariates."""
+class CovariateModels:
+    """Predicts `y` from the covariates alone, and from the covariates and the EEG model's output.
 
-    def __init__(self, covariates: Covariates) -> None:
-        self._basis = covariates.basis()
-        # Each term also takes some of the EEG's own information, so there are few.
-        self._residuals = Residuals(covariates, subjects_per_term=10)
-        self._rows_per_subject = len(covariates.owner) / (covariates.owner.max() + 1)
+    Classes are predicted by logistic regression, and numbers by ridge regression.
+    """
 
-    def predict(self, y: Array, held_out: Array, fit: Fold, scores: Array) -> tuple[Answer, Answer]:
-        """For the test rows of one fit, without and with the EEG.
+    def __init__(self, covariates: Covariates, y: Array) -> None:
+        self._y = y
+        self._covariate_terms = covariates.design_matrix()
+        # Each term also removes some of the EEG's information, so there are few terms.
+        self._residualizer = Residualizer(covariates, subjects_per_term=10)
+        self._rows_per_subject = len(covariates.subjects) / covariates.n_subjects
 
-        `held_out` has the EEG model's scores for all rows, and `scores` this fit's.
+    def predict(
+        self, fits: list[Fold], eeg_predictions: list[Prediction], held_out_scores: Array
+    ) -> tuple[list[Prediction], list[Prediction]]:
+        """Predict the test rows of each fit of one repeat, first without and then with the EEG.
+
+        `eeg_predictions` has the EEG model's prediction for each fit. `held_out_scores`, of shape
+        (n_rows, n_scores), has its scores for all rows from the folds.
         """
-        (train, test), is_numeric = fit, scores.shape[1] == 1
-        predict = partial(_numbers if is_numeric else _classes, y[train], self._rows_per_subject)
-        alone, _ = predict(self._basis[train], self._basis[test])
-        eeg = held_out.copy()
-        eeg[test] = scores
-        # Less the covariates' part, or the EEG would gain by merely measuring them.
-        eeg = self._residuals.of((eeg if is_numeric else _evidence(eeg)).T).T
-        inputs = np.hstack([_EEG_SCALE * ratio(eeg, eeg.std(axis=0)), self._basis])
-        both, coefficients = predict(inputs[train], inputs[test])
-        # Held-out scores lean against the labels where there is nothing to learn. That is no gain.
-        return alone, both if np.trace(coefficients) > 0 else alone
+        is_regression = held_out_scores.shape[1] == 1
+        fit_and_predict = self._regress if is_regression else self._classify
+        without_eeg, with_eeg = [], []
+        for (train, test), eeg_prediction in zip(fits, eeg_predictions, strict=True):
+            alone, _ = fit_and_predict(self._covariate_terms, train, test)
+
+            scores = held_out_scores.copy()
+            scores[test] = eeg_prediction.scores
+            eeg_terms = self._eeg_terms(scores if is_regression else _logits(scores))
+            all_terms = np.hstack([eeg_terms, self._covariate_terms])
+            both, coefficients = fit_and_predict(all_terms, train, test)
+
+            # Where there is nothing to learn, held-out scores lean against the labels. A model
+            # that inverts them gains nothing real. The diagonal holds the EEG's coefficients.
+            follows_eeg = np.trace(coefficients) > 0
+            without_eeg.append(alone)
+            with_eeg.append(both if follows_eeg else alone)
+        return without_eeg, with_eeg
+
+    def _eeg_terms(self, outputs: Array) -> Array:
+        """Remove the covariates' part of the outputs, or the EEG would gain by measuring them."""
+        residuals = self._residualizer.residuals(outputs.T).T
+        return _EEG_SCALE * ratio(residuals, residuals.std(axis=0))
+
+    def _classify(self, terms: Array, train: Array, test: Array) -> tuple[Prediction, Array]:
+        """Return the prediction of the test rows, and the coefficients (n_outputs, n_terms)."""
+        model = logistic_regression(C=1 / self._rows_per_subject, class_weight="balanced")
+        model.fit(terms[train], self._y[train])
+        probabilities = model.predict_proba(terms[test])
+        predicted = model.classes_[probabilities.argmax(axis=1)]
+        return Prediction(predicted, probabilities), model.coef_
+
+    def _regress(self, terms: Array, train: Array, test: Array) -> tuple[Prediction, Array]:
+        """Return the prediction of the test rows, and the coefficients (1, n_terms)."""
+        model = Ridge(_RIDGE_PENALTY * self._rows_per_subject).fit(terms[train], self._y[train])
+        predicted = model.predict(terms[test])
+        return Prediction(predicted, predicted[:, np.newaxis]), model.coef_[np.newaxis]
 
 
-def _classes(y: Array, rows_per_subject: float, X: Array, new: Array) -> tuple[Answer, Array]:
-    model = class_model().set_params(C=1 / rows_per_subject, class_weight="balanced").fit(X, y)
-    probabilities = model.predict_proba(new)
-    return Answer(model.classes_[probabilities.argmax(axis=1)], probabilities), model.coef_
-
-
-def _numbers(y: Array, rows_per_subject: float, X: Array, new: Array) -> tuple[Answer, Array]:
-    model = Ridge(_RIDGE_PENALTY * rows_per_subject).fit(X, y)
-    predicted = model.predict(new)
-    return Answer(predicted, predicted[:, np.newaxis]), model.coef_[np.newaxis]
-
-
-def _evidence(scores: Array) -> Array:
-    """Logits, from probabilities or margins: one column for two classes, else one for each."""
+def _logits(scores: Array) -> Array:
+    """Turn probabilities or margins into logits: one column for two classes, else one a class."""
     are_probabilities = (scores >= 0).all() and np.allclose(scores.sum(axis=1), 1)
     logits = np.log(scores + 1e-3) if are_probabilities else scores
     logits = logits - logits.mean(axis=1, keepdims=True)

@@ -1,10 +1,9 @@
-"""Evaluating a classifier."""
+"""The evaluation of classifiers, by ROC AUC and balanced accuracy."""
 
 import warnings
-from collections.abc import Iterator
-from functools import partial
+from copy import copy
 from itertools import compress
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,225 +11,236 @@ import pandas as pd
 from .._checks import listed
 from .._numeric import effective_size
 from .._types import Array
-from ..models import check_labels
-from ._added_value import Stack
-from ._covariates import Controls
-from ._deconfounding import Overlap
-from ._design import Design
-from ._fitting import Answer, Runner
+from ..models import Fold, check_labels
+from ._comparison_sets import ComparisonDesign, ComparisonSet
+from ._covariates import Controls, Covariates
+from ._deconfounding import OverlapWeights
+from ._fitting import FoldFitter
 from ._intervals import score_interval
 from ._metrics import (
-    METRICS,
-    HeldOut,
-    auc_parts,
-    class_shares,
-    mean_scores,
-    panel_scores,
+    CLASSIFICATION_METRICS,
+    HeldOutPredictions,
+    ScoredRepeat,
+    auc_influences,
+    classification_scores,
+    mean_over_repeats,
+    roc_auc,
     roc_curves,
+    sum_by_unit_and_class,
 )
-from ._permutations import p_values
+from ._permutations import classification_p_values
 from ._results import Evaluation
-from ._splits import Plan, check_classes, draws_needed
+from ._splits import Plan, check_classes, encode, repeats_needed
+from ._task import RepeatPredictions, Task, best_params_by_fold, concatenate_predictions
 
-_MOST_JOINT_DRAWS = 2  # each already compares every pair, and takes three times the fits
-_LEAST_OVERLAP = 4  # effective subjects in each class, or a third of a small class
-# Covariates separate the classes if their own AUC is above both: plain, and weighted.
-_SEPARATED, _MOST_IMBALANCE = 0.98, 0.75
-
-
-class Round(NamedTuple):
-    """One repeat's predictions."""
-
-    folds: list[Answer]
-    panel: list[Answer]
+# A repeat with joint fits already compares every pair, and takes three times as many fits.
+_MAX_JOINT_REPEATS = 2
+# Each class must be worth this many subjects once it is weighted, or a third of a small class.
+_MIN_EFFECTIVE_SUBJECTS = 4
+# The covariates separate the classes if the AUC of the propensity exceeds both of these.
+_MAX_PLAIN_AUC = 0.98
+_MAX_WEIGHTED_AUC = 0.75
 
 
-class Classes:
-    """The folds, permutations and scores that all classifiers of a study share."""
+class Classification(Task):
+    """The splits, scores and permutations that all classifiers of one study share.
 
-    def __init__(self, plan: Plan, controls: Controls | None = None, is_frozen: bool = False):
+    Attributes
+    ----------
+    design : ComparisonDesign
+        The pairs of rows that are compared in each repeat, and their weights. `Task` lists the
+        other attributes.
+    """
+
+    def __init__(
+        self, plan: Plan, controls: Controls | None = None, is_frozen: bool = False
+    ) -> None:
         check_labels(plan.y)
         check_classes(plan.y, plan.groups)
-        truth, owner = (np.unique(v, return_inverse=True)[1] for v in (plan.y, plan.groups))
-        overlap = Overlap(controls.all, truth) if controls else None
-        self.n_draws_needed = 1 if is_frozen else _draws_needed(plan, truth, owner, overlap)
-        design = Design(plan, overlap)
-        if design.panels[0].is_joint:
-            self.n_draws_needed = min(self.n_draws_needed, _MOST_JOINT_DRAWS)
-        if plan.may_add_draws and self.n_draws_needed > 1:
-            design = Design(plan, overlap, self.n_draws_needed - 1)
-        self.design = design = design.frozen() if is_frozen else design
-        for caveat in dict.fromkeys(text for panel in design.panels for text in panel.caveats):
-            warnings.warn(caveat, stacklevel=3)
-        self.effective_subjects = None
+        self.plan = plan
+        self.controls = controls
+
+        overlap = OverlapWeights(controls.combined, encode(plan.y)) if controls else None
+        design = ComparisonDesign(plan, overlap)
+        self.n_repeats_needed = 1 if is_frozen else _repeats_needed(design)
+        if is_frozen:
+            design = design.for_frozen_model()
+        elif plan.may_add_repeats:
+            design.add_unlisted_repeats(self.n_repeats_needed - 1)
+        self.design = design
+        self.repeats, self.n_listed, self.sites = design.repeats, design.n_listed, design.sites
+
+        for caveat in design.caveats():
+            warnings.warn(caveat, stacklevel=4)
         if controls and overlap:
             _check_overlap(design, overlap.cautious_propensity, controls)
             self.effective_subjects = _effective_subjects(design)
         else:
-            _warn_of_unpaired(design)
-        self.sites, self.n_draws = design.sites, len(design.rounds)
-        self.n_permutations = plan.n_permutations
+            _warn_of_unpaired_subjects(design)
+            self.effective_subjects = None
 
-    def fit_all(self, runner: Runner) -> list[Round]:
-        """Fit the folds, then whatever else the panels need."""
+    def score(self, predictions: list[RepeatPredictions]) -> Evaluation:
+        """Score each repeat on its comparison set, average the repeats, and add intervals."""
         design = self.design
-        wanted = {"fold": [fold for folds in design.rounds for fold in folds]}
-        for panel in design.panels:
-            for source, fit in zip(panel.sources, panel.fits, strict=True):
-                if isinstance(source, str):
-                    wanted.setdefault(source, []).append(fit)
-        answers: dict[str, Iterator[Answer]] = {
-            name: iter(runner.predict(design.y, fits, name)) for name, fits in wanted.items()
-        }
-        rounds = []
-        for folds, panel in zip(design.rounds, design.panels, strict=True):
-            of_folds = [next(answers["fold"]) for _ in folds]
-            of_panel = [
-                next(answers[source]) if isinstance(source, str) else of_folds[source]
-                for source in panel.sources
-            ]
-            rounds.append(Round(of_folds, of_panel))
-        return rounds
+        repeats = [
+            (comparisons, self._held_out(comparisons, of_repeat))
+            for comparisons, of_repeat in zip(design.comparison_sets, predictions, strict=True)
+        ]
 
-    def p_values(self, runner: Runner, observed: Array) -> Array:
-        return p_values(runner, self.design, observed)
+        # Scores. Under covariates a repeat may have no pair to compare, and is then left out.
+        by_repeat = np.concatenate([classification_scores(*repeat) for repeat in repeats])
+        has_pairs = np.isfinite(by_repeat).all(axis=1)
+        if has_pairs.any():
+            repeats, by_repeat = list(compress(repeats, has_pairs)), by_repeat[has_pairs]
+        observed = by_repeat.mean(axis=0)
 
-    def scored(self, rounds: list[Round]) -> Evaluation:
-        return _scored(self.design, rounds)
+        # Intervals.
+        variances, rows = {}, []
+        for score, (name, metric) in zip(observed, CLASSIFICATION_METRICS.items(), strict=True):
+            variances[name] = metric.variance(repeats)
+            chance = metric.chance(len(design.classes))
+            low, high = score_interval(score, chance, variances[name], metric.counts_errors)
+            rows.append((score, low, high, chance))
+        index = pd.Index(list(CLASSIFICATION_METRICS), name="metric")
 
-    def stacked(self, rounds: list[Round], controls: Controls, stack: Stack) -> list[Evaluation]:
-        """The scores of the covariates alone, and of them together with the model's output."""
-        design, alone, both = self.design, [], []
-        for folds, panel, answers in zip(design.rounds, design.panels, rounds, strict=True):
-            held_out = np.empty((len(design.y), len(design.classes)))
-            for (_, test), answer in zip(folds, answers.folds, strict=True):
-                held_out[test] = answer.scores
-            predict = partial(stack.predict, design.y, held_out)
-            of_folds = [
-                predict(fold, answer.scores)
-                for fold, answer in zip(folds, answers.folds, strict=True)
-            ]
-            of_panel = [
-                predict(fit, answer.scores) if isinstance(source, str) else of_folds[source]
-                for source, fit, answer in zip(
-                    panel.sources, panel.fits, answers.panel, strict=True
-                )
-            ]
-            alone.append(Round([a for a, _ in of_folds], [a for a, _ in of_panel]))
-            both.append(Round([b for _, b in of_folds], [b for _, b in of_panel]))
-        overlap = Overlap(controls.keys, design.truth) if controls.keys else None
-        return [_scored(design.weighted_by(overlap), part) for part in (alone, both)]
+        return Evaluation(
+            predictions=self._predictions_table(predictions),
+            scores=pd.DataFrame(rows, index, ["score", "low", "high", "chance"]),
+            classes=design.classes,
+            best_params=best_params_by_fold(predictions[: self.n_listed]),
+            _spreads=variances,
+            _curves=roc_curves(repeats),
+        )
 
+    def p_values(self, fitter: FoldFitter, observed: Array) -> Array:
+        return classification_p_values(fitter, self.design, observed)
 
-def _draws_needed(plan: Plan, truth: Array, owner: Array, overlap: Overlap | None) -> int:
-    by_subject = np.zeros((owner.max() + 1, truth.max() + 1))
-    np.add.at(by_subject, (owner, truth), overlap.weights(truth[None])[0] if overlap else 1)
-    n_strata = overlap.strata.max() + 1 if overlap else 1
-    sizes = effective_size(by_subject).clip(1e-9)
-    # As many subjects as equal classes would need for the same precision.
-    return draws_needed(plan.cv, plan.groups, len(sizes) ** 2 / (1 / sizes).sum(), n_strata)
+    def _held_out(
+        self, comparisons: ComparisonSet, predictions: RepeatPredictions
+    ) -> HeldOutPredictions:
+        """Line up one repeat's predictions and the true labels with the entries of its set."""
+        by_fit = comparisons.in_order_of_fits(predictions.folds, predictions.leave_pair_out)
+        predicted, scores = concatenate_predictions(by_fit)
+        labelling = self.design.labels[np.newaxis]
+        return HeldOutPredictions(
+            labels=labelling[:, comparisons.rows],
+            predicted=np.searchsorted(self.design.classes, predicted)[np.newaxis],
+            scores=scores[np.newaxis],
+            weights=self.design.row_weights(labelling)[:, comparisons.rows],
+        )
 
+    def _leave_pair_out_fits(self, repeat: int) -> list[tuple[str, Fold]]:
+        return self.design.comparison_sets[repeat].leave_pair_out_fits()
 
-def _scored(design: Design, rounds: list[Round]) -> Evaluation:
-    listed_rounds = list(zip(design.rounds, rounds, strict=True))[: design.n_listed]
-    tested = [design.held_out(folds, answers.folds) for folds, answers in listed_rounds]
-    scored = [
-        design.held_out(panel.fits, answers.panel)
-        for panel, answers in zip(design.panels, rounds, strict=True)
-    ]
-    choices = [answer.best_params for _, answers in listed_rounds for answer in answers.folds]
-    return summarise(design, tested, scored, [c for c in choices if c is not None])
+    def _controlled_for(self, covariates: Covariates | None) -> Self:
+        overlap = OverlapWeights(covariates, self.design.labels) if covariates else None
+        task = copy(self)
+        task.design = self.design.weighted_by(overlap)
+        return task
+
+    def _prediction_columns(self, predicted: Array, scores: Array) -> dict[str, Array]:
+        classes = self.design.classes
+        columns = {"predicted": classes[np.searchsorted(classes, predicted)]}  # in the dtype of y
+        for label, column in zip(classes, scores.T, strict=True):
+            columns[f"score_{label}"] = column
+        return columns
 
 
-def _pairs(design: Design, scores: Array | None = None) -> tuple[Array, float]:
-    """Each subject's share of the pairs, by class, and the AUC of `scores` on those pairs."""
-    truth, owner, n_classes = design.truth, design.owner, len(design.classes)
-    weights = design.weights(truth[None])
-    odds = np.ones((len(truth), n_classes)) if scores is None else scores
-    shares, aucs = np.zeros((owner.max() + 1, n_classes)), []
-    for panel in design.panels:
-        rows = panel.rows
-        held = HeldOut(truth[None, rows], truth[None, rows], odds[None, rows], weights[:, rows])
-        by_subject = panel._replace(unit=owner[rows], n_units=len(shares))
-        shares += class_shares(by_subject, held, auc_parts(panel, held)[1])
-        aucs.append(panel_scores(panel, held))
-    return shares, float(mean_scores(aucs)[0, 0])
+def _repeats_needed(design: ComparisonDesign) -> int:
+    """Return how many repeats the study needs, given the weighted size of each class."""
+    labels, subjects = design.labels, design.subjects
+    weight_of_subjects = np.zeros((subjects.max() + 1, len(design.classes)))
+    np.add.at(weight_of_subjects, (subjects, labels), design.row_weights(labels[np.newaxis])[0])
+    class_sizes = effective_size(weight_of_subjects).clip(1e-9)
+    # Equal classes would need this many subjects for the same precision.
+    n_subjects = len(class_sizes) ** 2 / (1 / class_sizes).sum()
+    n_strata = design.overlap.strata.max() + 1 if design.overlap else 1
+    needed = repeats_needed(design.plan, n_subjects, n_strata)
+    return min(needed, _MAX_JOINT_REPEATS) if design.comparison_sets[0].is_joint else needed
 
 
-def _warn_of_unpaired(design: Design) -> None:
-    shares, _ = _pairs(design)
-    if len(unpaired := np.unique(design.groups)[~shares.any(axis=1)]):
+# The checks below need no model. They ask which rows the design pairs, and with what weight.
+
+
+def _with_scores(design: ComparisonDesign, scores: Array) -> list[ScoredRepeat]:
+    """Give every fit of the design the same `scores`, of shape (n_rows, n_classes)."""
+    labelling = design.labels[np.newaxis]
+    weights = design.row_weights(labelling)
+    repeats = []
+    for comparisons in design.comparison_sets:
+        rows = comparisons.rows
+        labels = labelling[:, rows]
+        held_out = HeldOutPredictions(labels, labels, scores[np.newaxis, rows], weights[:, rows])
+        repeats.append((comparisons, held_out))
+    return repeats
+
+
+def _with_tied_scores(design: ComparisonDesign) -> list[ScoredRepeat]:
+    return _with_scores(design, np.ones((len(design.labels), len(design.classes))))
+
+
+def _mean_auc(repeats: list[ScoredRepeat]) -> float:
+    """Return the mean AUC of the repeats, or NaN if none has pairs for every class."""
+    return float(mean_over_repeats([roc_auc(*repeat) for repeat in repeats])[0])
+
+
+def _pair_fractions(repeats: list[ScoredRepeat], subjects: Array) -> Array:
+    """Sum each subject's fraction of the pairs over the repeats, as (n_subjects, n_classes)."""
+    n_subjects = subjects.max() + 1
+    by_repeat = []
+    for comparisons, held_out in repeats:
+        _, fractions = auc_influences(comparisons, held_out)
+        by_subject = comparisons.with_units(subjects, n_subjects)
+        by_repeat.append(sum_by_unit_and_class(by_subject, held_out, fractions))
+    return np.sum(by_repeat, axis=0)
+
+
+def _warn_of_unpaired_subjects(design: ComparisonDesign) -> None:
+    fractions = _pair_fractions(_with_tied_scores(design), design.subjects)
+    unpaired = np.unique(design.plan.groups)[~fractions.any(axis=1)]
+    if len(unpaired):
         warnings.warn(
             f"The AUC leaves out subject {listed(unpaired, 4)}, whom these folds never hold out "
             "with another class. Use fewer folds, or test sets that mix the classes.",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
-def _check_overlap(design: Design, propensity: Array, controls: Controls) -> None:
-    """Refuse classes that do not overlap, judged on all pairs, whatever the folds."""
-    shares, imbalance = _pairs(design.frozen(), propensity)
-    advice = f"This study cannot tell an effect of the class from one of {controls.names}."
-    for index, (label, size) in enumerate(zip(design.classes, effective_size(shares), strict=True)):
-        count = len(np.unique(design.owner[design.truth == index]))
-        if size < np.clip(count / 3, 1.5, _LEAST_OVERLAP):
+def _check_overlap(design: ComparisonDesign, propensity: Array, controls: Controls) -> None:
+    """Refuse classes that do not overlap in the covariates.
+
+    The propensity stands in for the scores of a frozen model. So the check uses all pairs of
+    rows, and does not depend on the folds.
+    """
+    advice = f"This study cannot tell an effect of the class from one of {controls.short_names}."
+    weighted = _with_scores(design.for_frozen_model(), propensity)
+    class_sizes = effective_size(_pair_fractions(weighted, design.subjects))
+    for index, (label, size) in enumerate(zip(design.classes, class_sizes, strict=True)):
+        n_subjects = len(np.unique(design.subjects[design.labels == index]))
+        if size < np.clip(n_subjects / 3, 1.5, _MIN_EFFECTIVE_SUBJECTS):
             raise ValueError(
                 f"The classes do not overlap enough in {controls.description}: weighted, the "
-                f"{count} subjects of class '{label}' are worth {np.floor(10 * size) / 10:g}. "
+                f"{n_subjects} subjects of class '{label}' are worth {np.floor(10 * size) / 10:g}. "
                 f"{advice}"
             )
-    _, plain = _pairs(design.weighted_by(None).frozen(), propensity)
-    if plain > _SEPARATED and imbalance > _MOST_IMBALANCE:
+
+    plain = _with_scores(design.weighted_by(None).for_frozen_model(), propensity)
+    if _mean_auc(plain) > _MAX_PLAIN_AUC and _mean_auc(weighted) > _MAX_WEIGHTED_AUC:
         raise ValueError(
             f"The classes do not overlap in {controls.description}: even among the most similar "
             f"subjects, that alone tells the classes apart. {advice}"
         )
 
 
-def _effective_subjects(design: Design) -> float:
-    """The subjects that the weighted pairs of the folds are worth."""
-    shares, auc = _pairs(design)
-    if np.isnan(auc):
+def _effective_subjects(design: ComparisonDesign) -> float:
+    """Return the number of subjects that the weighted pairs are worth, by Kish's formula."""
+    repeats = _with_tied_scores(design)
+    if np.isnan(_mean_auc(repeats)):
         raise ValueError(
             "No test set holds subjects of different classes with similar covariates. Use fewer "
             "folds, or more repeats."
         )
-    # A subject with rows of several classes is in the size of each.
-    return float(effective_size(shares).sum() / (shares > 0).sum(axis=1)[shares.any(axis=1)].mean())
-
-
-def summarise(
-    design: Design, tested: list[HeldOut], scored: list[HeldOut], choices: list[dict]
-) -> Evaluation:
-    """From each repeat's answers in its folds (`tested`) and in its panel (`scored`)."""
-    repeats = list(zip(design.panels, scored, strict=True))
-    by_repeat = np.concatenate([panel_scores(*repeat) for repeat in repeats])
-    if (has_pairs := np.isfinite(by_repeat).all(axis=1)).any():
-        repeats, by_repeat = list(compress(repeats, has_pairs)), by_repeat[has_pairs]
-    observed, spreads, rows = by_repeat.mean(axis=0), {}, []
-    for score, (name, metric) in zip(observed, METRICS.items(), strict=True):
-        spreads[name] = metric.spread(repeats)
-        chance = metric.chance(len(design.classes))
-        limits = score_interval(score, chance, spreads[name], metric.is_count)
-        rows.append((score, *limits, chance))
-    index = pd.Index(list(METRICS), name="metric")
-    scores = pd.DataFrame(rows, index, ["score", "low", "high", "chance"])
-    table = _predictions(design, tested)
-    return Evaluation(table, scores, design.classes, choices, spreads, roc_curves(repeats))
-
-
-def _predictions(design: Design, tested: list[HeldOut]) -> pd.DataFrame:
-    tables = []
-    for repeat, (folds, held) in enumerate(zip(design.rounds, tested, strict=False)):
-        order = np.concatenate([test for _, test in folds]).argsort()
-        columns = {
-            "row": np.arange(len(order)),
-            "subject": design.groups,
-            "repeat": repeat,
-            "fold": np.repeat(np.arange(len(folds)), [len(test) for _, test in folds])[order],
-            "label": design.y,
-            "predicted": design.classes[held.predicted[0, order]],
-        }
-        scores = zip(design.classes, held.scores[0, order].T, strict=True)
-        tables.append(pd.DataFrame(columns | {f"score_{label}": own for label, own in scores}))
-    return pd.concat(tables, ignore_index=True)
+    fractions = _pair_fractions(repeats, design.subjects)
+    # A subject with rows of several classes is counted in the size of each.
+    n_classes_of_paired = (fractions > 0).sum(axis=1)[fractions.any(axis=1)]
+    return float(effective_size(fractions).sum() / n_classes_of_paired.mean())

@@ -1,216 +1,421 @@
-"""Which held-out rows are compared with each other.
+"""Which held-out rows the AUC compares with each other.
 
-Two models differ in prior and in scale, so only rows that one model held out are compared.
+The AUC is the fraction of pairs of rows, one of each class, that are ranked correctly. Two rules
+choose the pairs:
+
+- One model held out both rows. Models differ in scale and in class prior: leaving out a patient
+  makes patients rarer in training, so pooled scores can put a good feature below chance.
+- The rows are of different subjects. To rank two recordings of one subject is easier than to
+  classify a new recording.
+
+A `ComparisonSet` holds the pairs of one repeat, and a `ComparisonDesign` the sets of all repeats.
 """
 
-from typing import Literal, NamedTuple
+from copy import copy
+from typing import Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .._numeric import crossed
 from .._types import Array
 from ..models import Fold
-from ._intervals import JOINT_SHARING
-from ._leave_pair_out import _FITS_PER_FOLD, _grid, _has_pairs, _meet, _round_robin
+from ._deconfounding import OverlapWeights
+from ._intervals import JOINT_TRAINING_RATIO
+from ._leave_pair_out import has_pairs, joint_fits, label_free_joint_fits, merged_fits
+from ._splits import (
+    Plan,
+    encode,
+    fold_numbers,
+    held_out_sites,
+    is_nested,
+    listed_repeats,
+    random_repeats,
+    tested_rows,
+)
 
-# Stratified folds suffice if this fraction of the labels' variance lies within them.
-_LEAST_MIXING = 0.6
+# Stratified folds have enough pairs if this fraction of the labels' variance lies within them.
+_MIN_VARIANCE_WITHIN = 0.6
 
-Source = int | Literal["joint", "merged"]  # a fold's number, or the kind of an additional fit
+Source = int | Literal["joint", "merged"]  # a fold's number, or a kind of leave-pair-out fit
+Item = TypeVar("Item")
 
 
-class Panel(NamedTuple):
-    """The fits that score one repeat. An entry is one test row of one fit, in their order."""
+class ComparisonSet(NamedTuple):
+    """The fits that score one repeat, and the pairs among their test rows.
+
+    An *entry* is one test row of one fit. A row that several fits hold out has several entries.
+    Two entries of different classes form a pair if they are in the same pairing group, but not
+    in the same exclusion group.
+
+    Attributes
+    ----------
+    fits : list of (train, test)
+        The folds of the repeat, leave-pair-out fits, or some of both.
+    sources : list of int or str
+        For each fit, its number among the folds or its kind of leave-pair-out fit.
+    rows : ndarray of shape (n_entries,)
+        Each entry's row of X.
+    fit_index : ndarray of shape (n_entries,)
+        Each entry's position in `fits`.
+    unit : ndarray of shape (n_entries,)
+        Each entry's independent unit, numbered from 0. That is its subject, or else its site.
+    n_units : int
+        The number of independent units.
+    pairing_group : ndarray of shape (n_entries,)
+        Usually the entry's fit. With covariates, its fit and stratum.
+    exclusion_group : ndarray of shape (n_entries,)
+        A part of a pairing group, usually the entries of one subject.
+    pair_weight : ndarray of shape (n_entries,)
+        The weight of every pair that the entry is in.
+    recall_weight : ndarray of shape (n_entries,)
+        The entry's weight in the balanced accuracy, unless that is computed "by pairs".
+    pairs_per_subject : float
+        The mean number of subjects that a subject is compared with.
+    training_ratio : float
+        How much the training sets add to the variance of a score. See `ScoreVariance`.
+    recalls : {"pooled", "by fit", "by pairs"}
+        How the balanced accuracy is computed. See `balanced_accuracy`.
+    caveats : tuple of str
+        Warnings for the user.
+    """
 
     fits: list[Fold]
-    sources: list[Source]  # of each fit
-    rows: Array  # each entry's row of X,
-    unit: Array  # its subject (or its site, where those are what varies), numbered from 0,
-    fit: Array  # its fit,
-    cell: Array  # and its cell: entries of one cell are compared,
-    team: Array  # unless they share a team
-    pair_weight: Array  # of each pair that an entry is in
-    recall_weight: Array  # of each entry in the balanced accuracy, unless that is "by pairs"
+    sources: list[Source]
+    rows: Array
+    fit_index: Array
+    unit: Array
     n_units: int
-    n_opponents: float  # the subjects that a subject is compared with, on average
-    sharing: float = 1  # see `Spread`
+    pairing_group: Array
+    exclusion_group: Array
+    pair_weight: Array
+    recall_weight: Array
+    pairs_per_subject: float
+    training_ratio: float = 1
     recalls: Literal["pooled", "by fit", "by pairs"] = "by fit"
     caveats: tuple[str, ...] = ()
 
     @property
     def is_joint(self) -> bool:
-        """Whether rows of different test sets are compared."""
+        """Whether the pairs come from joint fits, and so run across the test sets of the folds."""
         return "joint" in self.sources
 
-    def within(self, strata: Array) -> "Panel":
-        """Compare only rows of one stratum. `strata` has a number for each row of X."""
+    def leave_pair_out_fits(self) -> list[tuple[str, Fold]]:
+        """Return the kind and the rows of each fit that is not a fold."""
+        fits = zip(self.sources, self.fits, strict=True)
+        return [(source, fit) for source, fit in fits if isinstance(source, str)]
+
+    def in_order_of_fits(self, of_folds: list[Item], of_leave_pair_out: list[Item]) -> list[Item]:
+        """Pick an item for each fit, from those of the folds and of `leave_pair_out_fits`."""
+        remaining = iter(of_leave_pair_out)
+        return [
+            next(remaining) if isinstance(source, str) else of_folds[source]
+            for source in self.sources
+        ]
+
+    def with_units(self, units: Array, n_units: int) -> "ComparisonSet":
+        """Count other independent units. `units` has a number for each row of X."""
+        return self._replace(unit=units[self.rows], n_units=n_units)
+
+    def within_strata(self, strata: Array) -> "ComparisonSet":
+        """Compare only rows of the same stratum. `strata` has a number for each row of X."""
         stratum = strata[self.rows]
         return self._replace(
-            cell=crossed(self.cell, stratum),
-            team=crossed(self.team, stratum),
-            # A subject that is compared at all has one opponent, and others by chance.
-            n_opponents=1 + (self.n_opponents - 1) / (strata.max() + 1),
+            pairing_group=crossed(self.pairing_group, stratum),
+            exclusion_group=crossed(self.exclusion_group, stratum),
+            # A subject that is compared at all has one partner, and any others by chance.
+            pairs_per_subject=1 + (self.pairs_per_subject - 1) / (strata.max() + 1),
             recalls="by pairs",
         )
 
 
-def make_panel(folds: list[Fold], truth: Array, owner: Array, seed: int) -> Panel:
-    """The folds if they hold pairs, else fits that hold out several test sets at once.
+class ComparisonDesign:
+    """The folds, comparison sets and row weights of all repeats of a classification.
 
-    Classes (`truth`) and subjects (`owner`) are numbered from 0.
+    Attributes
+    ----------
+    classes : ndarray of shape (n_classes,)
+        The sorted classes.
+    labels, subjects : ndarray of shape (n_rows,)
+        Each row's class and subject, numbered from 0.
+    overlap : OverlapWeights or None
+        The strata and weights that control the scores for covariates.
+    repeats, n_listed, sites
+        As in `Task`.
+    comparison_sets : list of ComparisonSet
+        One for each repeat, with the sites as units and within the strata if there are any.
     """
-    has_class = np.zeros((owner.max() + 1, truth.max() + 1), bool)
-    has_class[owner, truth] = True
-    members = [np.unique(owner[test]) for _, test in folds]
-    counts = np.array([has_class[subjects].sum(axis=0) for subjects in members])
-    n_subjects = np.array([len(subjects) for subjects in members])
-    is_stratified = bool(np.ptp(counts, axis=0).max() <= 1)
-    has_pairs = np.array([_has_pairs(test, truth, owner) for _, test in folds])
-    mixing = _label_variance(counts[has_pairs]) / _label_variance(counts.sum(axis=0)[None])
-    opponents = has_class.sum() / len(has_class) * (n_subjects - 1)
-    if not (has_class.sum(axis=1) > 1).any():
-        opponents = n_subjects * 1.0
-    panel = _panel(folds, list(range(len(folds))), owner, opponents.mean() / 2)
-    if has_pairs.all() or (is_stratified and mixing >= _LEAST_MIXING):
-        panel = _with_merged_fits(panel, has_pairs, truth, owner)
-        panel = panel._replace(recalls="pooled" if is_stratified else "by fit")
-    elif joint := _joint_panel(folds, counts > 0, truth, owner, seed):
-        panel = joint
-    elif not _ranks_every_class(panel, truth):
+
+    def __init__(self, plan: Plan, overlap: OverlapWeights | None = None) -> None:
+        self.plan = plan
+        self.overlap = overlap
+        self.classes, self.labels = np.unique(plan.y, return_inverse=True)
+        self.subjects = encode(plan.groups)
+        self.repeats = listed_repeats(plan, stratify=True)
+        self.n_listed = len(self.repeats)
+        self._n_unlisted = 0
+        self._plain_sets = self._make_sets(self.repeats, plan.seed)
+        self.sites = self._find_sites()
+        self._update_comparison_sets()
+
+    def _make_sets(self, repeats: list[list[Fold]], first_seed: int) -> list[ComparisonSet]:
+        return [
+            make_comparison_set(folds, self.labels, self.subjects, seed)
+            for seed, folds in enumerate(repeats, first_seed)
+        ]
+
+    def _find_sites(self) -> Array | None:
+        """Number each row's site, if pairs run across test sets that differ as sites do."""
+        if not self._plain_sets[0].is_joint:
+            return None
+        indicators = np.eye(len(self.classes))[self.labels]
+        sites = held_out_sites(self.plan.cv, self.repeats, indicators, self.subjects)
+        if sites is not None and self.overlap and is_nested(self.overlap.strata, sites):
+            return None  # each stratum lies within one site, so no pair runs across sites
+        return sites
+
+    def _apply_sites_and_strata(self, comparisons: ComparisonSet) -> ComparisonSet:
+        if self.sites is not None:
+            comparisons = comparisons.with_units(self.sites, self.sites.max() + 1)
+        if self.overlap:
+            comparisons = comparisons.within_strata(self.overlap.strata)
+        return comparisons
+
+    def _update_comparison_sets(self) -> None:
+        self.comparison_sets = [self._apply_sites_and_strata(plain) for plain in self._plain_sets]
+
+    def add_unlisted_repeats(self, count: int) -> None:
+        """Draw the folds up to `count` more times, in place. Call it at most once."""
+        plan = self.plan
+        added = random_repeats(plan.cv, self.labels, self.subjects, plan.seed, count)
+        self._n_unlisted = count
+        self.repeats = self.repeats + added
+        self._plain_sets = self._plain_sets + self._make_sets(added, plan.seed + self.n_listed)
+        self._update_comparison_sets()
+
+    def caveats(self) -> list[str]:
+        """List the distinct warnings of all repeats."""
+        texts = (text for comparisons in self.comparison_sets for text in comparisons.caveats)
+        return list(dict.fromkeys(texts))
+
+    def row_weights(self, labellings: Array) -> Array:
+        """Return each row's weight under each labelling, as (n_labellings, n_rows)."""
+        return self.overlap.weights(labellings) if self.overlap else np.ones(labellings.shape)
+
+    def weighted_by(self, overlap: OverlapWeights | None) -> Self:
+        """Return a design with the same fits, but with other strata and weights."""
+        design = copy(self)
+        design.overlap = overlap
+        design._update_comparison_sets()
+        return design
+
+    def for_frozen_model(self) -> Self:
+        """Return the design for a model that learns nothing, which compares all rows."""
+        design = copy(self)
+        design.repeats = self.repeats[: self.n_listed]
+        design._plain_sets = [_frozen_set(folds, self.subjects) for folds in design.repeats]
+        design._update_comparison_sets()
+        return design
+
+    def sets_for_labels(self, labels: Array) -> list[ComparisonSet]:
+        """Return the comparison sets that a study with these labels would get, on new folds."""
+        design = ComparisonDesign(self.plan._replace(y=self.classes[labels]), self.overlap)
+        design.add_unlisted_repeats(self._n_unlisted)
+        return design.comparison_sets
+
+    def label_free_sets(self) -> list[ComparisonSet]:
+        """Return comparison sets of as many folds and repeats, drawn without using the labels."""
+        n_folds = min(len(self.repeats[0]), self.subjects.max() + 1)
+        n_repeats = self.n_listed + self._n_unlisted
+        repeats = random_repeats(n_folds, None, self.subjects, self.plan.seed, n_repeats)
+        return [
+            self._apply_sites_and_strata(_label_free_set(folds, self.subjects, seed))
+            for seed, folds in enumerate(repeats, self.plan.seed)
+        ]
+
+
+def make_comparison_set(
+    folds: list[Fold], labels: Array, subjects: Array, seed: int
+) -> ComparisonSet:
+    """Choose the pairs of one repeat, by the first of these ways that its folds allow.
+
+    1. If the folds hold enough pairs, rows are compared within each fold. A fold without any
+       pair is held out once more, merged with another.
+    2. Otherwise joint fits hold out several test sets at once.
+    3. If those would leave too little to train on, the folds are used after all, and if need
+       be with pairs inside a subject.
+    """
+    has_class = np.zeros((subjects.max() + 1, labels.max() + 1), bool)
+    has_class[subjects, labels] = True
+    tested_subjects = [np.unique(subjects[test]) for _, test in folds]
+    # The number of subjects of each class in each test set, as (n_folds, n_classes).
+    class_counts = np.array([has_class[tested].sum(axis=0) for tested in tested_subjects])
+    is_stratified = bool(np.ptp(class_counts, axis=0).max() <= 1)
+    fold_has_pairs = np.array([has_pairs(test, labels, subjects) for _, test in folds])
+    squares_within = _label_sum_of_squares(class_counts[fold_has_pairs])
+    squares_total = _label_sum_of_squares(class_counts.sum(axis=0, keepdims=True))
+    is_well_mixed = is_stratified and squares_within / squares_total >= _MIN_VARIANCE_WITHIN
+
+    comparisons = _fold_set(folds, subjects, _pairs_per_subject(tested_subjects, has_class))
+    if fold_has_pairs.all() or is_well_mixed:
+        comparisons = _add_merged_fits(comparisons, fold_has_pairs, labels, subjects)
+        comparisons = comparisons._replace(recalls="pooled" if is_stratified else "by fit")
+    elif joint := _joint_set(folds, class_counts > 0, labels, subjects, seed):
+        comparisons = joint
+    elif not _pairs_every_class(comparisons, labels):
         caveat = (
             "There are too few subjects to hold out two at once, so the AUC compares rows within "
             "a subject. That is easier than classifying a new recording."
         )
-        panel = panel._replace(team=np.arange(len(panel.rows)), caveats=(caveat,))
-    if panel.recalls == "by fit" and not _class_counts(panel, truth).all(axis=1).any():
+        no_exclusions = np.arange(len(comparisons.rows))
+        comparisons = comparisons._replace(exclusion_group=no_exclusions, caveats=(caveat,))
+
+    tests_every_class = _class_counts(comparisons.fit_index, comparisons, labels).all(axis=1)
+    if comparisons.recalls == "by fit" and not tests_every_class.any():
         caveat = (
             "No test set holds every class, so the balanced accuracy pools models with different "
             "class priors, and may be too low. Use fewer folds."
         )
-        panel = panel._replace(recalls="pooled", caveats=(*panel.caveats, caveat))
-    return panel
+        comparisons = comparisons._replace(recalls="pooled", caveats=(*comparisons.caveats, caveat))
+    return comparisons
 
 
-def frozen_panel(folds: list[Fold], owner: Array) -> Panel:
-    """For a model that is the same in every fold: each row is compared with all others."""
-    panel = _panel(folds, list(range(len(folds))), owner, (owner.max() + 1) / 2)
-    return panel._replace(
-        cell=np.zeros_like(panel.fit),
-        team=np.arange(len(panel.rows)),
-        pair_weight=np.ones(len(panel.rows)),
-        sharing=0,
+def _label_sum_of_squares(class_counts: Array) -> float:
+    """Return the labels' sum of squares within sets, from counts of shape (n_sets, n_classes)."""
+    set_sizes = class_counts.sum(axis=1, keepdims=True)
+    return float((class_counts - class_counts**2 / set_sizes).sum())
+
+
+def _pairs_per_subject(tested_subjects: list[Array], has_class: Array) -> float:
+    """Estimate how many subjects of another class a subject meets in its test set."""
+    n_tested = np.array([len(tested) for tested in tested_subjects])
+    if (has_class.sum(axis=1) > 1).any():
+        classes_per_subject = has_class.sum() / len(has_class)
+        return (classes_per_subject * (n_tested - 1)).mean() / 2
+    return n_tested.mean() / 2
+
+
+def _within_fits(
+    fits: list[Fold], sources: list[Source], subjects: Array, pairs_per_subject: float
+) -> ComparisonSet:
+    """Pair the rows of different subjects within each fit."""
+    rows, fit_index = tested_rows(fits), fold_numbers(fits)
+    test_sizes = np.array([len(test) for _, test in fits])
+    return ComparisonSet(
+        fits=fits,
+        sources=sources,
+        rows=rows,
+        fit_index=fit_index,
+        unit=subjects[rows],
+        n_units=subjects.max() + 1,
+        pairing_group=fit_index,
+        exclusion_group=crossed(fit_index, subjects[rows]),
+        # The pairs of a fold grow as the square of its size, but its information only as its size.
+        pair_weight=1 / test_sizes[fit_index],
+        recall_weight=np.ones(len(rows)),
+        pairs_per_subject=pairs_per_subject,
+    )
+
+
+def _fold_set(folds: list[Fold], subjects: Array, pairs_per_subject: float) -> ComparisonSet:
+    return _within_fits(folds, list(range(len(folds))), subjects, pairs_per_subject)
+
+
+def _add_merged_fits(
+    comparisons: ComparisonSet, fold_has_pairs: Array, labels: Array, subjects: Array
+) -> ComparisonSet:
+    """Add merged fits to a set of folds.
+
+    The AUC takes its pairs from a merged fit instead of the folds in it. The balanced accuracy
+    still uses the folds alone.
+    """
+    folds = comparisons.fits
+    merged, unmerged_folds = merged_fits(folds, fold_has_pairs, labels, subjects)
+    kinds: list[Source] = ["merged"] * len(merged)
+    comparisons = _within_fits(
+        folds + merged, comparisons.sources + kinds, subjects, comparisons.pairs_per_subject
+    )
+    in_merged_fit = comparisons.fit_index >= len(folds)
+    is_paired = in_merged_fit | np.isin(comparisons.fit_index, unmerged_folds)
+    return comparisons._replace(
+        pair_weight=np.where(is_paired, comparisons.pair_weight, 0.0),
+        recall_weight=np.where(in_merged_fit, 0.0, 1.0),
+    )
+
+
+def _joint_set(
+    folds: list[Fold], tests_class: Array, labels: Array, subjects: Array, seed: int
+) -> ComparisonSet | None:
+    """Take the pairs from joint fits. Return None if too little would be left to train on.
+
+    `tests_class`, of shape (n_folds, n_classes), tells which classes each test set holds.
+    """
+    fits, exclusion_groups, used_folds = joint_fits(folds, tests_class, labels, subjects, seed)
+    if not fits:
+        return None
+    sources: list[Source] = ["joint"] * len(fits)
+    # A fold that is in no joint fit still has the pairs within it.
+    for index, (train, test) in enumerate(folds):
+        if index not in used_folds and has_pairs(test, labels, subjects):
+            fits.append((train, test))
+            sources.append(index)
+            exclusion_groups.append(subjects[test])
+    comparisons = _equally_weighted(fits, sources, exclusion_groups, subjects)
+    n_subject_classes = crossed(subjects, labels).max() + 1
+    comparisons = comparisons._replace(pairs_per_subject=n_subject_classes / 2)
+    return comparisons if _pairs_every_class(comparisons, labels) else None
+
+
+def _equally_weighted(
+    fits: list[Fold], sources: list[Source], exclusion_groups: list[Array], subjects: Array
+) -> ComparisonSet:
+    """Make the set of joint fits. They count each pair once, so all pairs weigh the same."""
+    comparisons = _within_fits(fits, sources, subjects, np.inf)
+    return comparisons._replace(
+        exclusion_group=crossed(comparisons.fit_index, np.concatenate(exclusion_groups)),
+        pair_weight=np.ones(len(comparisons.rows)),
+        training_ratio=JOINT_TRAINING_RATIO,
+    )
+
+
+def _frozen_set(folds: list[Fold], subjects: Array) -> ComparisonSet:
+    """Pair each row with all others, for a model that is the same in every fold."""
+    comparisons = _fold_set(folds, subjects, (subjects.max() + 1) / 2)
+    n_entries = len(comparisons.rows)
+    return comparisons._replace(
+        pairing_group=np.zeros(n_entries, int),
+        exclusion_group=np.arange(n_entries),
+        pair_weight=np.ones(n_entries),
+        training_ratio=0,
         recalls="pooled",
     )
 
 
-def label_free_panel(folds: list[Fold], owner: Array, seed: int) -> Panel:
-    """A panel that no label has shaped, and which therefore treats all labellings alike."""
-    if owner.max() + 1 >= 2 * len(folds):
-        panel = _panel(folds, list(range(len(folds))), owner, np.inf)
+def _label_free_set(folds: list[Fold], subjects: Array, seed: int) -> ComparisonSet:
+    """Make a set without using any label, which therefore treats all labellings alike."""
+    if subjects.max() + 1 >= 2 * len(folds):
+        comparisons = _fold_set(folds, subjects, np.inf)
     else:
-        order = np.random.default_rng(seed).permutation(len(folds))
-        holds = np.ones((len(folds), 2), bool)
-        blocks, meetings = _round_robin(order, holds, _FITS_PER_FOLD * len(folds))
-        fits, teams, _ = _meet(folds, blocks, meetings, np.zeros_like(owner), owner)
-        panel = _with_all_pairs(fits, ["joint" for _ in fits], teams, owner)
+        fits, exclusion_groups, _ = label_free_joint_fits(folds, subjects, seed)
+        comparisons = _equally_weighted(fits, ["joint"] * len(fits), exclusion_groups, subjects)
     # Pooled recalls would depend on how evenly the classes happen to fall into the folds.
-    return panel._replace(recalls="by pairs")
+    return comparisons._replace(recalls="by pairs")
 
 
-def _with_merged_fits(panel: Panel, has_pairs: Array, truth: Array, owner: Array) -> Panel:
-    """Give pairs to each test set that has none, by holding it out together with another."""
-    folds = panel.fits
-    fits: dict[tuple[int, ...], Fold] = {(index,): fold for index, fold in enumerate(folds)}
-    for lone in np.flatnonzero(~has_pairs).tolist():
-        if (lone,) not in fits:
-            continue
-        train, test = fits[(lone,)]
-        for key in sorted(fits, key=lambda key: len(np.unique(owner[fits[key][1]]))):
-            merged = np.intersect1d(train, fits[key][0]), np.union1d(test, fits[key][1])
-            if _has_pairs(merged[1], truth, owner) and np.isin(truth, truth[merged[0]]).all():
-                del fits[(lone,)], fits[key]
-                fits[(*key, lone)] = merged
-                break
-    added = [fit for key, fit in fits.items() if len(key) > 1]
-    sources: list[Source] = ["merged" for _ in added]
-    panel = _panel(folds + added, panel.sources + sources, owner, panel.n_opponents)
-    is_added = panel.fit >= len(folds)
-    is_ranked = is_added | np.isin(panel.fit, [key[0] for key in fits if len(key) == 1])
-    return panel._replace(pair_weight=panel.pair_weight * is_ranked, recall_weight=~is_added * 1.0)
-
-
-def _label_variance(counts: Array) -> float:
-    """The labels' sum of squares within sets, from (n_sets, n_classes)."""
-    return float((counts - counts**2 / counts.sum(axis=1, keepdims=True)).sum())
-
-
-def _panel(fits: list[Fold], sources: list[Source], owner: Array, n_opponents: float) -> Panel:
-    sizes = np.array([len(test) for _, test in fits])
-    rows, fit = np.concatenate([test for _, test in fits]), np.repeat(np.arange(len(fits)), sizes)
-    return Panel(
-        fits=fits,
-        sources=sources,
-        rows=rows,
-        unit=owner[rows],
-        fit=fit,
-        cell=fit,
-        team=crossed(fit, owner[rows]),
-        # A fold has pairs as the square of its size, and information only as its size.
-        pair_weight=1 / sizes[fit],
-        recall_weight=np.ones(len(rows)),
-        n_units=owner.max() + 1,
-        n_opponents=n_opponents,
-    )
-
-
-def _class_counts(panel: Panel, truth: Array) -> Array:
-    counts = np.zeros((len(panel.fits), truth.max() + 1), int)
-    np.add.at(counts, (panel.fit, truth[panel.rows]), 1)
+def _class_counts(group: Array, comparisons: ComparisonSet, labels: Array) -> Array:
+    """Count the entries of each class in each group of entries, as (n_groups, n_classes)."""
+    counts = np.zeros((group.max() + 1, labels.max() + 1), int)
+    np.add.at(counts, (group, labels[comparisons.rows]), 1)
     return counts
 
 
-def _ranks_every_class(panel: Panel, truth: Array) -> bool:
-    """Whether each class has a row that is compared with a row of another."""
-    label, counts = truth[panel.rows], _class_counts(panel, truth)
-    in_team = np.zeros((panel.team.max() + 1, counts.shape[1]), int)
-    np.add.at(in_team, (panel.team, label), 1)
-    others = counts.sum(axis=1)[panel.fit] - counts[panel.fit, label]
-    others -= in_team.sum(axis=1)[panel.team] - in_team[panel.team, label]
-    return len(np.unique(label[others > 0])) == counts.shape[1]
+def _pairs_every_class(comparisons: ComparisonSet, labels: Array) -> bool:
+    """Tell whether each class has an entry that is paired with one of another class."""
+    entry_labels = labels[comparisons.rows]
 
+    def n_of_other_classes(group: Array) -> Array:
+        counts = _class_counts(group, comparisons, labels)
+        return counts.sum(axis=1)[group] - counts[group, entry_labels]
 
-def _joint_panel(
-    folds: list[Fold], holds: Array, truth: Array, owner: Array, seed: int
-) -> Panel | None:
-    """Fits that each hold out a few blocks of test sets; None if too little is left to train on.
-
-    `holds` (n_folds, n_classes) tells which classes each test set has.
-    """
-    order = np.random.default_rng(seed).permutation(len(folds))
-    arrange = _grid if (holds.sum(axis=1) == 1).all() else _round_robin
-    blocks, meetings = arrange(order, holds, _FITS_PER_FOLD * len(folds))
-    fits, teams, met = _meet(folds, blocks, meetings, truth, owner)
-    if not fits:
-        return None
-    sources: list[Source] = ["joint" for _ in fits]
-    # A block that can meet no other still has the pairs within its own folds.
-    for index, (train, test) in enumerate(folds):
-        if index not in met and _has_pairs(test, truth, owner):
-            fits.append((train, test))
-            sources.append(index)
-            teams.append(owner[test])
-    panel = _with_all_pairs(fits, sources, teams, owner)
-    panel = panel._replace(n_opponents=len(np.unique(owner * holds.shape[1] + truth)) / 2)
-    return panel if _ranks_every_class(panel, truth) else None
-
-
-def _with_all_pairs(
-    fits: list[Fold], sources: list[Source], teams: list[Array], owner: Array
-) -> Panel:
-    """Of fits that hold each pair once, so that all pairs weigh the same."""
-    panel = _panel(fits, sources, owner, np.inf)
-    return panel._replace(
-        team=crossed(panel.fit, np.concatenate(teams)),
-        pair_weight=np.ones(len(panel.rows)),
-        sharing=JOINT_SHARING,
-    )
+    n_candidates = n_of_other_classes(comparisons.fit_index)
+    n_excluded = n_of_other_classes(comparisons.exclusion_group)
+    return len(np.unique(entry_labels[n_candidates > n_excluded])) == labels.max() + 1

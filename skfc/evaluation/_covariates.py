@@ -1,4 +1,7 @@
-"""Covariates as strata, within which rows are compared, and as the terms of a flexible model."""
+"""Reading `covariates` and `center_by`, and turning them into strata and regression terms.
+
+Nothing here changes a score. `_deconfounding` does that, with the strata and the terms.
+"""
 
 import warnings
 
@@ -12,177 +15,255 @@ from .._inputs import read_covariates, read_keys
 from .._numeric import crossed, ratio
 from .._types import Array, Column, Table
 from ..models import Adjustment
+from ._splits import encode
 
-_LEAST_PER_LEVEL = 4  # subjects, on average, for the levels of a column to be strata
-_LINEAR_SCALE = 8  # a penalised model then hardly shrinks these terms
+_MIN_SUBJECTS_PER_LEVEL = 4  # on average, for the levels of a column to be strata
+_LINEAR_SCALE = 8  # so large that a penalised model hardly shrinks the linear terms
 _SPLINE_SCALE = 1.5
 
 
-class Covariates:
-    """A table of numbers and text, with a row for each row of X. No label is looked at.
-
-    Attributes
-    ----------
-    strata : array
-        Numbered from 0. Rows of one stratum have the same levels, and similar numbers.
-    keys : array or None
-        The levels that hold too few subjects to be strata, as when they name the subjects.
-    """
-
-    def __init__(self, table: pd.DataFrame, owner: Array) -> None:
-        self.owner = owner
-        columns = [column.to_numpy() for _, column in table.items()]
-        self._numbers = [values for values in columns if values.dtype.kind == "f"]
-        levels = [pd.factorize(values)[0] for values in columns if values.dtype.kind != "f"]
-        self._levels = [codes for codes in levels if _mean_size(codes, owner) >= _LEAST_PER_LEVEL]
-        keys = [codes for codes in levels if _mean_size(codes, owner) < _LEAST_PER_LEVEL]
-        self.keys = crossed(*keys) if keys else None
-        self.strata = _strata(self._levels, self._numbers, owner)
-
-    @property
-    def varies_within_strata(self) -> bool:
-        return crossed(self.strata, *self._levels, *self._numbers).max() > self.strata.max()
-
-    def terms(self) -> list[Array]:
-        """Blocks of columns (n_rows, n), from the plainest effects to the most flexible."""
-        n_rows, strata = len(self.strata), _indicators(self.strata)
-        levels = list(map(_indicators, self._levels))
-        # Normal scores follow a skewed covariate where its raw values follow its outliers.
-        normal = [
-            _standard(norm.ppf(rankdata(values) / (n_rows + 1)))[:, np.newaxis]
-            for values in self._numbers
-        ]
-        blocks = [
-            [_LINEAR_SCALE * x for x in (*map(_standard, self._numbers), *levels)],
-            [_standard(_standard(values) ** 2) for values in self._numbers],
-            [strata],
-            [*normal, *(_standard(x**2) for x in normal)],
-            [a * b for k, a in enumerate(normal) for b in (*normal[:k], *levels)],
-            [_spline(values, self.owner.max() + 1) for values in self._numbers],
-            [strata * (x - x.T @ strata / strata.sum(axis=0)) / 2 for x in normal],
-        ]
-        return [np.column_stack([np.empty((n_rows, 0)), *block]) for block in blocks]
-
-    def basis(self) -> Array:
-        """All terms and the keys, scaled for a model with a ridge penalty of about 1."""
-        return np.hstack(self.terms() + ([] if self.keys is None else [_indicators(self.keys)]))
-
-
-def _strata(levels: list[Array], numbers: list[Array], owner: Array) -> Array:
-    """Cross the columns of few values, then halve by the others while the parts stay large."""
-    strata, remaining = np.zeros(len(owner), int), []
-    for values in [*levels, *sorted(numbers, key=lambda values: len(np.unique(values)))]:
-        if _mean_size(finer := crossed(strata, values), owner) >= _LEAST_PER_LEVEL:
-            strata = finer
-        elif values.dtype.kind == "f":
-            remaining.append(values)
-    # Strata grow both narrower and larger with the study.
-    least, n_before = 2 * np.sqrt(owner.max() + 1), -1
-    while n_before < strata.max():
-        n_before = strata.max()
-        for values in remaining:
-            upper = np.zeros(len(owner), bool)
-            for stratum in range(strata.max() + 1):
-                rows = np.flatnonzero(strata == stratum)
-                above = rankdata(values[rows]) > (len(rows) + 1) / 2
-                sizes = [len(np.unique(owner[rows[side]])) for side in (above, ~above)]
-                upper[rows] = above & (min(sizes) >= least)
-            strata = crossed(strata, upper)
-    return strata
-
-
-def _spline(values: Array, n_subjects: int) -> Array:
-    """A cubic spline's basis, with knots at quantiles. It has more of them in a larger study."""
-    knots = np.unique(np.quantile(values, np.linspace(0, 1, int(np.sqrt(n_subjects)) + 1)))
-    if len(knots) < 3:
-        return np.empty((len(values), 0))
-    padded = np.r_[[knots[0]] * 3, knots, [knots[-1]] * 3]
-    return _SPLINE_SCALE * BSpline.design_matrix(values, padded, 3).toarray()
-
-
-def _mean_size(codes: Array, owner: Array) -> float:
-    """The subjects that a level has, on average."""
-    return (crossed(codes, owner).max() + 1) / (codes.max() + 1)
-
-
-def _indicators(codes: Array) -> Array:
-    return (codes[:, np.newaxis] == np.arange(codes.max() + 1)) * 1.0
-
-
-def _standard(values: Array) -> Array:
-    return ratio(values - values.mean(), values.std(), np.ptp(values) > 0)
-
-
 class Controls:
-    """The columns that a score is controlled for.
+    """Everything that the scores are controlled for: the covariates and the keys of `center_by`.
 
     Attributes
     ----------
-    covariates, keys : Covariates or None
-        Of `covariates`, and of `center_by`.
-    all : Covariates
-        Of both.
+    covariates : Covariates or None
+        The columns of `covariates`.
+    keys : Covariates or None
+        The keys of `center_by`, as a covariate.
+    combined : Covariates
+        Both together.
     adjustment : Adjustment or None
-        The centring of the features.
+        Centres the features within each key of `center_by`.
+    description, short_names : str
+        How messages name the controls, in full and in short.
     notes : list of str
         What a reader of the scores must be told.
     """
 
-    def __init__(self, covariates: Table | None, center_by: Column, y: Array, groups: Array):
-        owner = np.unique(groups, return_inverse=True)[1]
-        self.covariates = self.keys = self.adjustment = None
+    def __init__(
+        self, covariates: Table | None, center_by: Column, y: Array, groups: Array
+    ) -> None:
+        subjects = encode(groups)
+        self.covariates: Covariates | None = None
+        self.keys: Covariates | None = None
+        self.adjustment: Adjustment | None = None
         self.notes: list[str] = []
-        tables, descriptions, names = [], [], []
+        tables, descriptions, short_names = [], [], []
+
         if center_by is not None:
-            keys = _keys(center_by, y)
-            tables.append(pd.DataFrame({"center_by": keys.astype(str)}))
-            self.keys, self.adjustment = Covariates(tables[-1], owner), Adjustment(keys)
+            keys = _read_center_by(center_by, y)
+            table = pd.DataFrame({"center_by": keys.astype(str)})
+            self.keys = Covariates(table, subjects)
+            self.adjustment = Adjustment(keys)
             is_by_subject = (pd.Series(groups).groupby(keys).nunique() == 1).all()
-            whose = "subject" if is_by_subject else "group"
+            unit = "subject" if is_by_subject else "group"
+            tables.append(table)
             descriptions.append("the keys of center_by")
-            names.append(f"the {whose}")
+            short_names.append(f"the {unit}")
             self.notes.append(
-                f"Features are centred within each {whose}, so these scores answer another "
-                f"question: how a recording differs from the others of its {whose}. A new {whose} "
+                f"Features are centred within each {unit}, so these scores answer another "
+                f"question: how a recording differs from the others of its {unit}. A new {unit} "
                 "must bring several recordings, unlabelled but in a mix like this study's."
             )
+
         if covariates is not None:
             table = read_covariates(covariates, len(y))
-            descriptions.append(f"the covariates ({listed(table.columns)})")
+            description = f"the covariates ({listed(table.columns)})"
             if self.keys and self.keys.keys is not None:
-                table = pd.concat([table, _centred(table, self.keys.keys)], axis=1)
+                table = pd.concat([table, _centred_covariates(table, self.keys.keys)], axis=1)
+            self.covariates = Covariates(table, subjects)
             tables.append(table)
-            self.covariates = Covariates(table, owner)
-            names.append("the covariates")
-            self.notes.insert(0, f"These scores are of the EEG beyond {descriptions[-1]}.")
-        self.all = Covariates(pd.concat(tables, axis=1), owner)
-        self.description, self.names = " and ".join(descriptions), " or ".join(names)
+            descriptions.append(description)
+            short_names.append("the covariates")
+            self.notes.insert(0, f"These scores are of the EEG beyond {description}.")
+
+        self.combined = Covariates(pd.concat(tables, axis=1), subjects)
+        self.description = " and ".join(descriptions)
+        self.short_names = " or ".join(short_names)
 
 
-def _centred(table: pd.DataFrame, keys: Array) -> pd.DataFrame:
-    """The covariates that vary within keys, centred: a centred row also shows its partners'."""
-    numbers = pd.get_dummies(table, drop_first=True, dtype=float)
-    centred = (numbers - numbers.groupby(keys).transform("mean")).round(9)
-    return centred.loc[:, (centred != 0).any().to_numpy()]
-
-
-def _keys(center_by: Column, y: Array) -> Array:
+def _read_center_by(center_by: Column, y: Array) -> Array:
+    """Check the keys of `center_by`, and number them from 0."""
     values = np.asarray(center_by)
     if values.shape != y.shape or pd.isna(values).any():
         raise ValueError(
             f"center_by must hold one key for each of the {len(y)} rows, none missing."
         )
     keys, names = pd.factorize(read_keys(values, "center_by"))
-    uniform = (pd.Series(y).groupby(keys).nunique() == 1).to_numpy()
-    if uniform.all():
+    has_one_label = (pd.Series(y).groupby(keys).nunique() == 1).to_numpy()
+    if has_one_label.all():
         raise ValueError(
             "Each key of center_by has rows of one label only, so centring would erase all "
             "difference. Centre within something that holds several labels."
         )
-    if uniform.any():
+    if has_one_label.any():
         warnings.warn(
-            f"center_by: {listed(names[uniform])} has one label only, so its rows do not count "
-            "in the scores.",
-            stacklevel=4,
+            f"center_by: {listed(names[has_one_label])} has one label only, so its rows do not "
+            "count in the scores.",
+            stacklevel=5,
         )
     return keys
+
+
+def _centred_covariates(table: pd.DataFrame, keys: Array) -> pd.DataFrame:
+    """Centre the covariates within each key, and return those that vary within a key.
+
+    Centred features also reflect the covariates of the key's other rows, so the scores must be
+    controlled for these columns too.
+    """
+    numbers = pd.get_dummies(table, drop_first=True, dtype=float)
+    centred = (numbers - numbers.groupby(keys).transform("mean")).round(9)
+    varies = (centred != 0).any().to_numpy()
+    return centred.loc[:, varies]
+
+
+class Covariates:
+    """A table of numbers and text, with a row for each row of X. No label is used here.
+
+    Attributes
+    ----------
+    subjects : ndarray of shape (n_rows,)
+        Each row's subject, numbered from 0.
+    n_subjects : int
+        The number of subjects.
+    strata : ndarray of shape (n_rows,)
+        Numbered from 0. The rows of one stratum have the same levels of text and similar numbers.
+    keys : ndarray of shape (n_rows,) or None
+        The crossed levels of the text columns that have too few subjects a level to be strata,
+        such as the names of subjects or families.
+    """
+
+    def __init__(self, table: pd.DataFrame, subjects: Array) -> None:
+        self.subjects = subjects
+        self.n_subjects = subjects.max() + 1
+        self._numeric: list[Array] = []
+        self._categorical: list[Array] = []
+        key_columns = []
+        for _, column in table.items():
+            values = column.to_numpy()
+            if values.dtype.kind == "f":
+                self._numeric.append(values)
+                continue
+            levels, _ = pd.factorize(values)
+            if _has_large_levels(levels, subjects):
+                self._categorical.append(levels)
+            else:
+                key_columns.append(levels)
+        self.keys = crossed(*key_columns) if key_columns else None
+        self.strata = _make_strata(self._categorical, self._numeric, subjects)
+
+    @property
+    def varies_within_strata(self) -> bool:
+        """Whether the strata leave some differences in the covariates to be weighted away."""
+        return crossed(self.strata, *self._categorical, *self._numeric).max() > self.strata.max()
+
+    def terms(self) -> list[Array]:
+        """Return blocks of regression terms, from the plainest effects to the most flexible.
+
+        Each block has the shape (n_rows, n_terms), and may have no terms.
+        """
+        n_rows = len(self.strata)
+        stratum_indicators = _one_hot(self.strata)
+        level_indicators = [_one_hot(levels) for levels in self._categorical]
+        standardized = [_standardize(values) for values in self._numeric]
+        # Normal scores follow a skewed covariate, where its raw values would follow its outliers.
+        normal_scores = [_normal_scores(values)[:, np.newaxis] for values in self._numeric]
+
+        linear = [_LINEAR_SCALE * term for term in standardized + level_indicators]
+        quadratic = [_standardize(term**2) for term in standardized]
+        rank_based = normal_scores + [_standardize(term**2) for term in normal_scores]
+        interactions = []
+        for index, term in enumerate(normal_scores):
+            interactions += [term * other for other in normal_scores[:index] + level_indicators]
+        splines = [_spline_basis(values, self.n_subjects) for values in self._numeric]
+        slopes_within_strata = []
+        for term in normal_scores:
+            stratum_means = term.T @ stratum_indicators / stratum_indicators.sum(axis=0)
+            slopes_within_strata.append(stratum_indicators * (term - stratum_means) / 2)
+
+        blocks = [
+            linear,
+            quadratic,
+            [stratum_indicators],
+            rank_based,
+            interactions,
+            splines,
+            slopes_within_strata,
+        ]
+        return [np.column_stack([np.empty((n_rows, 0)), *block]) for block in blocks]
+
+    def design_matrix(self) -> Array:
+        """Return all terms and the keys, scaled for a model with a ridge penalty of about 1."""
+        blocks = self.terms()
+        if self.keys is not None:
+            blocks.append(_one_hot(self.keys))
+        return np.hstack(blocks)
+
+
+def _make_strata(categorical: list[Array], numeric: list[Array], subjects: Array) -> Array:
+    """Number each row's stratum.
+
+    The columns with few values are crossed, as long as the strata stay large enough. The other
+    numeric columns then take turns to halve each stratum at its median.
+    """
+    strata = np.zeros(len(subjects), int)
+    continuous = []
+    fewest_values_first = sorted(numeric, key=lambda values: len(np.unique(values)))
+    for values in categorical + fewest_values_first:
+        finer_strata = crossed(strata, values)
+        if _has_large_levels(finer_strata, subjects):
+            strata = finer_strata
+        elif values.dtype.kind == "f":
+            continuous.append(values)
+
+    # With this limit, the strata of a larger study are both narrower and larger.
+    min_subjects = 2 * np.sqrt(subjects.max() + 1)
+    while True:
+        last_stratum = strata.max()
+        for values in continuous:
+            strata = _halve_strata(strata, values, subjects, min_subjects)
+        if strata.max() == last_stratum:
+            return strata
+
+
+def _halve_strata(strata: Array, values: Array, subjects: Array, min_subjects: float) -> Array:
+    """Split each stratum at its median of `values`, if both halves keep `min_subjects`."""
+    is_in_upper_half = np.zeros(len(subjects), bool)
+    for stratum in range(strata.max() + 1):
+        rows = np.flatnonzero(strata == stratum)
+        is_above = rankdata(values[rows]) > (len(rows) + 1) / 2
+        sizes = [len(np.unique(subjects[rows[half]])) for half in (is_above, ~is_above)]
+        if min(sizes) >= min_subjects:
+            is_in_upper_half[rows] = is_above
+    return crossed(strata, is_in_upper_half)
+
+
+def _has_large_levels(levels: Array, subjects: Array) -> bool:
+    """Tell whether the levels have enough subjects, on average, to be strata."""
+    subjects_per_level = (crossed(levels, subjects).max() + 1) / (levels.max() + 1)
+    return subjects_per_level >= _MIN_SUBJECTS_PER_LEVEL
+
+
+def _spline_basis(values: Array, n_subjects: int) -> Array:
+    """Return a cubic spline basis with knots at quantiles. A larger study gets more knots."""
+    quantiles = np.linspace(0, 1, int(np.sqrt(n_subjects)) + 1)
+    knots = np.unique(np.quantile(values, quantiles))
+    if len(knots) < 3:
+        return np.empty((len(values), 0))
+    padded_knots = np.pad(knots, 3, mode="edge")
+    return _SPLINE_SCALE * BSpline.design_matrix(values, padded_knots, 3).toarray()
+
+
+def _one_hot(levels: Array) -> Array:
+    return (levels[:, np.newaxis] == np.arange(levels.max() + 1)).astype(float)
+
+
+def _standardize(values: Array) -> Array:
+    """Scale to a mean of 0 and a variance of 1. A constant column becomes 0."""
+    return ratio(values - values.mean(), values.std(), np.ptp(values) > 0)
+
+
+def _normal_scores(values: Array) -> Array:
+    """Replace the values by the normal quantiles of their ranks."""
+    return _standardize(norm.ppf(rankdata(values) / (len(values) + 1)))

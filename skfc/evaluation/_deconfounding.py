@@ -1,7 +1,7 @@
-"""Overlap weights, under which all classes have the same covariates.
+"""Controlling scores for covariates: overlap weights for classes, and residuals for numbers.
 
-Li, Morgan and Zaslavsky (2018), and for more than two classes Li and Li (2019). They act on the
-score and leave the features alone, so they hold whatever the model makes of the covariates.
+Both act on the score and leave the features alone, so they hold whatever the model makes of the
+covariates. Subtracting the covariates from the features would not: a forest can read them back.
 """
 
 import numpy as np
@@ -13,131 +13,192 @@ from .._numeric import ratio
 from .._types import Array
 from ._covariates import Covariates
 
-_SHRUNK, _FREE = 0.3, 2  # the scale of a block of flexible terms, under a ridge penalty of 1
+# The scale of a block of flexible terms under a ridge penalty of 1, if shrunk and if freed.
+_SHRUNK_SCALE = 0.3
+_FREE_SCALE = 2
 # A tie to the class that is shrunk away stays in the score, so a block is freed even if the log
-# evidence falls a little. Only a clear rise is reason to refuse a study.
-_LEAST_GAIN, _CLEAR_GAIN = -1, 5
+# evidence falls a little. Only a clear rise of the evidence is a reason to refuse a study.
+_MIN_EVIDENCE_GAIN = -1
+_CLEAR_EVIDENCE_GAIN = 5
 
 
-class Overlap:
-    """The weights of rows, for the true labels and for permuted ones.
+# Classifiers
+
+
+class OverlapWeights:
+    """Weights of rows under which all classes have the same covariates on average.
+
+    With two classes, a row weighs the probability of the other class given its covariates (Li,
+    Morgan and Zaslavsky 2018). Li and Li (2019) extend that to more classes.
 
     Attributes
     ----------
-    strata : array
+    strata : ndarray of shape (n_rows,)
         Only rows of one stratum are compared. Weights alone would leave a bias: they balance the
         whole study, so a test set leans against the training set that its model learnt from.
-    propensity : array (n_rows, n_classes)
+    keys : ndarray of shape (n_rows,) or None
+        Levels too small to be strata. The classes are balanced exactly within each.
+    varies_within_strata : bool
+        If False, the strata hold the covariates constant, and no propensity is fitted.
+    propensity : ndarray of shape (n_rows, n_classes)
         The probability of each class, given the covariates.
-    cautious_propensity : array (n_rows, n_classes)
-        The same, with flexible terms only if the labels clearly call for them.
+    cautious_propensity : ndarray of shape (n_rows, n_classes)
+        The same, but with flexible terms only if the labels clearly call for them.
     """
 
-    def __init__(self, covariates: Covariates, truth: Array) -> None:
-        self.strata, self.keys = covariates.strata, covariates.keys
+    def __init__(self, covariates: Covariates, labels: Array) -> None:
+        self.strata = covariates.strata
+        self.keys = covariates.keys
         self.varies_within_strata = covariates.varies_within_strata
-        self._priors = np.bincount(truth) / len(truth)
-        self.propensity = self.cautious_propensity = np.tile(self._priors, (len(truth), 1))
+        self._priors = np.bincount(labels) / len(labels)
         if self.varies_within_strata:
-            self.propensity, self.cautious_propensity = _propensity(covariates, truth)
-        sizes = np.bincount(self.strata)
-        means = np.transpose([np.bincount(self.strata, p) / sizes for p in self.propensity.T])
-        # A stratum has pairs as the square of its overlap, but should count as the overlap itself.
-        self._scale = _tilt(self.propensity) / np.sqrt(sizes * _tilt(means))[self.strata]
+            self.propensity, self.cautious_propensity = _fit_propensity(covariates, labels)
+        else:
+            self.propensity = self.cautious_propensity = np.tile(self._priors, (len(labels), 1))
 
-    def weights(self, truths: Array) -> Array:
-        """(n_labellings, n_rows), for classes numbered from 0."""
-        weights = self._scale / self.propensity[np.arange(truths.shape[1]), truths]
+        sizes = np.bincount(self.strata)
+        means = [np.bincount(self.strata, column) / sizes for column in self.propensity.T]
+        stratum_overlap = sizes * _overlap(np.transpose(means))
+        # The pairs of a stratum grow as the square of its overlap, but it should count only as
+        # much as the overlap itself.
+        self._row_scale = _overlap(self.propensity) / np.sqrt(stratum_overlap)[self.strata]
+
+    def weights(self, labellings: Array) -> Array:
+        """Return the rows' weights under true or permuted labels, as (n_labellings, n_rows)."""
+        rows = np.arange(labellings.shape[1])
+        weights = self._row_scale / self.propensity[rows, labellings]
         if self.keys is not None:
-            weights = _balanced_within(self.keys, truths, weights, len(self._priors))
-        weights *= self._priors[truths]  # so that "the rest" keeps its mix of classes
+            weights = _balance_within_keys(weights, self.keys, labellings, len(self._priors))
+        # In one class against the rest, the rest must keep its mix of classes.
+        weights *= self._priors[labellings]
         return ratio(weights, weights.max(axis=1, keepdims=True))
 
 
-def class_model() -> LogisticRegression:
-    """The model of the class, given a basis of the covariates."""
-    return LogisticRegression(solver="newton-cholesky", max_iter=1000)
+def logistic_regression(**params: float | str) -> LogisticRegression:
+    """Return the model of the class, given the terms of the covariates."""
+    return LogisticRegression(solver="newton-cholesky", max_iter=1000, **params)
 
 
-def _propensity(covariates: Covariates, truth: Array) -> tuple[Array, Array]:
-    """Frees each block of terms that the labels support. All at once would separate any labels."""
-    weight, blocks = (covariates.owner.max() + 1) / len(truth), covariates.terms()
-    scales = np.array([1, *(_SHRUNK for _ in blocks[1:])])
-    terms, sizes = np.hstack(blocks), [block.shape[1] for block in blocks]
-    first_evidence, first = _fit(terms * scales.repeat(sizes), truth, weight)
-    evidence, propensity = first_evidence, first
-    for index in np.flatnonzero(sizes[1:]) + 1:
-        tried = np.where(np.arange(len(scales)) == index, _FREE, scales)
-        new_evidence, fitted = _fit(terms * tried.repeat(sizes), truth, weight)
-        if new_evidence - evidence > _LEAST_GAIN:
-            scales, evidence, propensity = tried, new_evidence, fitted
-    return propensity, propensity if evidence - first_evidence > _CLEAR_GAIN else first
+def _fit_propensity(covariates: Covariates, labels: Array) -> tuple[Array, Array]:
+    """Return the propensity and the cautious propensity of `OverlapWeights`.
+
+    All flexible terms at once would separate any labels. So they start shrunk, and one block of
+    terms after another is freed if the evidence of the model supports that.
+    """
+    blocks = covariates.terms()
+    terms = np.hstack(blocks)
+    block_sizes = [block.shape[1] for block in blocks]
+    row_weight = covariates.n_subjects / len(labels)  # so that the evidence counts subjects
+
+    scales = np.full(len(blocks), _SHRUNK_SCALE)
+    scales[0] = 1  # the linear terms
+    first_evidence, first_propensity = _fit_with_evidence(
+        terms * scales.repeat(block_sizes), labels, row_weight
+    )
+    evidence, propensity = first_evidence, first_propensity
+    for block in range(1, len(blocks)):
+        if not block_sizes[block]:
+            continue
+        new_scales = scales.copy()
+        new_scales[block] = _FREE_SCALE
+        new_evidence, new_propensity = _fit_with_evidence(
+            terms * new_scales.repeat(block_sizes), labels, row_weight
+        )
+        if new_evidence - evidence > _MIN_EVIDENCE_GAIN:
+            scales, evidence, propensity = new_scales, new_evidence, new_propensity
+
+    is_clear_gain = evidence - first_evidence > _CLEAR_EVIDENCE_GAIN
+    return propensity, propensity if is_clear_gain else first_propensity
 
 
-def _fit(basis: Array, truth: Array, weight: float) -> tuple[float, Array]:
-    """The log evidence, by Laplace's method one class at a time, and the probabilities."""
-    model = class_model().set_params(C=weight).fit(basis, truth)
-    p = model.predict_proba(basis).clip(1e-12)
-    evidence = weight * np.log(p[np.arange(len(p)), truth]).sum() - (model.coef_**2).sum() / 2
-    for variance in (weight * p * (1 - p)).T[-len(model.coef_) :]:
-        centred = basis - np.average(basis, 0, variance + 1e-12)
-        curvature = np.eye(basis.shape[1]) + (centred.T * variance) @ centred
-        evidence -= np.linalg.slogdet(curvature)[1] / 2
-    return evidence, p
+def _fit_with_evidence(terms: Array, labels: Array, row_weight: float) -> tuple[float, Array]:
+    """Fit a logistic regression, and return its log evidence and its probabilities.
+
+    The evidence is approximated by Laplace's method, one class at a time.
+    """
+    model = logistic_regression(C=row_weight).fit(terms, labels)
+    probabilities = model.predict_proba(terms).clip(1e-12)
+    log_likelihood = row_weight * np.log(probabilities[np.arange(len(labels)), labels]).sum()
+    evidence = log_likelihood - (model.coef_**2).sum() / 2
+
+    variances = (row_weight * probabilities * (1 - probabilities)).T
+    for variance in variances[-len(model.coef_) :]:  # of two classes, only one has coefficients
+        centred = terms - np.average(terms, axis=0, weights=variance + 1e-12)
+        hessian = np.eye(terms.shape[1]) + (centred.T * variance) @ centred
+        evidence -= np.linalg.slogdet(hessian)[1] / 2
+    return evidence, probabilities
 
 
-def _tilt(shares: Array) -> Array:
-    """For two classes e (1 - e). It is 0 where a class is absent."""
+def _overlap(class_fractions: Array) -> Array:
+    """Return 1 / sum(1 / e) over the classes: e (1 - e) for two, and 0 if a class is absent."""
     with np.errstate(divide="ignore"):
-        return 1 / (1 / shares).sum(axis=-1)
+        return 1 / (1 / class_fractions).sum(axis=-1)
 
 
-def _balanced_within(keys: Array, truths: Array, weights: Array, n_classes: int) -> Array:
-    """Rescale the weights, so that each key has as much of every class."""
-    n_keys = keys.max() + 1
-    cells = (np.arange(len(truths))[:, np.newaxis] * n_keys + keys) * n_classes + truths
-    totals = np.bincount(cells.ravel(), weights.ravel(), len(truths) * n_keys * n_classes)
-    return weights / totals[cells] * _tilt(totals.reshape(-1, n_classes))[cells // n_classes]
+def _balance_within_keys(weights: Array, keys: Array, labellings: Array, n_classes: int) -> Array:
+    """Rescale the weights, so that all classes have the same total weight within each key."""
+    n_labellings, n_keys = len(labellings), keys.max() + 1
+    # Number each combination of labelling and key, and each combination of those with a class.
+    key_index = np.arange(n_labellings)[:, np.newaxis] * n_keys + keys
+    class_index = key_index * n_classes + labellings
+    totals = np.bincount(class_index.ravel(), weights.ravel(), n_labellings * n_keys * n_classes)
+    key_overlap = _overlap(totals.reshape(-1, n_classes))
+    return weights / totals[class_index] * key_overlap[key_index]
 
 
-class Residuals:
-    """Least squares on the covariates' terms, as flexible as the number of subjects allows.
+# Regressors
+
+
+class Residualizer:
+    """Removes the least-squares fit of the covariates from a target or from predictions.
+
+    The fit has a mean for each key and the linear terms. Each block of flexible terms is added
+    if that leaves `subjects_per_term` subjects for each term.
 
     Attributes
     ----------
-    n_left : float
-        The subjects that the residuals are worth.
+    effective_subjects : float
+        The number of subjects that the residuals are worth.
     """
 
     def __init__(self, covariates: Covariates, subjects_per_term: int = 4) -> None:
-        owner = covariates.owner
-        keys = np.zeros_like(owner) if covariates.keys is None else covariates.keys
-        self._keys, sizes = keys, np.bincount(keys)
-        self._means = csr_array((1 / sizes[keys], (keys, np.arange(len(keys)))))
+        subjects = covariates.subjects
+        keys = np.zeros_like(subjects) if covariates.keys is None else covariates.keys
+        key_weights = 1 / np.bincount(keys)[keys]
+        self._keys = keys
+        self._mean_by_key = csr_array((key_weights, (keys, np.arange(len(keys)))))
+
         linear, *flexible = covariates.terms()
-        self._axes = self._span(linear)
+        self._basis = self._orthonormal_basis(linear)
         for block in flexible:
-            axes = self._span(np.hstack([self._axes, block]))
-            if subjects_per_term * axes.shape[1] <= owner.max() + 1:
-                self._axes = axes
-        self._kept = 1 - 1 / sizes[keys] - (self._axes**2).sum(axis=1)
-        self.n_left = float(np.bincount(owner, self._kept).clip(0, 1).sum())
+            basis = self._orthonormal_basis(np.hstack([self._basis, block]))
+            if subjects_per_term * basis.shape[1] <= covariates.n_subjects:
+                self._basis = basis
 
-    def _centred(self, columns: Array) -> Array:
-        return columns - (self._means @ columns)[self._keys]
-
-    def _span(self, columns: Array) -> Array:
-        """Orthonormal axes. Columns that the keys account for leave only rounding errors."""
-        centred = self._centred(columns)
-        centred = centred[:, np.abs(centred).max(axis=0) > 1e-9]
-        return orth(centred, 1e-9) if centred.size else centred
+        # The fraction of its variance that each row's residual keeps: one minus its leverage.
+        self._variance_kept = 1 - key_weights - (self._basis**2).sum(axis=1)
+        kept_by_subject = np.bincount(subjects, self._variance_kept)
+        self.effective_subjects = float(kept_by_subject.clip(0, 1).sum())
 
     def fitted(self, values: Array) -> Array:
-        """Along the last axis."""
+        """Return the covariates' fit of `values`, whose last axis is that of the rows."""
         columns = values.reshape(-1, values.shape[-1]).T
-        centred = self._centred(columns)
-        return (columns - centred + self._axes @ (self._axes.T @ centred)).T.reshape(values.shape)
+        centred = self._centre_by_key(columns)
+        key_means = columns - centred
+        fit = key_means + self._basis @ (self._basis.T @ centred)
+        return fit.T.reshape(values.shape)
 
-    def of(self, values: Array) -> Array:
-        """Each residual is rescaled, since a fit runs too close to its own rows."""
-        return ratio(values - self.fitted(values), np.sqrt(self._kept.clip(0)), self._kept > 1e-9)
+    def residuals(self, values: Array) -> Array:
+        """Return `values` minus their fit, rescaled since a fit runs too close to its rows."""
+        scale = np.sqrt(self._variance_kept.clip(0))
+        return ratio(values - self.fitted(values), scale, self._variance_kept > 1e-9)
+
+    def _centre_by_key(self, columns: Array) -> Array:
+        return columns - (self._mean_by_key @ columns)[self._keys]
+
+    def _orthonormal_basis(self, columns: Array) -> Array:
+        """Return an orthonormal basis of the columns, once they are centred within each key."""
+        centred = self._centre_by_key(columns)
+        # A column that the keys account for leaves only rounding errors.
+        centred = centred[:, np.abs(centred).max(axis=0) > 1e-9]
+        return orth(centred, 1e-9) if centred.size else centred

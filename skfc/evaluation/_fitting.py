@@ -1,6 +1,5 @@
-"""Fitting an estimator in each fold."""
+"""Fitting an estimator in each fold, and predicting the rows that the fold holds out."""
 
-import warnings
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -28,20 +27,33 @@ from ..models import (
     predicts_numbers,
     scores_by_labelling,
 )
-from ..search import OptunaSearch, began_in_format_1, search_within, study_attributes
+from ..search import OptunaSearch, search_within
 from ._covariates import Controls
 
 
-class Answer(NamedTuple):
-    """What one fold's model says of its test rows."""
+class Prediction(NamedTuple):
+    """The output of one fitted model for its test rows."""
 
-    predicted: Array
-    scores: Array  # (n_rows, n_classes)
-    best_params: dict | None = None  # of a search
+    predicted: Array  # (n_test_rows,): classes or numbers
+    scores: Array  # (n_test_rows, n_classes); for a regressor, `predicted` as one column
+    best_params: dict | None = None  # if the model is a search
 
 
-class Runner:
-    """Predicts held-out rows of one X. Fixed steps are computed once for all calls."""
+class FoldFitter:
+    """Fits one estimator on folds of one X, with any labels.
+
+    The estimator's stateless transformers are computed once for all calls, in `store` if one is
+    given. `groups` are for any cross-validation inside the estimator.
+
+    Attributes
+    ----------
+    is_frozen : bool
+        Whether the predictions are the same whatever the model is fitted on.
+    has_search : bool
+        Whether any part of the estimator searches for hyperparameters when it is fitted.
+    is_optuna_search : bool
+        Whether the estimator itself is an `OptunaSearch`. Its trials then share the store.
+    """
 
     def __init__(
         self,
@@ -51,127 +63,143 @@ class Runner:
         n_jobs: int | None,
         params: dict[str, Any] | None = None,
         controls: Controls | None = None,
+        store: FeatureStore | None = None,
     ) -> None:
+        self.estimator = estimator
+        self.params = params or {}
         self.adjustment = controls.adjustment if controls else None
         self.has_covariates = bool(controls and controls.covariates)
-        self.is_numeric = predicts_numbers(estimator)
-        # Centring learns the training rows' means, even for a frozen model.
+        self.is_regressor = predicts_numbers(estimator)
+        # Centring learns the means of the training rows, even for a frozen model.
         self.is_frozen = is_frozen(estimator) and self.adjustment is None
         self.has_search = has_search(estimator) and not is_frozen(estimator)
-        self.estimator, self.groups, self.params = estimator, groups, params or {}
-        self.is_search = type(estimator) is OptunaSearch
-        is_own = type(estimator) in (OptunaSearch, RecordingClassifier, RecordingRegressor)
-        self.n_jobs = estimator.n_jobs if is_own and n_jobs is None else n_jobs
-        # The command line passes a store as X, so that its report finds the features there.
-        self.store = X if isinstance(X, FeatureStore) else FeatureStore(X, 0, self.n_jobs, True)
-        if self.is_search:
+        self.is_optuna_search = type(estimator) is OptunaSearch
+
+        if groups is None and any(map(needs_groups, estimator.get_params().values())):
+            groups = np.arange(n_rows(X))
+        self.groups = groups
+
+        sets_n_jobs = type(estimator) in (OptunaSearch, RecordingClassifier, RecordingRegressor)
+        self.n_jobs = estimator.n_jobs if sets_n_jobs and n_jobs is None else n_jobs
+
+        self.store = FeatureStore(X, 0, self.n_jobs, progress=True) if store is None else store
+        if self.is_optuna_search:
             self.store.max_bytes = max(self.store.max_bytes, estimator.cache_bytes)
-        self.resumes_release = self.is_search and began_in_format_1(
-            estimator.storage, self._study_name("fold", 0)
-        )
-        if self.is_search and self.has_covariates:
-            self._warn_of_older_studies()
-        if groups is None and (
-            self.resumes_release or any(map(needs_groups, estimator.get_params().values()))
-        ):
-            self.groups = np.arange(n_rows(self.store.X))
 
     @cached_property
-    def _prepared(self) -> tuple[Estimator, Rows]:
+    def _estimator_and_features(self) -> tuple[Estimator, Rows]:
+        """The part of the estimator that must be fitted in each fold, and its input."""
         return self.store.prepare(self.estimator, keep_names=bool(self.params))
+
+    def _training(self, y: Array | None) -> Training:
+        estimator, features = self._estimator_and_features
+        return Training(estimator, features, y, self.groups, self.params)
 
     @property
     def has_closed_form(self) -> bool:
         """Whether `predict_many` costs about one fit a fold, however many labellings it gets."""
-        return not self.is_search and has_closed_form(
-            Training(*self._prepared, None, self.groups, self.params)
-        )
+        return not self.is_optuna_search and has_closed_form(self._training(None))
 
-    def _study_name(self, name: str | None, index: int) -> str:
-        # Under the plain names, a release stored scores of features less the covariates' fit.
-        kind = "covariates-" if self.has_covariates else ""
-        return f"{self.estimator.study_name or 'skfc'}/{kind}{name}{index}"
+    def predict(self, y: Array, folds: list[Fold], kind: str | None) -> list[Prediction]:
+        """Fit the estimator in each fold, and return its prediction of the test rows.
 
-    def _warn_of_older_studies(self) -> None:
-        storage, name = self.estimator.storage, self._study_name("fold", 0)
-        plain = f"{self.estimator.study_name or 'skfc'}/fold0"
-        if study_attributes(storage, plain) and not study_attributes(storage, name):
-            warnings.warn(
-                f"The stored study {plain!r} was run without covariates, or by an skfc that took "
-                f"them out of the features. It is kept, and this search starts anew as {name!r}.",
-                stacklevel=4,
-            )
-
-    def predict(self, y: Array, folds: list[Fold], name: str | None) -> list[Answer]:
-        """An answer for the test rows of each fold.
-
-        `name` is that of the folds in a search's storage. Without one, as for permuted labels,
-        nothing is stored and no progress shows.
+        `kind` is "fold", or a kind of leave-pair-out fit. A search stores its studies under that
+        name. If it is None, as for permuted labels, nothing is stored and no progress is shown.
         """
-        if self.is_search:
-            results = self._searched(y, folds, name)
+        if self.is_optuna_search:
+            predictions = self._search_and_predict(y, folds, kind)
         else:
-            training = Training(*self._prepared, y, self.groups, self.params)
-            results = parallel_map(
-                partial(_predict_fold, training, self.adjustment), folds, self.n_jobs
-            )
-        return list(progress_bar(results, name and "Folds", len(folds)))
+            predict_fold = partial(_fit_and_predict, self._training(y), self.adjustment)
+            predictions = parallel_map(predict_fold, folds, self.n_jobs)
+        return list(progress_bar(predictions, "Folds" if kind else None, len(folds)))
 
     def predict_many(self, ys: Array, folds: list[Fold]) -> list[tuple[Array, Array]]:
-        """For each fold, the predictions and the scores under each row of `ys`.
+        """Predict as `predict` does for each labelling in `ys`, of shape (n_labellings, n_rows).
 
-        Classes are predicted by their number.
+        For each fold, return the predictions, of shape (n_labellings, n_test_rows), and the
+        scores, with one more axis for the classes. A predicted class is given by its number.
         """
-        classes, codes = np.unique(ys, return_inverse=True)
+        classes, labellings = np.unique(ys, return_inverse=True)
         if self.has_closed_form:
-            training = Training(*self._prepared, None, self.groups, self.params)
-            targets = ys if self.is_numeric else codes
-            at_once = partial(_score_labellings, training, self.adjustment, targets)
-            return [
-                (scores[..., 0] if self.is_numeric else scores.argmax(axis=-1), scores)
-                for scores in parallel_map(at_once, folds, self.n_jobs)
-            ]
+            return self._predict_in_closed_form(ys if self.is_regressor else labellings, folds)
+
         if self.is_frozen:
             by_labelling = [self.predict(ys[0], folds, None)] * len(ys)
         else:
-            labellings = progress_bar(ys, "Permutations" if len(ys) > 1 else None, len(ys))
-            by_labelling = [self.predict(y, folds, None) for y in labellings]
-        results = []
-        for fold in zip(*by_labelling, strict=True):
-            predicted = np.array([own.predicted for own in fold])
-            predicted = predicted if self.is_numeric else np.searchsorted(classes, predicted)
-            results.append((predicted, np.array([own.scores for own in fold])))
-        return results
+            title = "Permutations" if len(ys) > 1 else None
+            by_labelling = [self.predict(y, folds, None) for y in progress_bar(ys, title, len(ys))]
 
-    def _searched(self, y: Array, folds: list[Fold], name: str | None) -> Iterator[Answer]:
-        """Outer folds go one by one, so that they share the store; the work within is parallel."""
-        for index, fold in enumerate(folds):
+        by_fold = []
+        for predictions in zip(*by_labelling, strict=True):
+            predicted = np.array([prediction.predicted for prediction in predictions])
+            scores = np.array([prediction.scores for prediction in predictions])
+            if not self.is_regressor:
+                predicted = np.searchsorted(classes, predicted)
+            by_fold.append((predicted, scores))
+        return by_fold
+
+    def _predict_in_closed_form(
+        self, targets: Array, folds: list[Fold]
+    ) -> list[tuple[Array, Array]]:
+        """Solve for all labellings with one factorisation of each training set."""
+        score_fold = partial(_score_labellings, self._training(None), self.adjustment, targets)
+        by_fold = []
+        for scores in parallel_map(score_fold, folds, self.n_jobs):
+            predicted = scores[..., 0] if self.is_regressor else scores.argmax(axis=-1)
+            by_fold.append((predicted, scores))
+        return by_fold
+
+    def _search_and_predict(
+        self, y: Array, folds: list[Fold], kind: str | None
+    ) -> Iterator[Prediction]:
+        """Run the search in each training set, and predict with its best candidate.
+
+        The outer folds run one after another, so that they can share the store. The work within
+        each search is parallel.
+        """
+        for index, (train, test) in enumerate(folds):
             search = clone(self.estimator)
-            search.study_name = self._study_name(name, index)
-            search.storage = self.estimator.storage if name else None
+            search.study_name = nested_study_name(self.estimator, kind, index, self.has_covariates)
+            search.storage = self.estimator.storage if kind else None
             best, params = search_within(
-                search, self.store, fold[0], y, self.groups, self.params, self.adjustment
+                search, self.store, train, y, self.groups, self.params, self.adjustment
             )
-            training = Training(*self.store.prepare(best, bool(params)), y, self.groups, params)
-            yield _predict_fold(training, self.adjustment, fold)._replace(
-                best_params=search.best_params_
-            )
+            estimator, features = self.store.prepare(best, keep_names=bool(params))
+            training = Training(estimator, features, y, self.groups, params)
+            prediction = _fit_and_predict(training, self.adjustment, (train, test))
+            yield prediction._replace(best_params=search.best_params_)
+
+
+def nested_study_name(
+    search: OptunaSearch, kind: str | None, index: int, has_covariates: bool
+) -> str:
+    """Name the study of a search in one outer fit, such as "skfc/fold0"."""
+    # An earlier release took the covariates out of the features, and used the plain names.
+    prefix = "covariates-" if has_covariates else ""
+    return f"{search.study_name or 'skfc'}/{prefix}{kind}{index}"
+
+
+def _fit_and_predict(training: Training, adjustment: Adjustment | None, fold: Fold) -> Prediction:
+    classes = np.unique(np.asarray(training.y))
+    training, (train, test) = adjusted(training, fold, adjustment)
+    model = training.fit(train)
+    copy_test_rows = partial(training.inputs, test, train)
+    best_params = vars(model).get("best_params_")
+    if predicts_numbers(model):
+        predicted = predicted_numbers(model, copy_test_rows())
+        scores = predicted[:, np.newaxis]
+    elif type(model) is SegmentClassifier:
+        predicted, scores = model.answers(copy_test_rows())
+    else:
+        predicted, scores = answers(model, copy_test_rows, classes)
+    return Prediction(predicted, scores, best_params)
 
 
 def _score_labellings(
-    training: Training, adjustment: Adjustment | None, codes: Array, fold: Fold
+    training: Training, adjustment: Adjustment | None, targets: Array, fold: Fold
 ) -> Array:
-    codes = codes if adjustment is None else codes[:, np.concatenate(fold)]
-    return scores_by_labelling(*adjusted(training, fold, adjustment), codes)
-
-
-def _predict_fold(training: Training, adjustment: Adjustment | None, fold: Fold) -> Answer:
-    classes = np.unique(np.asarray(training.y))
-    training, (train, test) = adjusted(training, fold, adjustment)
-    model, inputs = training.fit(train), partial(training.inputs, test, train)
-    if predicts_numbers(model):
-        predicted = predicted_numbers(model, inputs())
-        return Answer(predicted, predicted[:, np.newaxis], vars(model).get("best_params_"))
-    if type(model) is SegmentClassifier:
-        return Answer(*model.answers(inputs()))
-    return Answer(*answers(model, inputs, classes), vars(model).get("best_params_"))
+    """Return one fold's scores, of shape (n_labellings, n_test_rows, n_classes)."""
+    if adjustment is not None:
+        targets = targets[:, np.concatenate(fold)]  # `adjusted` keeps these rows, in this order
+    training, fold = adjusted(training, fold, adjustment)
+    return scores_by_labelling(training, fold, targets)

@@ -1,8 +1,16 @@
-"""95% intervals for the score that a model trained at this size has on new subjects.
+"""95% intervals for the mean score, on new subjects, of models trained on a study of this size.
 
-The test subjects' part of the variance comes from each subject's influence on the score. Each
-subject also trains the other folds' models. Where those learn only noise, what subject a does to
-the test of b, b does to the test of a, and the variance doubles. docs/scores.md has the rest.
+The variance of a cross-validated score has two parts.
+
+1. The test subjects. Their part is the sum of each subject's squared influence on the score, as
+   in the method of DeLong et al. (1988). `_metrics` computes the influences.
+2. The training sets. Each subject also trains the models of the other folds. If those learn only
+   noise, then what subject a does to the test of b, b also does to the test of a, and the variance
+   doubles. If they are perfect, nothing is added. The curve between these ends, and the constants
+   below, were set by simulation.
+
+A classifier's interval is then Jeffreys's interval for a proportion with that variance. A
+regressor's is Student's interval for the logarithm of its error.
 """
 
 from typing import NamedTuple
@@ -14,120 +22,195 @@ from scipy.special import betainc
 
 from .._types import Array
 
-_Z = 1.959964
-# Joint fits share more of their training sets than folds do. This figure is from simulations.
-JOINT_SHARING = 1.4
-# Draws of the folds average out much of a difference's test variance, but not the training sets'.
-_AVERAGED_SHARING = 1.7
+_NORMAL_QUANTILE = 1.959964  # at 97.5%
+# Joint fits have more of their training sets in common than folds do, whose ratio is 1.
+JOINT_TRAINING_RATIO = 1.4
+# Repeats average out much of the test subjects' part of a difference, but not the training sets'.
+_AVERAGED_TRAINING_RATIO = 1.7
 
 
-class Spread(NamedTuple):
-    """How a score varies with the subjects."""
+class ScoreVariance(NamedTuple):
+    """What the variance of a classifier's score is computed from.
 
-    influence: Array  # (n_subjects,): the score's error is about their sum
-    unit: float  # the variance over score * (1 - score), were all subjects independent and alike
-    n_imagined: float  # subjects at chance, who keep the variance above 0 when all others agree
-    sharing: float  # the training sets' variance over the test subjects', at chance
-    n_opponents: float = np.inf  # for a score made of few pairs
-    is_averaged: bool = False  # over several draws of the folds
+    Pickled evaluations hold this tuple, so the order of its fields must not change.
+
+    Attributes
+    ----------
+    influences : ndarray of shape (n_units,)
+        Each subject's or site's influence. The score's error is about their sum.
+    binomial_factor : float
+        The variance over ``score * (1 - score)``, if all subjects were independent and alike.
+    n_pseudo_subjects : float
+        Imagined subjects at chance, who keep the variance above 0 when all real subjects agree.
+    training_ratio : float
+        The training sets' part of the variance over the test subjects', for a score at chance.
+        It is 1 for folds, more for joint fits, and 0 for a frozen model.
+    pairs_per_subject : float
+        The number of subjects that a subject is compared with, for a score made of few pairs.
+    is_averaged : bool
+        Whether the score is the mean of several repeats.
+    """
+
+    influences: Array
+    binomial_factor: float
+    n_pseudo_subjects: float
+    training_ratio: float
+    pairs_per_subject: float = np.inf
+    is_averaged: bool = False
 
 
 class Estimate(NamedTuple):
+    """A classifier's score on one metric, with its variance and its interval."""
+
     score: float
     chance: float
-    spread: Spread
+    variance: ScoreVariance
     low: float
     high: float
 
 
-def _test_variance(spread: Spread) -> float:
-    # Both subjects of a pair carry its noise, which the score has only once. With m opponents,
-    # that is 3 parts in 2m + 4 under Mann and Whitney's null.
-    return float(spread.influence @ spread.influence * (1 - 3 / (2 * spread.n_opponents + 4)))
+# Classifiers
+
+
+def _test_variance(variance: ScoreVariance) -> float:
+    """Return the test subjects' part of the variance."""
+    # The influences of both subjects of a pair carry its noise, which the score has only once.
+    # With m pairs a subject, that is 3 parts in 2m + 4 under Mann and Whitney's null hypothesis.
+    counted_twice = 3 / (2 * variance.pairs_per_subject + 4)
+    return float(variance.influences @ variance.influences * (1 - counted_twice))
 
 
 def _skill(score: float, chance: float) -> float:
+    """Rescale a score to run from 0, at or below chance, to 1."""
     return max(score - chance, 0) / (1 - chance)
 
 
-def _inflation(score: float, chance: float, spread: Spread) -> float:
-    """The whole variance over the test subjects': what class does not explain may be noise."""
-    return 1 + spread.sharing * (1 - _skill(score, chance) ** 2)
+def _training_factor(score: float, chance: float, variance: ScoreVariance) -> float:
+    """Return the whole variance over the test subjects' part. It falls to 1 at a perfect score."""
+    return 1 + variance.training_ratio * (1 - _skill(score, chance) ** 2)
 
 
 def score_interval(
-    score: float, chance: float, spread: Spread, is_count: bool
+    score: float, chance: float, variance: ScoreVariance, counts_errors: bool
 ) -> tuple[float, float]:
-    """Jeffreys's interval, for as many trials as give each candidate score its variance.
+    """Return the 95% interval of a classifier's score.
 
-    Unlike a normal curve, the beta distribution is skewed near 1, as scores are. `is_count` is
-    for a score that counts whole errors.
+    The score is treated as a proportion of successes, and gets Jeffreys's interval (Brown, Cai
+    and DasGupta 2001). Unlike a normal curve, its beta distribution is skewed near 1, as scores
+    are. The number of trials is not fixed: for each candidate limit, it is the number that gives
+    the variance which a model with that true score would have.
+
+    `counts_errors` is True for a score that falls in steps of one whole error.
     """
     if np.isnan(score):
         return np.nan, np.nan
-    prior = spread.n_imagined / 4 / len(spread.influence)
-    unit = (_test_variance(spread) + prior * spread.unit) / (score * (1 - score) + prior)
+    # Estimate the binomial factor from the real subjects and the pseudo-subjects together. At
+    # chance, score * (1 - score) is 1/4.
+    pseudo_variance = variance.n_pseudo_subjects / 4 / len(variance.influences)
+    pooled_variance = _test_variance(variance) + pseudo_variance * variance.binomial_factor
+    binomial_factor = pooled_variance / (score * (1 - score) + pseudo_variance)
 
-    def tail(true: float, level: float) -> float:
-        n_trials = 1 / (unit * _inflation(true, chance, spread))
-        # The AUC of a good model falls in steps far finer than the prior's half error.
-        prior_errors = 0.5 if is_count or level > 0.5 else 0.5 * (1 - _skill(true, chance))
+    def cdf_above_level(candidate: float, level: float) -> float:
+        n_trials = 1 / (binomial_factor * _training_factor(candidate, chance, variance))
+        prior_errors = 0.5
+        is_lower_limit = level < 0.5
+        if is_lower_limit and not counts_errors:
+            # The AUC of a good model falls in steps far finer than the prior's half an error.
+            prior_errors = 0.5 * (1 - _skill(candidate, chance))
         n_errors = max((1 - score) * n_trials + prior_errors, 0.5)
-        return betainc(score * n_trials + 0.5, n_errors, true) - level
+        return betainc(score * n_trials + 0.5, n_errors, candidate) - level
 
-    low = brentq(tail, 0, score, (0.025,)) if tail(score, 0.025) > 0 else score
-    high = brentq(tail, score, 1, (0.975,)) if tail(score, 0.975) < 0 else score
+    low = high = score
+    if cdf_above_level(score, 0.025) > 0:
+        low = brentq(cdf_above_level, 0, score, args=(0.025,))
+    if cdf_above_level(score, 0.975) < 0:
+        high = brentq(cdf_above_level, score, 1, args=(0.975,))
     return low, high
 
 
-def _joint_growth(n_subjects: int) -> float:
-    """With more subjects, joint fits share more of their training sets. From simulations."""
-    return float(np.clip(np.sqrt(n_subjects / 40), 1, 2.5))
-
-
 def difference_interval(first: Estimate, other: Estimate) -> tuple[float, float]:
-    """For `other` less `first`, two models' scores on the same subjects."""
-    gap, middle = other.score - first.score, (other.score + first.score) / 2
-    paired = first.spread._replace(
-        influence=other.spread.influence - first.spread.influence,
-        sharing=max(first.spread.sharing, other.spread.sharing),
-    )
-    if paired.sharing > 1:
-        paired = paired._replace(sharing=paired.sharing * _joint_growth(len(paired.influence)))
-    if first.spread.is_averaged or other.spread.is_averaged:
-        paired = paired._replace(sharing=max(paired.sharing, _AVERAGED_SHARING))
-    variance = _test_variance(paired) * _inflation(middle, first.chance, paired)
-    margin = _Z * np.sqrt(variance + paired.unit / 4 / len(paired.influence))
-    # A perfect score has no influences, but is as uncertain here as in its own interval.
-    shifts = other.low - first.low, other.high - first.high
-    ends = np.clip([gap - margin, gap + margin, *shifts], -1, 1)
-    return ends.min(), ends.max()
+    """Return the 95% interval of `other` minus `first`, two models' scores on the same subjects.
 
-
-def _errors(influences: Array, r2: float) -> Array:
-    """Half the 95% interval. As for classes, models that learn only noise double the variance."""
-    n = influences.shape[1]
-    variance = (influences**2).sum(axis=1) * n / (n - 1) * (2 - np.clip(r2, 0, 1))
-    return stats.t.ppf(0.975, n - 1) * np.sqrt(variance)
-
-
-def _floor(n_subjects: int) -> float:
-    """Half the interval of the log squared error of a model that learns only the mean.
-
-    Its errors are the target's own deviations, so no subject has any influence on R².
+    It is a normal interval, whose variance comes from the difference of each subject's two
+    influences.
     """
-    return 4 / n_subjects
+    influences = other.variance.influences - first.variance.influences
+    n_units = len(influences)
+    training_ratio = max(first.variance.training_ratio, other.variance.training_ratio)
+    if training_ratio > 1:
+        # With more subjects, joint fits have more of their training sets in common.
+        training_ratio *= float(np.clip(np.sqrt(n_units / 40), 1, 2.5))
+    if first.variance.is_averaged or other.variance.is_averaged:
+        training_ratio = max(training_ratio, _AVERAGED_TRAINING_RATIO)
+    paired = first.variance._replace(influences=influences, training_ratio=training_ratio)
+
+    difference = other.score - first.score
+    mean_score = (other.score + first.score) / 2
+    variance = _test_variance(paired) * _training_factor(mean_score, first.chance, paired)
+    pseudo_variance = paired.binomial_factor / 4 / n_units  # of one pseudo-subject at chance
+    margin = _NORMAL_QUANTILE * np.sqrt(variance + pseudo_variance)
+
+    # A perfect score has no influences, but is as uncertain here as in its interval. So the
+    # result is widened, if need be, to hold the differences of the two scores' limits.
+    ends = [
+        difference - margin,
+        difference + margin,
+        other.low - first.low,
+        other.high - first.high,
+    ]
+    clipped = np.clip(ends, -1, 1)
+    return clipped.min(), clipped.max()
 
 
-def _limits(observed: Array, influences: Array) -> Array:
-    """(2, n_metrics), on the scale of the logarithm of each error."""
-    sizes = np.array([1 - observed[0], observed[1]])
-    relative = _errors(influences, observed[0]) / np.maximum(sizes, 1e-300)
-    # A small study may look steadier than normal errors would be.
-    n = influences.shape[1]
-    relative[0] = max(
-        relative[0], *_errors(np.full((1, n), 2 * np.sqrt(max(observed[0], 0)) / n), observed[0])
-    )
-    factor = np.exp(np.hypot(relative, np.array([1, 0.5]) * _floor(influences.shape[1])))
-    (least, low), (most, high) = sizes / factor, sizes * factor
-    return np.array([[1 - most, low], [1 - least, high]])
+# Regressors
+
+
+def _margins(influences: Array, r2: float) -> Array:
+    """Return half the width of Student's 95% interval, for influences (n_metrics, n_units)."""
+    n_units = influences.shape[1]
+    test_variance = (influences**2).sum(axis=1) * n_units / (n_units - 1)
+    training_factor = 2 - np.clip(r2, 0, 1)
+    return stats.t.ppf(0.975, n_units - 1) * np.sqrt(test_variance * training_factor)
+
+
+def _baseline_margin(n_units: int) -> float:
+    """Return the margin of the log squared error of a model that learns only the mean.
+
+    The errors of such a model are the target's deviations, so no subject has any influence on
+    R². Without this margin, its interval would have no width.
+    """
+    return 4 / n_units
+
+
+def regression_intervals(observed: Array, influences: Array) -> tuple[Array, Array]:
+    """Return the lower limits and the upper limits of R² and of the mean absolute error.
+
+    The intervals are symmetric in the logarithms of 1 - R² and of the mean absolute error.
+    """
+    r2, mae = observed
+    n_units = influences.shape[1]
+    errors = np.array([1 - r2, mae])
+    log_margins = _margins(influences, r2) / np.maximum(errors, 1e-300)
+
+    # By luck, a small study may look steadier than one with normal errors would.
+    normal_influences = np.full((1, n_units), 2 * np.sqrt(max(r2, 0)) / n_units)
+    log_margins[0] = max(log_margins[0], _margins(normal_influences, r2)[0])
+
+    # The logarithm of an absolute error varies half as much as that of a squared error.
+    baseline_margins = np.array([1, 0.5]) * _baseline_margin(n_units)
+    factors = np.exp(np.hypot(log_margins, baseline_margins))
+    min_unexplained, min_mae = errors / factors
+    max_unexplained, max_mae = errors * factors
+    return np.array([1 - max_unexplained, min_mae]), np.array([1 - min_unexplained, max_mae])
+
+
+def regression_difference_margins(
+    influences: Array, mean_r2: float, first_r2: float, first_mae: float
+) -> Array:
+    """Return half the width of the 95% intervals of two regressors' differences in each metric.
+
+    `influences` are those of the second model minus those of the first.
+    """
+    n_units = influences.shape[1]
+    baseline_margins = np.array([1 - first_r2, first_mae / 2]) * _baseline_margin(n_units)
+    return np.hypot(_margins(influences, mean_r2), baseline_margins)

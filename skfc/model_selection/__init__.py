@@ -1,6 +1,6 @@
-"""Model selection: `models`, `search` and `evaluation` under one name."""
+"""Model selection: the main names of `models`, `search` and `evaluation` in one package."""
 
-from ..evaluation import Comparison, Evaluation, evaluate
+from ..evaluation import Comparison, Evaluation, RegressionEvaluation, evaluate
 from ..models import RecordingClassifier, make_classifier
 from ..search import OptunaSearch
 
@@ -9,6 +9,7 @@ __all__ = [
     "Evaluation",
     "OptunaSearch",
     "RecordingClassifier",
+    "RegressionEvaluation",
     "evaluate",
     "make_classifier",
 ]

@@ -20,7 +20,7 @@ from skfc import (
     make_classifier,
 )
 from skfc.evaluation._covariates import Controls
-from skfc.evaluation._fitting import Runner
+from skfc.evaluation._fitting import FoldFitter
 
 Y, SUBJECTS = np.arange(48) % 2, np.arange(48) // 2
 FOLDS = list(GroupKFold(3).split(Y, Y, SUBJECTS))
@@ -51,16 +51,18 @@ def test_centring_within_subjects_and_sites(rng):
     # A site that training knows is centred by training alone, so test rows cannot sway each other.
     changed, row = X.copy(), FOLDS[0][1][0]
     changed[row] += 50
-    before, after = (scores(own, center_by=SUBJECTS // 12)[FOLDS[0][1][1:]] for own in (X, changed))
-    assert_allclose(before, after)
+    before, after = (scores(table, center_by=SUBJECTS // 12) for table in (X, changed))
+    other_test_rows = FOLDS[0][1][1:]
+    assert_allclose(before[other_test_rows], after[other_test_rows])
+    assert abs(before[row] - after[row]) > 0.01
 
 
 def test_permutations_at_once_are_adjusted_too(rng):
     X, controls = rng.normal(size=(48, 5)), Controls(None, SUBJECTS, Y, SUBJECTS)
-    runner = Runner(SubjectRidge(), X, SUBJECTS, 1, controls=controls)
+    fitter = FoldFitter(SubjectRidge(), X, SUBJECTS, 1, controls=controls)
     labels = rng.permuted(Y.reshape(24, 2), axis=1).ravel()
     pairs = zip(
-        runner.predict_many(labels[None], FOLDS), runner.predict(labels, FOLDS, None), strict=True
+        fitter.predict_many(labels[None], FOLDS), fitter.predict(labels, FOLDS, None), strict=True
     )
     for (_, at_once), one in pairs:
         assert_allclose(at_once[0], one.scores, atol=1e-9)

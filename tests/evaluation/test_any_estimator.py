@@ -1,4 +1,4 @@
-"""Computing once must be invisible: scikit-learn's own loops are its slow twins."""
+"""The cache must be invisible. scikit-learn's loops are its reference implementation."""
 
 import warnings
 
@@ -28,7 +28,7 @@ from tests.helpers import make_raw
 FOLDS = StratifiedKFold(3)
 
 
-def slow_scores(model, X, y):
+def reference_scores(model, X, y):
     fitted = clone(model).fit(X.copy(), y)
     method = "predict_proba" if hasattr(fitted, "predict_proba") else "decision_function"
     scores = cross_val_predict(model, X.copy(), y, cv=FOLDS, method=method)
@@ -39,11 +39,14 @@ def slow_scores(model, X, y):
 @given(estimators.models, st.integers(0, 9), st.booleans())
 def test_evaluate_predicts_what_cross_val_predict_does(model, seed, as_list):
     X, y = signals(seed)
-    # Its own folds would share the rows of a list, and so differ from those of an array.
+    # Its inner folds would share the rows of a list, and so differ from those of an array.
     as_list &= not isinstance(model, CalibratedClassifierCV)
     with warnings.catch_warnings(action="ignore"):
         try:
-            expected = cross_val_predict(model, X.copy(), y, cv=FOLDS), slow_scores(model, X, y)
+            expected = (
+                cross_val_predict(model, X.copy(), y, cv=FOLDS),
+                reference_scores(model, X, y),
+            )
         except ValueError:  # too few rows for the inner folds, or constant features
             assume(False)
         assume(np.isfinite(expected[1]).all())
@@ -70,7 +73,7 @@ def test_the_search_scores_what_grid_search_does(features, steps, final, scoring
     with warnings.catch_warnings(action="ignore"):
         theirs = GridSearchCV(model, grid, cv=2, scoring=scoring).fit(X.copy(), y)
         ours = OptunaSearch(model, grid, cv=2, scoring=scoring).fit(X, y)
-    assert_allclose(*(own.cv_results_["mean_test_score"] for own in (ours, theirs)))
+    assert_allclose(*(search.cv_results_["mean_test_score"] for search in (ours, theirs)))
     assert_array_equal(X, signals(0)[0])
 
 
@@ -103,7 +106,7 @@ def test_a_frozen_model_of_other_classes_is_refused(rng):
         evaluate(frozen, X, y)
 
 
-def test_scores_follow_a_models_own_order_of_classes(rng):
+def test_scores_follow_the_models_order_of_classes(rng):
     class Backwards(LogisticRegression):
         def fit(self, X, y):
             super().fit(X, -y)
@@ -125,7 +128,7 @@ def test_margins_by_pair_of_classes_are_not_taken_for_classes(rng):
 def test_a_precomputed_kernel(rng):
     X, y = rng.normal(size=(30, 2)), np.arange(30) % 2
     results = evaluate(SVC(kernel="precomputed"), X @ X.T, y), evaluate(SVC(kernel="linear"), X, y)
-    assert_allclose(*(own.predictions.score_1 for own in results), atol=1e-6)
+    assert_allclose(*(result.predictions.score_1 for result in results), atol=1e-6)
 
 
 @pytest.mark.parametrize("splitter", ["passthrough", Windower(1)])
@@ -153,10 +156,12 @@ def test_weights_reach_the_model_and_the_scorer(routing, rng):
             kind(model, {"step1__C": [0.1, 9]}, cv=FOLDS).fit(X, y, **params)
             for kind in (OptunaSearch, GridSearchCV)
         )
-        assert_allclose(*(own.cv_results_["mean_test_score"] for own in (ours, theirs)))
+        assert_allclose(*(search.cv_results_["mean_test_score"] for search in (ours, theirs)))
         assert_allclose(ours.predict_proba(X), theirs.predict_proba(X))
-        for own in (model, clone(ours)):
-            expected = cross_val_predict(own, X, y, cv=FOLDS, params=params, method="predict_proba")
-            table = evaluate(own, X, y, cv=FOLDS, params=params).predictions
+        for estimator in (model, clone(ours)):
+            expected = cross_val_predict(
+                estimator, X, y, cv=FOLDS, params=params, method="predict_proba"
+            )
+            table = evaluate(estimator, X, y, cv=FOLDS, params=params).predictions
             assert_allclose(table.score_rare, expected[:, 1])
-            assert not np.allclose(table.score_rare, slow_scores(own, X, y))
+            assert not np.allclose(table.score_rare, reference_scores(estimator, X, y))

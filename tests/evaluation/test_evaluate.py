@@ -18,7 +18,9 @@ from skfc import (
     make_classifier,
     read_study,
 )
+from skfc._cache import FeatureStore
 from skfc.datasets import simulate_study
+from skfc.evaluation import evaluate_with_store
 
 
 def links_model(final=None):
@@ -33,7 +35,7 @@ def test_recording_classifier_is_the_mean_over_windows(study):
     model = RecordingClassifier(Windower(4), links_model()).fit(
         study.recordings[:8], study.labels[:8]
     )
-    expected = [by_hand.predict_proba(own).mean(axis=0) for own in windows[8:]]
+    expected = [by_hand.predict_proba(segments).mean(axis=0) for segments in windows[8:]]
     assert_allclose(model.predict_proba(study.recordings[8:]), expected)
     assert "alpha_plv_F3-Fz" in model.estimator_[:-1].get_feature_names_out()
 
@@ -62,7 +64,7 @@ def test_evaluate_equals_scikit_learn(coupling):
     assert_allclose(result.scores.chance, [0.5, 1 / len(coupling)])
 
 
-def test_folds_keep_subjects_whole_and_are_stratified(rng):
+def test_folds_are_subject_wise_and_stratified(rng):
     groups = np.repeat(np.arange(20), 3)
     y = groups < 5
     table = evaluate(LogisticRegression(), rng.normal(size=(60, 2)), y, groups=groups).predictions
@@ -80,13 +82,13 @@ def test_the_interval_counts_subjects_not_rows(rng):
 
 
 def random_subject_labels(subjects, seed):
-    names, owner = np.unique(subjects, return_inverse=True)
-    return np.random.default_rng(seed).permutation(np.arange(len(names)) % 2)[owner]
+    names, subject_numbers = np.unique(subjects, return_inverse=True)
+    return np.random.default_rng(seed).permutation(np.arange(len(names)) % 2)[subject_numbers]
 
 
 def check_chance(study):
     windows = [Windower(4).fit_transform(raw) for raw in study.recordings]
-    subjects = np.repeat(study.subjects, [len(own) for own in windows])
+    subjects = np.repeat(study.subjects, [len(segments) for segments in windows])
     links = ConnectivityEstimator(output="edges").fit_transform(np.concatenate(windows))
     nearest = KNeighborsClassifier(1)  # recognises a subject, given the chance
     labels = [random_subject_labels(subjects, seed) for seed in range(20)]
@@ -163,3 +165,34 @@ def test_pipelines_are_compared_on_the_same_folds(rng):
     gap = results.differences.loc["sighted", "roc_auc"]
     assert 0.2 < gap.low < gap.difference == results["sighted"].roc_auc - 0.5
     assert results.scores.loc["blind", "roc_auc"].score == 0.5
+
+
+def test_a_callers_store_keeps_the_features(rng):
+    calls = []
+
+    def network(signal):
+        calls.append(1)
+        return np.corrcoef(signal)
+
+    X, y = rng.normal(size=(12, 3, 50)), np.arange(12) % 2
+    model = make_pipeline(ConnectivityEstimator(network, output="edges"), LogisticRegression())
+    store = FeatureStore(X, 0, None, progress=False)
+    result = evaluate_with_store(model, X, y, store=store, cv=2, n_repeats=1)
+    calls.clear()
+    store.prepare(model)
+    assert not calls
+    assert_array_equal(result.scores, evaluate(model, X, y, cv=2, n_repeats=1).scores)
+    assert len(calls) >= len(X)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"groups": np.arange(20) // 10, "cv": "loso"}, "within a subject"),
+        ({"center_by": np.r_[np.arange(18) // 6, 3, 4], "cv": 2}, "one label only"),
+    ],
+)
+def test_warnings_point_at_the_call_of_evaluate(options, message, rng):
+    with pytest.warns(UserWarning, match=message) as caught:
+        evaluate(GaussianNB(), rng.normal(size=(20, 2)), np.arange(20) % 2, n_repeats=1, **options)
+    assert {warning.filename for warning in caught} == {__file__}

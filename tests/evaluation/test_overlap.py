@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from benchmarks import covariates, negative_controls
 from skfc import OptunaSearch, SubjectRidge, SubjectRidgeRegressor, evaluate
-from skfc.evaluation._permutations import Exchange
+from skfc.evaluation._permutations import LabelPermuter
 
 
 class Echo(ClassifierMixin, BaseEstimator):
@@ -181,9 +181,11 @@ def test_the_regressors_test_holds_its_level_with_a_skewed_covariate(rng):
 
 def test_permuted_labels_keep_their_tie_to_the_covariates(rng):
     e = np.array([0.1, 0.3, 0.6, 0.9])
-    exchange = Exchange(np.array([0, 0, 0, 1]), np.arange(4), np.zeros(4, int), np.c_[1 - e, e])
+    permuter = LabelPermuter(
+        np.array([0, 0, 0, 1]), np.arange(4), np.zeros(4, int), np.c_[1 - e, e]
+    )
     odds = e / (1 - e)
-    assert_allclose(exchange.draw(20_000, rng).mean(axis=0), odds / odds.sum(), atol=0.01)
+    assert_allclose(permuter.draw(20_000, rng).mean(axis=0), odds / odds.sum(), atol=0.01)
 
 
 def test_the_permutation_test_holds_its_level_and_finds_an_effect(rng):

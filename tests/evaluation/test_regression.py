@@ -18,7 +18,8 @@ from skfc import (
     evaluate,
     make_regressor,
 )
-from skfc.evaluation._fitting import Runner
+from skfc.evaluation import RegressionEvaluation
+from skfc.evaluation._fitting import FoldFitter
 from tests.helpers import mixed_noise
 
 X, GROUPS = mixed_noise(0, 24, 3, 256), np.arange(24) // 2
@@ -44,13 +45,17 @@ def test_scores_equal_scikit_learn(model):
     assert_allclose(result.fold_scores.r2, [r2_score(Y[test], expected[test]) for _, test in FOLDS])
     assert result.r2 > 0.3
     assert "predicting the mean" in repr(result)
+    assert isinstance(result, RegressionEvaluation)
     assert not hasattr(result, "roc_auc")
 
 
 def test_permutations_at_once_equal_refitting(rng):
-    runner, ys = Runner(make_regressor(sfreq=64), X, GROUPS, 1), np.array([Y, rng.permutation(Y)])
+    fitter, ys = (
+        FoldFitter(make_regressor(sfreq=64), X, GROUPS, 1),
+        np.array([Y, rng.permutation(Y)]),
+    )
     for (at_once, _), one in zip(
-        runner.predict_many(ys, FOLDS), runner.predict(ys[1], FOLDS, None), strict=True
+        fitter.predict_many(ys, FOLDS), fitter.predict(ys[1], FOLDS, None), strict=True
     ):
         assert_allclose(at_once[1], one.predicted)
 
@@ -60,7 +65,7 @@ def test_a_search_of_a_regressor():
     ours, theirs = (
         kind(links(Ridge()), grid, cv=FOLDS).fit(X, Y) for kind in (OptunaSearch, GridSearchCV)
     )
-    assert_allclose(*(own.cv_results_["mean_test_score"] for own in (ours, theirs)))
+    assert_allclose(*(search.cv_results_["mean_test_score"] for search in (ours, theirs)))
     models = {"mean": links(DummyRegressor()), "tuned": OptunaSearch(links(Ridge()), grid, cv=2)}
     results = evaluate(models, X, Y, groups=GROUPS, cv=3, n_permutations=3)
     assert results["tuned"].best_params == [{"estimator__ridge__alpha": 0.01}] * 3

@@ -15,14 +15,14 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from benchmarks.calibration import ClosedForm
 from skfc import OptunaSearch, SubjectRidge, evaluate
-from skfc.evaluation._classification import Classes
-from skfc.evaluation._evaluate import assess
-from skfc.evaluation._fitting import Runner
+from skfc.evaluation._classification import Classification
+from skfc.evaluation._evaluate import evaluate_model
+from skfc.evaluation._fitting import FoldFitter
 from skfc.evaluation._splits import Plan
 from tests.evaluation.test_overlap import Echo
 
 SITES = np.arange(24) // 8
-LONE = {
+FOLDS_WITHOUT_PAIRS = {
     "8 paired": (np.tile([0, 1], 8), np.arange(16) // 2, 5),
     "9 paired": (np.tile([0, 1], 9), np.arange(18) // 2, 5),
     "a rare class": (np.arange(14) < 4, np.arange(14), 5),
@@ -34,9 +34,9 @@ LONE = {
 }
 
 
-@pytest.mark.parametrize("name", LONE)
+@pytest.mark.parametrize("name", FOLDS_WITHOUT_PAIRS)
 def test_every_subject_counts_in_one_draw(name):
-    y, groups, cv = LONE[name]
+    y, groups, cv = FOLDS_WITHOUT_PAIRS[name]
     for subject in np.unique(groups):
         score = (2.0 * y - 1) * np.where(groups == subject, -2, 1)
         result = evaluate(Echo(), np.c_[-score, score], y, groups=groups, cv=cv, n_repeats=1)
@@ -76,8 +76,10 @@ def test_a_small_study_is_averaged_over_draws(model, rng):
         [evaluate(model, X, y, n_repeats=n, random_state=seed) for seed in range(8)]
         for n in (1, None)
     )
-    spreads = [np.std([result.scores.score.iloc[0] for result in run]) for run in (single, default)]
-    assert 0 < spreads[1] < 0.6 * spreads[0]
+    deviations = [
+        np.std([result.scores.score.iloc[0] for result in run]) for run in (single, default)
+    ]
+    assert 0 < deviations[1] < 0.6 * deviations[0]
     pd.testing.assert_frame_equal(default[0].predictions, single[0].predictions)
     assert "mean of 10 draws" in repr(default[0])
     assert not single[0].notes
@@ -105,10 +107,10 @@ def test_a_nested_search_is_not_repeated_unasked(kind, rng):
 @pytest.mark.parametrize("n_sites", [4, 12])
 def test_sites_of_one_class_are_the_units(n_sites, rng):
     site = np.repeat(np.arange(n_sites), 10)
-    task, tables = Classes(Plan(site % 2, np.arange(len(site)), PredefinedSplit(site))), []
+    task, tables = Classification(Plan(site % 2, np.arange(len(site)), PredefinedSplit(site))), []
     for _ in range(100):
         X = rng.normal(size=(len(site), 5)) + rng.normal(size=(n_sites, 5))[site]
-        tables.append(assess(ClosedForm("centroid", X), task).scores)
+        tables.append(evaluate_model(ClosedForm("centroid", X), task).scores)
     covered = np.mean([(table.low <= 0.5) & (table.high >= 0.5) for table in tables], axis=0)
     assert covered.min() >= 0.92
 
@@ -136,9 +138,9 @@ def test_sites_that_each_have_both_classes_are_compared_within(rng):
 
 
 def test_intervals_hold_with_three_cases(rng):
-    task = Classes(Plan(np.arange(60) < 3, np.arange(60), 3))
-    runners = (Runner(SubjectRidge(), X, None, 1) for X in rng.normal(size=(150, 60, 5)))
-    tables = [assess(runner, task).scores for runner in runners]
+    task = Classification(Plan(np.arange(60) < 3, np.arange(60), 3))
+    fitters = (FoldFitter(SubjectRidge(), X, None, 1) for X in rng.normal(size=(150, 60, 5)))
+    tables = [evaluate_model(fitter, task).scores for fitter in fitters]
     assert np.mean([(t.low <= 0.5) & (t.high >= 0.5) for t in tables], axis=0).min() >= 0.91
 
 
