@@ -1,4 +1,4 @@
-"""`skfc evaluate`, `skfc demo` and `skfc features`."""
+"""The commands `skfc evaluate`, `skfc demo` and `skfc features`."""
 
 import json
 import os
@@ -9,99 +9,42 @@ from typing import Any
 import click
 import pandas as pd
 
+from .._audit import Findings
 from .._cache import FeatureStore, recording_features
 from .._checks import naming_file
 from .._report import RESULT_FILES, replace_files, summary, to_csv, write_results
 from ..datasets import simulate_study
+from ..evaluation import Comparison
 from ..io import Study
 from ..models import make_classifier
 from ._audit import audit_or_warn, flags_text
 from ._models import build_cleaner, build_model, with_searches
 from ._outputs import check_outputs
 from ._study import files_of, hold_if_small, read, title_of
-from ._validation import plan_validation
+from ._validation import Validation, plan_validation
+
+
+def run_evaluate(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:
+    """Cross-validate one model or several on the study in `table`."""
+    if out or settings["storage"]:
+        outputs = [out / name for name in RESULT_FILES] if out else []
+        check_outputs(outputs, files_of(table, settings), settings["storage"])
+    models = build_models(settings)
+    study = read(table, settings)
+    settings = effective_settings(settings, study)
+    with naming_file(table):
+        _evaluate_and_report(title_of(table), study, models, settings, out, as_json, jobs)
 
 
 def run_demo(out: Path | None, as_json: bool) -> None:
+    """Evaluate the default classifier on a simulated study, and write its report."""
     if out is None:
         out = Path("skfc-demo" if os.access(".", os.W_OK) else tempfile.mkdtemp(prefix="skfc-"))
     check_outputs([out / name for name in RESULT_FILES], {})
     title = "A simulated study whose classes differ in frontoparietal alpha coupling alone"
     click.echo(f"{title}.", err=as_json)
-    settings = {"cv": 5, "seed": 0}
-    _run(title, simulate_study(), {"default": make_classifier()}, settings, out, as_json, -1)
-
-
-def run_evaluate(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:
-    if out or settings["storage"]:
-        outputs = [out / name for name in RESULT_FILES] if out else []
-        check_outputs(outputs, files_of(table, settings), settings["storage"])
-    study, models = prepare(table, settings)
-    with naming_file(table):
-        _run(title_of(table), study, models, settings, out, as_json, jobs)
-
-
-def prepare(table: Path, settings: dict[str, Any]) -> tuple[Study, dict[str, Any]]:
-    """The study, and the models by name. `settings` is left with those that are in force."""
-    seed, regress = settings["seed"], settings["regress"]
-    if regress and set(settings["pipelines"]) - {"default", "fast"}:
-        raise ValueError("--regress has one recipe, fast. Leave out --pipeline.")
-    if settings["leave_out"] and (settings["cv"] or (settings["repeats"] or 1) > 1):
-        raise ValueError("--leave-out sets the folds, so it takes neither --cv nor --repeats.")
-    if regress:
-        settings["pipelines"] = ("fast",)
-    models = {
-        name: build_model(name, seed, settings["window"], regress, build_cleaner(settings))
-        for name in settings["pipelines"]
-    }
-    options = {"cv": settings["inner_cv"], "n_trials": settings["trials"], "random_state": seed}
-    options["scoring"] = "neg_mean_absolute_error" if regress else "balanced_accuracy"
-    # A database URL may hold a password, so it stays out of the report.
-    models = with_searches(
-        models, settings["search"], options | {"storage": settings.pop("storage")}
-    )
-    study = read(table, settings)
-    if settings["cv"] is None and not settings["leave_out"]:
-        settings["cv"] = max(2, min(5, len(set(study.subjects))))
-    if not settings["search"]:
-        del settings["inner_cv"]
-    for name in [
-        name for name, value in settings.items() if not value and name not in ("seed", "cv")
-    ]:
-        del settings[name]
-    if settings["cv"] is None:
-        del settings["cv"]
-    return study, models
-
-
-def _run(
-    title: str,
-    study: Study,
-    models: dict[str, Any],
-    settings: dict[str, Any],
-    out: Path | None,
-    as_json: bool,
-    jobs: int,
-) -> None:
-    validation = plan_validation(study, settings)
-    if out or len(models) > 1 or not settings.get("no_audit"):
-        hold_if_small(study, jobs)
-    store = FeatureStore(study.recordings, 0, jobs, progress=True, keep_means=out is not None)
-    results = validation.score(study, models, store)
-    audit = None if settings.get("no_audit") else audit_or_warn(study, validation, jobs)
-    if as_json:
-        click.echo(json.dumps(summary(study, results, audit)))
-    else:
-        click.echo(validation.text(study, results))
-        if audit:
-            click.echo(f"\n{flags_text(audit)}")
-    if out:
-        if "repeats" not in settings:  # one is listed in the predictions, however many are scored
-            settings = settings | {"repeats": 1, "draws": "as needed"}
-        report = write_results(
-            out, title, study, models, results, settings, store, audit, validation.unit
-        )
-        click.echo(f"\nReport: {report}", err=as_json)
+    models, settings = {"default": make_classifier()}, {"cv": 5, "seed": 0}
+    _evaluate_and_report(title, simulate_study(), models, settings, out, as_json, jobs=-1)
 
 
 def run_features(
@@ -112,6 +55,7 @@ def run_features(
     window: float | None,
     **settings: Any,
 ) -> None:
+    """Write a recipe's features of each recording as CSV, to `out` or to standard output."""
     model = build_model(pipeline, 0, window, cleaner=build_cleaner(settings))
     if out:
         if out.suffix.lower() not in (".csv", ".txt", ""):
@@ -127,3 +71,84 @@ def run_features(
         replace_files(out.parent, {out.name: text})
     else:
         click.echo(text, nl=False)
+
+
+def build_models(settings: dict[str, Any]) -> dict[str, Any]:
+    """Check the options, and return the models by name, each within any search of `--search`."""
+    seed, regress = settings["seed"], settings["regress"]
+    if regress and set(settings["pipelines"]) - {"default", "fast"}:
+        raise ValueError("--regress has one recipe, fast. Leave out --pipeline.")
+    if settings["leave_out"] and (settings["cv"] or (settings["repeats"] or 1) > 1):
+        raise ValueError("--leave-out sets the folds, so it takes neither --cv nor --repeats.")
+    models = {
+        name: build_model(name, seed, settings["window"], regress, build_cleaner(settings))
+        for name in _recipe_names(settings)
+    }
+    search_options = {
+        "cv": settings["inner_cv"],
+        "n_trials": settings["trials"],
+        "random_state": seed,
+        "scoring": "neg_mean_absolute_error" if regress else "balanced_accuracy",
+        "storage": settings["storage"],
+    }
+    return with_searches(models, settings["search"], search_options)
+
+
+def _recipe_names(settings: dict[str, Any]) -> tuple[str, ...]:
+    return ("fast",) if settings["regress"] else settings["pipelines"]
+
+
+def effective_settings(settings: dict[str, Any], study: Study) -> dict[str, Any]:
+    """Return the settings that are in force, which the report lists. Unused ones are left out."""
+    settings = settings | {"pipelines": _recipe_names(settings)}
+    del settings["storage"]  # a database URL may hold a password
+    if not settings["search"]:
+        del settings["inner_cv"]
+    if settings["cv"] is None:
+        if settings["leave_out"]:
+            del settings["cv"]
+        else:
+            settings["cv"] = max(2, min(5, len(set(study.subjects))))
+    # For the seed and for cv, 0 is a value and does not mean that the option is unused.
+    return {name: value for name, value in settings.items() if value or name in ("seed", "cv")}
+
+
+def print_scores(
+    study: Study, validation: Validation, results: Comparison, audit: Findings | None
+) -> None:
+    """Print the scores as text, followed by the flags of the audit."""
+    click.echo(validation.format_results(study, results))
+    if audit:
+        click.echo(f"\n{flags_text(audit)}")
+
+
+def _evaluate_and_report(
+    title: str,
+    study: Study,
+    models: dict[str, Any],
+    settings: dict[str, Any],
+    out: Path | None,
+    as_json: bool,
+    jobs: int,
+) -> None:
+    """Score the models, audit the study, print the results, and write the report into `out`."""
+    validation = plan_validation(study, settings)
+    wants_audit = not settings.get("no_audit")
+    if out or len(models) > 1 or wants_audit:  # the recordings will be read more than once
+        hold_if_small(study, jobs)
+    # The report takes each recording's mean features from this store.
+    store = FeatureStore(study.recordings, 0, jobs, progress=True, keep_means=out is not None)
+    results = validation.evaluate(study, models, store)
+    audit = audit_or_warn(study, validation, jobs) if wants_audit else None
+
+    if as_json:
+        click.echo(json.dumps(summary(study, results, audit)))
+    else:
+        print_scores(study, validation, results, audit)
+    if out:
+        if "repeats" not in settings:  # the predictions list one repeat, however many are scored
+            settings = settings | {"repeats": 1, "draws": "as needed"}
+        report = write_results(
+            out, title, study, models, results, settings, store, audit, validation.unit
+        )
+        click.echo(f"\nReport: {report}", err=as_json)
