@@ -120,7 +120,8 @@ def wrappers(inner):
         st.builds(CalibratedClassifierCV, inner, cv=st.just(2)),
         st.builds(FixedThresholdClassifier, inner, threshold=st.sampled_from([0.2, 0.8])),
         st.builds(lambda a, b: VotingClassifier([("a", a), ("b", b)], voting="soft"), inner, inner),
-        st.builds(lambda a: StackingClassifier([("a", a)], cv=2), inner),
+        # Unfitted, it has `predict_proba` only if its final estimator is given.
+        st.builds(lambda a: StackingClassifier([("a", a)], LogisticRegression(), cv=2), inner),
         st.builds(lambda a: GridSearchCV(a, {}, cv=2), inner),
     )
 
