@@ -1,6 +1,7 @@
 """The input layer: whatever users pass as X, checked, and the base classes that take it."""
 
 from ._axes import Axis, axes_of, check_samples_first, has_axes, values_of
+from ._axis_labels import Labels, default_names
 from ._base import (
     Base,
     NoTableOutput,
@@ -36,13 +37,12 @@ from ._columns import (
     merged_names,
     read_keys,
 )
-from ._containers import signals_from
 from ._covariates import as_design, read_covariates
+from ._dataframes import signals_from
 from ._flat import dead_stretches, flat_stretches, gaps, has_gap, live_spans
 from ._frames import as_container, only_column, output_container, with_index
 from ._labelled import Labelled, labelled, labels_of
-from ._labels import Labels, default_names
-from ._sources import (
+from ._recording import (
     SOURCE_TYPES,
     USUAL_SIZES,
     Recording,

@@ -15,7 +15,7 @@ from .._types import Array, Column, Signals
 from ._batch import Batch, Layout, as_batch, is_one_recording
 from ._chunks import check_finite
 from ._frames import only_column, with_index
-from ._names import heeding_input_features, with_names
+from ._output import heeding_input_features, with_names
 
 
 class Base(BaseEstimator):

@@ -10,10 +10,10 @@ import numpy as np
 from .._checks import check_number, listed
 from .._types import Array, Signals
 from ._axes import has_axes
-from ._containers import signals_from
+from ._axis_labels import default_names
+from ._dataframes import signals_from
 from ._frames import only_column
-from ._labels import default_names
-from ._sources import Recording, Source, as_recording, as_source
+from ._recording import Recording, Source, as_recording, as_source
 
 _BATCH_FORMS = (
     "Pass an array (n_samples, n_channels, n_times), an mne.Epochs, or a list of recordings "

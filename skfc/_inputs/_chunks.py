@@ -14,7 +14,7 @@ from .._checks import RECORDING_PREFIX, TooShortError, listed
 from .._parallel import parallel_map
 from .._types import Array, Span
 from ._batch import Batch, check_values, is_constant
-from ._sources import Recording, Source
+from ._recording import Recording, Source
 
 _CHUNK_VALUES = 2**17  # a chunk and its temporaries stay in the processor's cache
 _CHUNKS_A_READ = 4  # enough to hide the cost of picking epochs

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ._labels import (
+from ._axis_labels import (
     Labels,
     after_acting_along,
     after_indexing,

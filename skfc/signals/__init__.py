@@ -8,12 +8,12 @@ from ._bands import (
     least_duration,
     resolve_bands,
 )
-from ._bursts import ROOM_SECONDS
-from ._cleaner import Cleaner
-from ._cleaning import Cleaning, cleaning_of, cleaning_table
+from ._cleaning._bad_channels import Inspection, inspect_signal
+from ._cleaning._bursts import ROOM_SECONDS
+from ._cleaning._cleaner import Cleaner
+from ._cleaning._stages import Cleaning, cleaning_of, cleaning_table
+from ._cleaning._wavelet import WaveletCleaner
 from ._filter import band_pass, in_bands
-from ._quality import Inspection, inspect_signal
 from ._surrogates import phase_randomised
-from ._wavelet import WaveletCleaner
 
 __all__ = ["Cleaner", "Labelled", "WaveletCleaner", "band_pass"]

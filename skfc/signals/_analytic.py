@@ -14,7 +14,7 @@ from scipy import fft
 from .._simd import aligned_empty, n_lanes
 from .._types import Array, Band
 from ._filter import demeaned, filtered
-from ._lane_fft import bin_places, fill_analytic, radices
+from ._simd_fft import bin_places, fill_analytic, radices
 
 # Shorter signals do not fill a vector. Longer ones outgrow the cache, and their tables are large.
 _LANE_LENGTHS = range(16, 2**14 + 1, 2)

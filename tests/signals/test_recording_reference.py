@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 import skfc
 from skfc import Cleaner, make_classifier
 from skfc.signals import cleaning_of
-from skfc.signals._spatial import scalp_positions
+from skfc.signals._cleaning._positions import scalp_positions
 from tests.helpers import make_epochs, make_raw
 
 SITES = [

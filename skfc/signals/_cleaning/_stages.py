@@ -9,16 +9,16 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
-from .._inputs import dead_stretches, live_spans, without
-from .._types import Array, Signals, Span
+from ..._checks import listed
+from ..._inputs import dead_stretches, live_spans, without
+from ..._types import Array, Signals, Span
+from ._bad_channels import CROWD, inspect_signal
 from ._bursts import damp, find_bursts, leave_room
-from ._channels import Channels
 from ._frames import sample_frames
-from ._mains import can_find_mains, find_mains, without_lines
-from ._quality import CROWD, inspect_signal
+from ._line_noise import can_find_mains, find_mains, without_lines
+from ._positions import Reference, likeness_weights, reference_rows, spline_weights
 from ._recording_reference import PLAINLY_NOT_FLAT, SURELY_DEAD, SURELY_REFERENCE, field_of
-from ._spatial import Reference, likeness_weights, reference_rows, spline_weights
+from ._reference import Channels
 
 _HEADING = "skfc.Cleaner, format 1: "
 _MANY = 1 / 3  # of the channels

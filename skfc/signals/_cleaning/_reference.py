@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import listed
-from .._inputs import Recording, channel_types
-from .._types import Array
-from ..io import find_channel, standard_name
-from ._spatial import Reference, is_laplacian, position_among, reference_matrix, scalp_positions
+from ..._checks import listed
+from ..._inputs import Recording, channel_types
+from ..._types import Array
+from ...io import find_channel, standard_name
+from ._positions import Reference, is_laplacian, position_among, reference_matrix, scalp_positions
 
 _ON_SCALP = ("eeg", "csd")
 _POTENTIALS = ("eeg", "seeg", "ecog", "dbs")

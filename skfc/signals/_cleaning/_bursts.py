@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs import without
-from .._numeric import true_runs
-from .._types import Array, Span
+from ..._inputs import without
+from ..._numeric import true_runs
+from ..._types import Array, Span
 
 ROOM_SECONDS = 10.0  # a good stretch this long is always left: the ready-made models' window
 AUTO_LIMIT = 5.0  # times the usual amplitude, as the root mean square over channels

@@ -8,8 +8,8 @@ import pandas as pd
 from .._checks import listed
 from .._types import Signals
 from ._axes import Axis, axes_of, check_samples_first, has_axes, values_of
+from ._axis_labels import Labels
 from ._labelled import labelled
-from ._labels import Labels
 
 _SECONDS = dict.fromkeys(("s", "sec", "second", "seconds"), 1.0)
 _SECONDS |= dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .._types import Array, Span
+from ..._types import Array, Span
 
 
 def sample_frames(signal: Array, spans: Sequence[Span], length: int, most: int) -> Array:

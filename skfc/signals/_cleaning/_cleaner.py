@@ -12,8 +12,8 @@ from mne.io.constants import FIFF
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import RECORDING_PREFIX
-from .._inputs import (
+from ..._checks import RECORDING_PREFIX
+from ..._inputs import (
     Batch,
     Labels,
     Recording,
@@ -30,13 +30,13 @@ from .._inputs import (
     with_index,
     without,
 )
-from .._parallel import parallel_map
-from .._types import Array, Column, Signals
-from .._warnings import quietly
+from ..._parallel import parallel_map
+from ..._types import Array, Column, Signals
+from ..._warnings import quietly
 from ._bursts import AUTO_LIMIT
-from ._channels import Channels, channels_of
-from ._cleaning import Cleaning, Job, cleaning_table
-from ._spatial import Reference, is_laplacian, reference_rows, scalp_positions
+from ._positions import Reference, is_laplacian, reference_rows, scalp_positions
+from ._reference import Channels, channels_of
+from ._stages import Cleaning, Job, cleaning_table
 
 
 class Cleaner(SignalToSignal):

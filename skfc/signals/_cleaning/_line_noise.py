@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, special
 
-from .._types import Array, Span
+from ..._types import Array, Span
 from ._bursts import AUTO_LIMIT, loudness
 from ._frames import sample_frames
 

@@ -5,8 +5,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._checks import check_choice, check_number
-from .._inputs import (
+from ..._checks import check_choice, check_number
+from ..._inputs import (
     Batch,
     Labels,
     Recording,
@@ -19,9 +19,9 @@ from .._inputs import (
     read_checked,
     with_index,
 )
-from .._numeric import ratio
-from .._parallel import parallel_map
-from .._types import Array, Column, Signals
+from ..._numeric import ratio
+from ..._parallel import parallel_map
+from ..._types import Array, Column, Signals
 
 _SLOWEST_HZ = 0.25  # the approximation lies under this, and so under the delta band
 _MAD_TO_SD = 1 / 0.6745

@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import listed
 from .._types import Array, Estimator
+from ._axis_labels import default_names
 from ._batch import Layout
-from ._labels import default_names
 
 _DEFAULT_NAME = re.compile(r"(?<![^\W_])ch\d+(?![^\W_])")
 _SELF_LINK = re.compile(r"_(?:\((.+[->].+)\)[->]\(\1\)|(.+)[->]\2)$")  # as in "alpha_plv_Fz-Fz"

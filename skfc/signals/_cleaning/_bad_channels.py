@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array, Span
+from ..._types import Array, Span
 from ._frames import sample_frames, slopes_of, spectra_of
-from ._spatial import neighbours, scalp_positions
+from ._positions import neighbours, scalp_positions
 
 _MOST_FRAMES = 32  # of one second each
 LEAST_LENGTH = 16  # samples that make a spectrum

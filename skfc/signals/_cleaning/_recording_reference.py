@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Array, Span
-from ._quality import CROWD, LEAST_LENGTH, waves_of
+from ..._types import Array, Span
+from ._bad_channels import CROWD, LEAST_LENGTH, waves_of
 
 # Of the typical amplitude. The neighbours of a reference have about half.
 _FLAT, PLAINLY_NOT_FLAT = 1 / 5, 1 / 3
