@@ -1,6 +1,5 @@
 """The input layer: whatever users pass as X, checked, and the base classes that take it."""
 
-from ._axes import Axis, axes_of, check_samples_first, has_axes, values_of
 from ._axis_labels import Labels, default_names
 from ._base import (
     Base,
@@ -8,7 +7,6 @@ from ._base import (
     SignalStep,
     SignalToSignal,
     Step,
-    feature_names,
 )
 from ._batch import (
     Batch,
@@ -38,10 +36,17 @@ from ._columns import (
     read_keys,
 )
 from ._covariates import as_design, read_covariates
-from ._dataframes import signals_from
-from ._flat import dead_stretches, flat_stretches, gaps, has_gap, live_spans
-from ._frames import as_container, only_column, output_container, with_index
+from ._dataframes import (
+    Axis,
+    axes_of,
+    check_samples_first,
+    has_axes,
+    only_column,
+    signals_from,
+    values_of,
+)
 from ._labelled import Labelled, labelled, labels_of
+from ._output import as_container, feature_names, output_container, with_index
 from ._recording import (
     SOURCE_TYPES,
     USUAL_SIZES,
@@ -57,7 +62,12 @@ from ._spans import (
     annotations_about,
     bad_times,
     cut_spans,
+    dead_stretches,
+    flat_stretches,
+    gaps,
     good_spans,
+    has_gap,
+    live_spans,
     portable_annotations,
     without,
 )

@@ -12,10 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
 from .._types import Array, Column, Signals
-from ._batch import Batch, Layout, as_batch, is_one_recording
+from ._batch import Batch, Layout, as_batch, is_one_recording, with_names
 from ._chunks import check_finite
-from ._frames import only_column, with_index
-from ._output import heeding_input_features, with_names
+from ._dataframes import only_column
+from ._output import heeding_input_features, with_index
 
 
 class Base(BaseEstimator):
@@ -111,11 +111,3 @@ class SignalToSignal(NoTableOutput, SignalStep):
         """The channel names."""
         check_is_fitted(self, "ch_names_")
         return np.array(self.ch_names_, dtype=object)
-
-
-def feature_names(*parts: list[str] | tuple[str, ...] | None) -> Array:
-    """Every combination of the parts, joined by "_", the first part varying slowest."""
-    names = [""]
-    for part in filter(None, parts):
-        names = [f"{name}_{item}" if name else item for name in names for item in part]
-    return np.array(names, dtype=object)

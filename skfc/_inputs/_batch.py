@@ -3,16 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import mne
 import numpy as np
 
 from .._checks import check_number, listed
 from .._types import Array, Signals
-from ._axes import has_axes
 from ._axis_labels import default_names
-from ._dataframes import signals_from
-from ._frames import only_column
+from ._dataframes import has_axes, only_column, signals_from
 from ._recording import Recording, Source, as_recording, as_source
 
 _BATCH_FORMS = (
@@ -178,3 +177,24 @@ def is_constant(stack: Array) -> Array:
     if constant.any():
         constant[constant] = np.ptp(stack[constant], axis=-1) == 0
     return constant
+
+
+def with_names(layout: Layout, given: Any, argument: str = "ch_names") -> Layout:
+    """The layout under the given names, which must agree with any that it has."""
+    if np.ndim(given) != 1 or not all(isinstance(name, str) and name for name in given):
+        raise ValueError(f"{argument} must be a list of strings; got {given!r}.")
+    names = tuple(map(str, given))
+    if len(names) != layout.n_channels:
+        raise ValueError(
+            f"{argument} has {len(names)} names, but there are {layout.n_channels} channels."
+        )
+    if len(set(names)) < len(names):
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise ValueError(f"{argument} holds {listed(repeated)} more than once.")
+    for name, own in zip(names, layout.ch_names or names, strict=True):
+        if name != own:
+            raise ValueError(
+                f"{argument} has {name} where the data have their own name, {own}. Leave "
+                f"{argument} out, or rename the channels in the data."
+            )
+    return replace(layout, ch_names=names)

@@ -3,42 +3,23 @@
 import re
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from functools import wraps
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn import get_config
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import listed
-from .._types import Array, Estimator
+from .._types import Array, Estimator, Rows
 from ._axis_labels import default_names
-from ._batch import Layout
+from ._batch import Layout, with_names
+from ._labelled import Labelled, labelled, labels_of
 
 _DEFAULT_NAME = re.compile(r"(?<![^\W_])ch\d+(?![^\W_])")
 _SELF_LINK = re.compile(r"_(?:\((.+[->].+)\)[->]\(\1\)|(.+)[->]\2)$")  # as in "alpha_plv_Fz-Fz"
-
-
-def with_names(layout: Layout, given: Any, argument: str = "ch_names") -> Layout:
-    """The layout under the given names, which must agree with any that it has."""
-    if np.ndim(given) != 1 or not all(isinstance(name, str) and name for name in given):
-        raise ValueError(f"{argument} must be a list of strings; got {given!r}.")
-    names = tuple(map(str, given))
-    if len(names) != layout.n_channels:
-        raise ValueError(
-            f"{argument} has {len(names)} names, but there are {layout.n_channels} channels."
-        )
-    if len(set(names)) < len(names):
-        repeated = sorted({name for name in names if names.count(name) > 1})
-        raise ValueError(f"{argument} holds {listed(repeated)} more than once.")
-    for name, own in zip(names, layout.ch_names or names, strict=True):
-        if name != own:
-            raise ValueError(
-                f"{argument} has {name} where the data have their own name, {own}. Leave "
-                f"{argument} out, or rename the channels in the data."
-            )
-    return replace(layout, ch_names=names)
 
 
 def heeding_input_features(names_out: Callable[..., Array]) -> Callable[..., Array]:
@@ -78,3 +59,44 @@ def _channels(step: Estimator, given: Array) -> list[str]:
         return own
     layout = Layout(n, tuple(own) if is_named else None, None)
     return list(with_names(layout, given, "input_features").names)
+
+
+def output_container(step: Estimator) -> str:
+    """What `set_output`, or else scikit-learn's config, asks of the step."""
+    own = getattr(step, "_sklearn_output_config", {}).get("transform")
+    return str(own or get_config()["transform_output"])
+
+
+def with_index(result: Any, X: Rows, step: Estimator) -> Any:
+    """The step's result under X's index, if X has one and pandas output is asked for.
+
+    A list becomes a Series and a table a DataFrame. Other arrays carry the index to the next step.
+    """
+    index = X.row_index if isinstance(X, Labelled) else getattr(X, "index", None)
+    if not isinstance(index, pd.Index) or output_container(step) != "pandas":
+        return result
+    if isinstance(result, pd.DataFrame):
+        return result.set_axis(index)
+    if isinstance(result, list):
+        return pd.Series(np.fromiter(result, object), index)  # pandas would unpack each row
+    if result.ndim == 2:
+        return pd.DataFrame(result, index)
+    return labelled(result, labels_of(result), index)
+
+
+def as_container(table: Array, names: Callable[[], Any], step: Estimator) -> Any:
+    """A table in the container that is asked of a step that does its own wrapping."""
+    if (container := output_container(step)) == "default":
+        return table
+    if container == "pandas":
+        return pd.DataFrame(table, columns=names(), copy=False)
+    namer = FunctionTransformer(feature_names_out=lambda *_: np.asarray(names(), object))
+    return namer.set_output(transform=container).fit_transform(table)
+
+
+def feature_names(*parts: list[str] | tuple[str, ...] | None) -> Array:
+    """Every combination of the parts, joined by "_", the first part varying slowest."""
+    names = [""]
+    for part in filter(None, parts):
+        names = [f"{name}_{item}" if name else item for name in names for item in part]
+    return np.array(names, dtype=object)

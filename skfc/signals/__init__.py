@@ -11,7 +11,7 @@ from ._bands import (
 from ._cleaning._bad_channels import Inspection, inspect_signal
 from ._cleaning._bursts import ROOM_SECONDS
 from ._cleaning._cleaner import Cleaner
-from ._cleaning._stages import Cleaning, cleaning_of, cleaning_table
+from ._cleaning._record import Cleaning, cleaning_of, cleaning_table
 from ._cleaning._wavelet import WaveletCleaner
 from ._filter import band_pass, in_bands
 from ._surrogates import phase_randomised

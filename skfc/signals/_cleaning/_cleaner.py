@@ -34,9 +34,10 @@ from ..._parallel import parallel_map
 from ..._types import Array, Column, Signals
 from ..._warnings import quietly
 from ._bursts import AUTO_LIMIT
-from ._positions import Reference, is_laplacian, reference_rows, scalp_positions
-from ._reference import Channels, channels_of
-from ._stages import Cleaning, Job, cleaning_table
+from ._positions import scalp_positions
+from ._record import Cleaning, cleaning_table
+from ._reference import Channels, Reference, channels_of, is_laplacian, reference_rows
+from ._stages import Job
 
 
 class Cleaner(SignalToSignal):

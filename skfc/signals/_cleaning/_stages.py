@@ -1,57 +1,23 @@
 """The cleaning of one signal, and the record of it."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
 from itertools import compress
 
-import mne
 import numpy as np
-import pandas as pd
 
 from ..._checks import listed
 from ..._inputs import dead_stretches, live_spans, without
-from ..._types import Array, Signals, Span
+from ..._types import Array, Span
 from ._bad_channels import CROWD, inspect_signal
 from ._bursts import damp, find_bursts, leave_room
 from ._frames import sample_frames
+from ._interpolation import likeness_weights, spline_weights
 from ._line_noise import can_find_mains, find_mains, without_lines
-from ._positions import Reference, likeness_weights, reference_rows, spline_weights
+from ._record import Cleaning
 from ._recording_reference import PLAINLY_NOT_FLAT, SURELY_DEAD, SURELY_REFERENCE, field_of
-from ._reference import Channels
+from ._reference import Channels, Reference, reference_rows
 
-_HEADING = "skfc.Cleaner, format 1: "
 _MANY = 1 / 3  # of the channels
-
-
-@dataclass
-class Cleaning:
-    """What was done to one recording. Shares are of the time that was good before."""
-
-    mains: float | None = None
-    bad_channels: list[str] = field(default_factory=list)
-    share_marked: float = 0.0
-    share_damped: float = 0.0
-    not_done: list[str] = field(default_factory=list)
-    second_mains: float | None = None
-    recording_reference: str = ""
-
-    def write_to(self, raw: mne.io.BaseRaw) -> None:
-        lines = [raw.info["description"], _HEADING + json.dumps(asdict(self))]
-        raw.info["description"] = "\n".join(filter(None, lines))
-
-
-def cleaning_of(recording: Signals) -> Cleaning | None:
-    """The record on a Raw that a `Cleaner` has just returned."""
-    text = recording.info["description"] if isinstance(recording, mne.io.BaseRaw) else None
-    _, heading, record = (text or "").rpartition(_HEADING)
-    return Cleaning(**json.loads(record.partition("\n")[0])) if heading else None
-
-
-def cleaning_table(records: Sequence[Cleaning]) -> pd.DataFrame:
-    table = pd.DataFrame(map(asdict, records)).astype({"mains": float, "second_mains": float})
-    table.insert(2, "n_bad_channels", table["bad_channels"].map(len))
-    return table.assign(not_done=table["not_done"].map(" ".join))
 
 
 class Job:
