@@ -1,4 +1,4 @@
-"""Checks of parameters, with messages that say what would work."""
+"""Checks of parameters, and helpers for error messages that say what would work."""
 
 import csv
 import math
@@ -9,9 +9,10 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from ._memory import check_fits_memory as check_fits_memory
+from ._memory import check_fits_memory as check_fits_memory  # TEMP
 
-# Starts a warning, where steps see only the segments of one recording and cannot name it.
+# The text that warnings start with, to name the current recording. A caller sets it when it passes
+# the segments of one recording to steps, which cannot know where those segments came from.
 RECORDING_PREFIX = ContextVar("recording_prefix", default="")
 
 
@@ -20,6 +21,7 @@ class TooShortError(ValueError):
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Require that the parameter `name` is one of the strings in `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")
 
@@ -27,31 +29,42 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 def check_number(
     name: str, value: Any, low: float = 0, high: float = math.inf, *, allow_low: bool = False
 ) -> None:
-    """Require a finite number above `low` (or at it, if allowed) and at most `high`."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not (is_number and (value >= low if allow_low else value > low) and value <= high):
-        bounds = f"at least {low:g}" if allow_low else f"above {low:g}"
-        if high < math.inf:
-            bounds += f" and at most {high:g}"
-        raise ValueError(f"{name} must be a number {bounds}; got {value!r}.")
+    """Require a finite number in the interval (low, high], or [low, high] with `allow_low`."""
+    if _is_finite_number(value):
+        is_high_enough = value >= low if allow_low else value > low
+        if is_high_enough and value <= high:
+            return
+    bounds = f"at least {low:g}" if allow_low else f"above {low:g}"
+    if high < math.inf:
+        bounds += f" and at most {high:g}"
+    raise ValueError(f"{name} must be a number {bounds}; got {value!r}.")
+
+
+def _is_finite_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
+    """Require an integer that is `least` or more. Booleans are refused."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
 
 
 @contextmanager
-def naming_file(path: Path) -> Iterator[None]:
-    """Start the message of any fault in the input with the file's name."""
+def prefix_errors_with_path(path: Path) -> Iterator[None]:
+    """Re-raise a ValueError or a CSV error as a ValueError whose message starts with the path."""
     try:
         yield
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from error
 
 
-def listed(items: Iterable[Any], most: int = 8) -> str:
-    """Join the first few items for a message."""
+def format_list(items: Iterable[Any], most: int = 8) -> str:
+    """Join up to `most` items for a message, and count the rest: "Fz, Cz and 3 more"."""
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+listed = format_list  # TEMP
+naming_file = prefix_errors_with_path  # TEMP

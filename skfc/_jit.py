@@ -1,7 +1,8 @@
-"""How every numba kernel is compiled.
+"""The decorators that compile skfc's numba kernels, and the notice shown during compilation.
 
-Plain loops over arrays that the caller allocates compile quickest. Each NumPy function, array
-expression or slice assignment in a kernel is compiled too, for tenths of a second or more.
+Write a kernel as plain loops over arrays that the caller allocates, since these compile fastest.
+Each NumPy function, array expression or slice assignment in a kernel has to be compiled too, which
+takes tenths of a second or more.
 """
 
 import multiprocessing
@@ -12,11 +13,33 @@ from typing import Any
 from numba.core import event
 from tqdm import tqdm
 
-from ._kernel_cache import compiled_with_cache
+from ._kernel_cache import njit_with_checked_cache
 
 
-class _Notice(event.Listener):
-    """Explains the wait, once. numba sends no event for a kernel that it finds in its cache."""
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function with strict floating-point arithmetic."""
+    return _compile(function)
+
+
+def simd_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function whose sums may be reordered and vectorised.
+
+    Unlike with numba's ``fastmath=True``, NaN and infinity are still handled correctly.
+    """
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    # Kernels are serial and release the GIL, so that joblib's threads supply the parallelism.
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return njit_with_checked_cache(function, **options)
+
+
+class _CompilationNotice(event.Listener):
+    """Tell a user at a terminal, once per process, that the wait is due to compilation.
+
+    numba sends no event for a kernel that it finds in its cache, so later runs print nothing.
+    """
 
     is_due = True
 
@@ -24,7 +47,7 @@ class _Notice(event.Listener):
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if not (self.is_due and module.startswith("skfc.")):
             return
-        self.is_due = False  # numba's lock lets in one thread at a time
+        self.is_due = False  # no race: numba's compiler lock admits one thread at a time
         # A worker process would repeat the line, and write across its parent's progress bar.
         if _is_terminal(sys.stderr) and multiprocessing.parent_process() is None:
             tqdm.write("skfc is compiling its routines for first use: a few seconds.", sys.stderr)
@@ -36,24 +59,8 @@ class _Notice(event.Listener):
 def _is_terminal(stream: Any) -> bool:
     try:
         return bool(stream.isatty())
-    except (AttributeError, ValueError):  # there is none, or it is closed
+    except (AttributeError, ValueError):  # the stream is None, or is closed
         return False
 
 
-event.register("numba:compile", _Notice())
-
-
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    # Serial and without the GIL, so that joblib's threads supply the parallelism.
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    return compiled_with_cache(function, **options)
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile with strict floating-point arithmetic."""
-    return _compile(function)
-
-
-def simd_kernel(function: Callable[..., Any]) -> Any:
-    """Compile so that sums may be reordered and vectorised. NaN and infinity still work."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+event.register("numba:compile", _CompilationNotice())

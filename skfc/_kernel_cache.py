@@ -1,8 +1,9 @@
-"""numba's disk cache, made to check that the code it loads is the code that was asked for.
+"""A check on numba's disk cache: the code that it loads must be the code that was asked for.
 
-numba keeps an index from signatures to numbered files, and writes the index first. If the code is
-then not written (a full disk, or two processes at once), the index points to whatever had that
-number before: a kernel for another measure, precision, processor or release.
+numba keeps an index that maps signatures to numbered files of compiled code, and it writes the
+index first. If the code is then not written (the disk is full, or two processes write at once),
+the index points to whichever file had that number before. That file may hold a kernel for another
+measure, precision, processor or release.
 """
 
 import hashlib
@@ -14,26 +15,45 @@ from typing import Any
 
 import numba
 
-_INLINED = Path(__file__).with_name("_simd.py")  # compiled into kernels of other modules
+# This module is compiled into kernels of other modules, and numba does not notice when it changes.
+_SIMD_SOURCE = Path(__file__).with_name("_simd.py")
 
 
-class _CheckedFiles:
-    """Stores each kernel with its key, and takes a file with another key for a miss."""
+def njit_with_checked_cache(function: Callable[..., Any], **options: Any) -> Any:
+    """Apply `numba.njit`, with a disk cache if one can be both written and checked."""
+    # RuntimeError means that no folder is writable, and AttributeError that this version of numba
+    # organises its cache differently.
+    with suppress(RuntimeError, AttributeError):
+        compiled = numba.njit(cache=True, **options)(function)
+        disk_cache = compiled._cache
+        source_path = function.__code__.co_filename
+        disk_cache._cache_file = _CheckedCacheFiles(disk_cache._cache_file, source_path)
+        return compiled
+    return numba.njit(**options)(function)
 
-    def __init__(self, files: Any, source: str) -> None:
-        self._files, self._source = files, source
+
+class _CheckedCacheFiles:
+    """Wrap numba's cache files, and store each kernel together with its identity.
+
+    A file that holds another identity than the requested one counts as a cache miss.
+    """
+
+    def __init__(self, files: Any, source_path: str) -> None:
+        self._files = files
+        self._source_path = source_path
 
     def _identity(self, key: Any) -> tuple[Any, ...]:
-        return numba.__version__, _digest(self._source), _digest(_INLINED), key
+        return numba.__version__, _digest(self._source_path), _digest(_SIMD_SOURCE), key
 
     def save(self, key: Any, code: Any) -> None:
-        with suppress(OSError):  # the kernel is in memory, and the next process compiles it anew
+        # If this fails, the kernel is still in memory, and the next process compiles it again.
+        with suppress(OSError):
             self._files.save(key, (self._identity(key), code))
 
     def load(self, key: Any) -> Any:
         try:
             identity, code = self._files.load(key)
-        except Exception:  # there is none, or it is damaged, or another numba pickled it
+        except Exception:  # the file is missing, damaged, or was pickled by another numba
             return None
         return code if identity == self._identity(key) else None
 
@@ -45,16 +65,5 @@ class _CheckedFiles:
 def _digest(path: str | Path) -> str:
     try:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-    except OSError:  # in a zip archive, or a frozen program
+    except OSError:  # the source is in a zip archive, or in a frozen program
         return ""
-
-
-def compiled_with_cache(function: Callable[..., Any], **options: Any) -> Any:
-    """`numba.njit`, with a cache on disk wherever one can be kept and checked."""
-    # RuntimeError: no folder is writable. AttributeError: a numba whose cache is built otherwise.
-    with suppress(RuntimeError, AttributeError):
-        compiled = numba.njit(cache=True, **options)(function)
-        disk = compiled._cache
-        disk._cache_file = _CheckedFiles(disk._cache_file, function.__code__.co_filename)
-        return compiled
-    return numba.njit(**options)(function)

@@ -1,4 +1,4 @@
-"""The one place where work is handed to joblib."""
+"""Parallel loops and progress bars. This is the only module that hands work to joblib."""
 
 import os
 import threading
@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -18,23 +18,19 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ._checks import RECORDING_PREFIX
-from ._warnings import MNE_LOG, Caught, collecting, current_filters, restoring
+from ._warnings import (
+    MNE_LOG,
+    CaughtWarning,
+    collect_warnings,
+    current_filters,
+    preserve_warning_state,
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _IN_WORKER = ContextVar("in_worker", default=False)
-_INTERPRETER = uuid.uuid4()  # process ids repeat across a cluster
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def single_blas_thread() -> Any:
-    """A context in which BLAS is serial: its threads only slow down small matrices."""
-    return _blas().limit(limits=1)
+_INTERPRETER_ID = uuid.uuid4()  # a process id alone is not unique across a cluster
 
 
 def parallel_map(
@@ -44,32 +40,43 @@ def parallel_map(
     *,
     progress: str | None = None,
 ) -> Iterator[Result]:
-    """Yield `function(item)` in order: on threads, unless the user chose a joblib backend.
+    """Yield `function(item)` for each item, in order.
 
-    Workers have the caller's settings, and their warnings reach the caller.
+    The work runs on threads, unless the user chose another joblib backend. Workers inherit the
+    caller's settings (see `_Task`), and their warnings reach the caller. `progress` is the label
+    of a progress bar; with None there is no bar.
     """
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
         yield from progress_bar(map(function, items), progress, len(items))
     else:
-        with closing(_on_workers(function, items, n_jobs)) as results:
+        with closing(_map_on_workers(function, items, n_jobs)) as results:
             yield from progress_bar(results, progress, len(items))
 
 
-def _on_workers(
+def progress_bar(items: Iterable[Item], label: str | None, total: int) -> Iterable[Item]:
+    """Show the progress of a loop on standard error, if that is a terminal and there is a label."""
+    return tqdm(items, label, total, leave=False, disable=None) if label and total else items
+
+
+def _map_on_workers(
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
 ) -> Generator[Result, None, None]:
     backend, _ = get_active_backend(prefer="threads")
     return_as = "generator" if backend.supports_return_generator else "list"
-    task: Callable[[Item], tuple[Result, list[Caught]]] = _Task(function)
+    task: Callable[[Item], tuple[Result, list[CaughtWarning]]] = _Task(function)
     with ExitStack() as stack:
-        stack.enter_context(single_blas_thread())
+        # On small matrices, the threads of BLAS only slow the workers down.
+        stack.enter_context(_blas_controller().limit(limits=1))
         if getattr(backend, "uses_threads", False):
-            if not _IN_WORKER.get():  # a worker would save what its neighbours have just changed
-                stack.enter_context(restoring())
-            task = stack.enter_context(_awaited(task))
+            # Only the outermost loop saves the state. A loop within a worker would save, and later
+            # restore, whatever the other workers had just changed.
+            if not _IN_WORKER.get():
+                stack.enter_context(preserve_warning_state())
+            task = stack.enter_context(_wait_after_error(task))
         try:
             pool = Parallel(n_jobs, prefer="threads", return_as=return_as)
-            for index, (result, caught) in enumerate(pool(delayed(task)(item) for item in items)):
+            outcomes = pool(delayed(task)(item) for item in items)
+            for index, (result, caught) in enumerate(outcomes):
                 for warning in caught:
                     warning.warn()
                 if index < len(items) - 1:
@@ -78,23 +85,37 @@ def _on_workers(
             for warning in vars(error).pop("_skfc_warnings", ()):
                 warning.warn()
             raise
-    yield result  # with all put back, since the caller need not ask for more
+    # The last result is held back until all state is restored, because a caller that has received
+    # it need not resume this generator.
+    yield result
+
+
+@cache
+def _blas_controller() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 class _Task(Generic[Item, Result]):
-    """A function, and the settings of the thread that hands it out."""
+    """A function, together with the settings of the thread that hands it to the workers.
+
+    These are scikit-learn's config, NumPy's handling of floating-point errors, the warning filters,
+    MNE's log level and the name of the current recording.
+    """
 
     def __init__(self, function: Callable[[Item], Result]) -> None:
-        self.function, self.home = function, (_INTERPRETER, os.getpid())
-        self.config, self.float_errors = get_config(), np.geterr()
-        self.filters, self.log_level = current_filters(), MNE_LOG.level
+        self.function = function
+        self.calling_process = (_INTERPRETER_ID, os.getpid())
+        self.config = get_config()
+        self.float_errors = np.geterr()
+        self.filters = current_filters()
+        self.log_level = MNE_LOG.level
         self.prefix = RECORDING_PREFIX.get()
 
-    def __call__(self, item: Item) -> tuple[Result, list[Caught]]:
-        """The result, and the warnings that the caller has yet to give."""
-        if self.home == (_INTERPRETER, os.getpid()):
+    def __call__(self, item: Item) -> tuple[Result, list[CaughtWarning]]:
+        """Return the result, and the warnings that the calling process still has to issue."""
+        if self.calling_process == (_INTERPRETER_ID, os.getpid()):  # a thread warns directly
             return copy_context().run(self._run, item), []
-        with collecting(self.filters, self.log_level) as caught:
+        with collect_warnings(self.filters, self.log_level) as caught:
             try:
                 return copy_context().run(self._run, item), caught
             except Exception as error:
@@ -109,32 +130,32 @@ class _Task(Generic[Item, Result]):
 
 
 @contextmanager
-def _awaited(task: Callable[[Item], Result]) -> Iterator[Callable[[Item], Result]]:
-    """Wait for running calls at the end. After an error, joblib leaves its threads running."""
-    changed, n_running, is_over = threading.Condition(), 0, False
+def _wait_after_error(task: Callable[[Item], Result]) -> Iterator[Callable[[Item], Result]]:
+    """Wrap a task so that, after an error, no new call starts and the running calls are awaited.
 
-    def counted(item: Item) -> Result:
+    joblib itself leaves its threads running after an error.
+    """
+    condition = threading.Condition()
+    n_running = 0
+    has_failed = False
+
+    def counted_task(item: Item) -> Result:
         nonlocal n_running
-        with changed:
-            if is_over:
+        with condition:
+            if has_failed:
                 raise CancelledError
             n_running += 1
         try:
             return task(item)
         finally:
-            with changed:
+            with condition:
                 n_running -= 1
-                changed.notify()
+                condition.notify()
 
     try:
-        yield counted
-    except Exception:  # not Ctrl-C, which should not have to wait
-        with changed:
-            is_over = True
-            changed.wait_for(lambda: not n_running)
+        yield counted_task
+    except Exception:  # this leaves out Ctrl-C, which should not have to wait
+        with condition:
+            has_failed = True
+            condition.wait_for(lambda: not n_running)
         raise
-
-
-def progress_bar(items: Iterable[Item], label: str | None, total: int) -> Iterable[Item]:
-    """Count the items off on standard error, if there is a label and that is a terminal."""
-    return tqdm(items, label, total, leave=False, disable=None) if label and total else items

@@ -1,4 +1,9 @@
-"""Warnings and MNE's log, whose settings all threads of a process share and no two processes do."""
+"""Handling of warnings and of MNE's log in threads and in worker processes.
+
+Python's warning filters and MNE's log level are global to a process. A thread that changes them
+therefore affects all other threads, while a worker process neither sees the caller's settings nor
+sends its warnings back.
+"""
 
 import logging
 import sys
@@ -14,61 +19,73 @@ import mne
 Filter: TypeAlias = tuple[Any, ...]  # an entry of `warnings.filters`
 
 MNE_LOG: logging.Logger = mne.utils.logger
-QUIET = ContextVar("quiet", default=False)
+QUIET = ContextVar("quiet", default=False)  # whether this thread is within `quietly`
 
 
-class _WhileQuiet(type):
+class _MatchesWhileQuiet(type):
     def __subclasscheck__(cls, other: type) -> bool:
         return QUIET.get()
 
 
-class _Unwanted(Warning, metaclass=_WhileQuiet):
-    """As a filter's category, this matches all warnings of a quiet thread and no others."""
+class _QuietThreadWarning(Warning, metaclass=_MatchesWhileQuiet):
+    """A category for filters that matches every warning of a quiet thread, and no other warning."""
 
 
-_IGNORE_UNWANTED = ("ignore", None, _Unwanted, None, 0)
+_IGNORE_WHILE_QUIET = ("ignore", None, _QuietThreadWarning, None, 0)
 MNE_LOG.addFilter(lambda record: record.levelno >= logging.ERROR or not QUIET.get())
 
 
-def _filters() -> list[Filter]:
-    # From Python 3.14, `catch_warnings` may keep its list elsewhere.
-    return getattr(warnings, "_get_filters", lambda: warnings.filters)()  # type: ignore[return-value]
+def _active_filters() -> list[Filter]:
+    """Return the list of warning filters that is in force, not a copy of it."""
+    # From Python 3.14, `catch_warnings` may keep the list elsewhere than in `warnings.filters`.
+    get_filters: Any = getattr(warnings, "_get_filters", lambda: warnings.filters)
+    return get_filters()
 
 
 def current_filters() -> list[Filter]:
-    return list(_filters())
+    """Return a copy of the warning filters that are in force."""
+    return list(_active_filters())
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """No warnings and no MNE log from this thread.
+    """Silence all warnings, and MNE's log below the level of errors, in this thread only.
 
-    Use it in place of `verbose="error"` and `catch_warnings`, which act on all threads.
+    Use it in place of ``verbose="error"`` and `warnings.catch_warnings`, which act on all threads.
     """
-    filters, token = _filters(), QUIET.set(True)
-    filters.insert(0, _IGNORE_UNWANTED)
+    filters = _active_filters()
+    token = QUIET.set(True)
+    filters.insert(0, _IGNORE_WHILE_QUIET)
     try:
         yield
     finally:
         QUIET.reset(token)
         with suppress(ValueError):  # another thread may have reset the list
-            filters.remove(_IGNORE_UNWANTED)
+            filters.remove(_IGNORE_WHILE_QUIET)
 
 
 @contextmanager
-def restoring() -> Iterator[None]:
-    """Undo what threads leave behind when their `catch_warnings` or `verbose=` overlap."""
+def preserve_warning_state() -> Iterator[None]:
+    """Restore the warning filters and MNE's log level on exit.
+
+    Threads leave both in a wrong state when their uses of `catch_warnings` or ``verbose=`` overlap.
+    """
     level = MNE_LOG.level
     with warnings.catch_warnings():
-        _filters().insert(0, _IGNORE_UNWANTED)  # so that every thread's copy has it
+        # Inserted now, the filter is in every copy of the list that a thread makes later.
+        _active_filters().insert(0, _IGNORE_WHILE_QUIET)
         try:
             yield
         finally:
             MNE_LOG.setLevel(level)
 
 
-class Caught(NamedTuple):
-    """A warning in parts: not all of them can be rebuilt from their arguments."""
+class CaughtWarning(NamedTuple):
+    """A warning from a worker process, in a form that can be pickled.
+
+    It is sent in parts because unpickling calls a warning's class with its `args`, which some
+    classes do not accept.
+    """
 
     category: type[Warning]
     args: tuple[Any, ...]
@@ -77,26 +94,44 @@ class Caught(NamedTuple):
     lineno: int
 
     def warn(self) -> None:
-        """Give the warning here, as if its line had run here."""
+        """Issue the warning in this process, as if the line that caused it had run here."""
         message = self.category.__new__(self.category)
-        message.args, message.__dict__ = self.args, self.state
-        spaces = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
-        space = next((own for own in spaces if own.get("__file__") == self.filename), {})
-        name = space.get("__name__", self.filename)
-        shown = space.setdefault("__warningregistry__", {})
-        warnings.warn_explicit(message, self.category, self.filename, self.lineno, name, shown)
+        message.args = self.args
+        message.__dict__ = self.state
+        namespace = _module_namespace(self.filename)
+        module_name = namespace.get("__name__", self.filename)
+        already_shown = namespace.setdefault("__warningregistry__", {})
+        warnings.warn_explicit(
+            message, self.category, self.filename, self.lineno, module_name, already_shown
+        )
 
 
-class _Collector:
-    """Gives each task in a worker process its own warnings. Dask runs several tasks at once."""
+def _module_namespace(filename: str) -> dict[str, Any]:
+    """Return the globals of the imported module with this file name, or else an empty dict."""
+    for module in list(sys.modules.values()):
+        namespace = getattr(module, "__dict__", {})
+        if namespace.get("__file__") == filename:
+            return namespace
+    return {}
+
+
+class _WarningCollector:
+    """Collect the warnings of each task of a worker process in a separate list.
+
+    A Dask worker runs several tasks at once. The first task to start therefore installs the global
+    hooks, and the last task to finish removes them.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._n_tasks, self._undo = threading.Lock(), 0, ExitStack()
-        self._caught: ContextVar[list[Caught]] = ContextVar("caught")
+        self._lock = threading.Lock()
+        self._n_tasks = 0
+        self._undo = ExitStack()
+        self._caught: ContextVar[list[CaughtWarning]] = ContextVar("caught")
 
     @contextmanager
-    def __call__(self, filters: Sequence[Filter], level: int) -> Iterator[list[Caught]]:
-        caught: list[Caught] = []
+    def __call__(self, filters: Sequence[Filter], level: int) -> Iterator[list[CaughtWarning]]:
+        """Apply the caller's filters and MNE log level, and yield the list of caught warnings."""
+        caught: list[CaughtWarning] = []
         token = self._caught.set(caught)
         with self._lock:
             if not self._n_tasks:
@@ -112,23 +147,25 @@ class _Collector:
                     self._undo.close()
 
     def _install(self, filters: Sequence[Filter], level: int) -> None:
-        self._undo.enter_context(restoring())
+        self._undo.enter_context(preserve_warning_state())
         MNE_LOG.setLevel(level)
-        # Only the caller knows which warnings were shown before.
-        _filters()[:] = [
-            (action if action in ("error", "ignore") else "always", *rest)
-            for action, *rest in [_IGNORE_UNWANTED, *filters]
+        # Repeated warnings are all passed on, since only the caller knows which it has shown.
+        _active_filters()[:] = [
+            (action if action in ("error", "ignore") else "always", *criteria)
+            for action, *criteria in [_IGNORE_WHILE_QUIET, *filters]
         ]
         warnings.simplefilter("always", append=True)
         show = warnings.showwarning
 
-        def keep(message: Any, category: Any, filename: str, lineno: int, *more: Any) -> None:
-            if (caught := self._caught.get(None)) is None:
+        def collect(message: Any, category: Any, filename: str, lineno: int, *more: Any) -> None:
+            caught = self._caught.get(None)
+            if caught is None:  # the warning does not come from one of the tasks
                 show(message, category, filename, lineno, *more)
             else:
-                caught.append(Caught(category, message.args, vars(message), filename, lineno))
+                state = vars(message)
+                caught.append(CaughtWarning(category, message.args, state, filename, lineno))
 
-        warnings.showwarning = keep  # type: ignore[assignment]
+        warnings.showwarning = collect  # type: ignore[assignment]
 
 
-collecting = _Collector()
+collect_warnings = _WarningCollector()

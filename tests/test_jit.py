@@ -1,3 +1,5 @@
+"""The notice that skfc prints while it compiles its kernels."""
+
 import os
 import subprocess
 import sys
@@ -37,7 +39,7 @@ def run(folder, stderr):
 
 
 def on_terminal(folder):
-    """The lines that are left on the screen."""
+    """Run the program on a pseudo-terminal, and return the lines that stay on the screen."""
     screen, terminal = pty.openpty()
     run(folder, terminal)
     os.write(terminal, b"END")

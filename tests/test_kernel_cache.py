@@ -21,8 +21,8 @@ ONE = np.ones(2)
 
 
 @pytest.fixture
-def fresh(tmp_path, monkeypatch):
-    """Kernels as a new process would have them: only the disk remembers."""
+def fresh_kernel(tmp_path, monkeypatch):
+    """Make kernels as a new process would have them, with nothing but the disk cache."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
@@ -32,17 +32,18 @@ def fresh(tmp_path, monkeypatch):
             path.write_text(SOURCE.format(factor=factor))
             sys.modules["skfc._kernel_cache"]._digest.cache_clear()
         spec = importlib.util.spec_from_file_location(path.stem, path)
-        monkeypatch.setitem(sys.modules, path.stem, module := importlib.util.module_from_spec(spec))
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, path.stem, module)
         spec.loader.exec_module(module)
         return module.adding(number)
 
     return make
 
 
-def test_the_cache_serves_each_closure(fresh):
-    assert (fresh(1)(ONE), fresh(2)(ONE)) == (2, 3)
+def test_the_cache_serves_each_closure(fresh_kernel):
+    assert (fresh_kernel(1)(ONE), fresh_kernel(2)(ONE)) == (2, 3)
     for number in (2, 1):
-        add = fresh(number)
+        add = fresh_kernel(number)
         assert add(ONE) == 1 + number
         assert (len(add.stats.cache_hits), len(add.stats.cache_misses)) == (1, 0)
 
@@ -52,24 +53,27 @@ def test_the_cache_serves_each_closure(fresh):
     [(2, 1, ONE), (1, 1, np.ones(2, np.float32)), (1, 7, ONE)],
     ids=["another measure", "another precision", "another release"],
 )
-def test_an_index_that_points_to_older_code(fresh, tmp_path, monkeypatch, number, factor, values):
-    def full(*_):
+def test_an_index_that_points_to_older_code(
+    fresh_kernel, tmp_path, monkeypatch, number, factor, values
+):
+    def disk_full(*_):
         raise OSError("No space left on device")
 
-    fresh(1)(ONE)
+    fresh_kernel(1)(ONE)
     (index,) = tmp_path.rglob("*.nbi")
     index.unlink()
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, "_save_data", full)
-        assert fresh(number, factor)(values) == 1 + number * factor
+        patch.setattr(IndexDataCacheFile, "_save_data", disk_full)
+        assert fresh_kernel(number, factor)(values) == 1 + number * factor
     assert index.exists()
-    assert fresh(number, factor)(values) == 1 + number * factor
+    assert fresh_kernel(number, factor)(values) == 1 + number * factor
 
 
-def test_a_damaged_file_is_replaced(fresh, tmp_path):
-    fresh(1)(ONE)
+def test_a_damaged_file_is_replaced(fresh_kernel, tmp_path):
+    fresh_kernel(1)(ONE)
     (code,) = tmp_path.rglob("*.nbc")
     code.write_bytes(code.read_bytes()[:100])
-    assert fresh(1)(ONE) == 2
-    add = fresh(1)
-    assert add(ONE) == 2 and add.stats.cache_hits
+    assert fresh_kernel(1)(ONE) == 2
+    add = fresh_kernel(1)
+    assert add(ONE) == 2
+    assert (len(add.stats.cache_hits), len(add.stats.cache_misses)) == (1, 0)

@@ -24,18 +24,16 @@ def backend(request, tmp_path_factory):
     if request.param != "dask":
         yield request.param
         return
-    from distributed import Client, LocalCluster  # here, to spare the other workers
+    from distributed import Client, LocalCluster  # slow to import, so only if needed
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
     folder = str(tmp_path_factory.mktemp("dask"))
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=2, local_directory=folder, **options) as own,
-        Client(own),
-    ):
+    cluster = LocalCluster(n_workers=1, threads_per_worker=2, local_directory=folder, **options)
+    with cluster, Client(cluster):
         yield "dask"
 
 
-def noisy(item):
+def warn_and_report_settings(item):
     warnings.warn(f"item {item}", stacklevel=1)
     warnings.warn("the same", FutureWarning, stacklevel=1)
     versions = {"current_sklearn_version": "1", "original_sklearn_version": "0"}
@@ -43,17 +41,19 @@ def noisy(item):
     return sklearn.get_config()["transform_output"], LOG.level, np.geterr()["divide"]
 
 
-def heard(n_jobs, action):
+def warnings_received(n_jobs, action):
     with warnings.catch_warnings(record=True, action=action) as caught:
-        list(parallel_map(noisy, range(4), n_jobs))
-    return sorted((str(own.message), own.category.__name__, own.lineno) for own in caught)
+        list(parallel_map(warn_and_report_settings, range(4), n_jobs))
+    return sorted(
+        (str(warning.message), warning.category.__name__, warning.lineno) for warning in caught
+    )
 
 
 @pytest.mark.parametrize(("action", "count"), [("always", 12), ("default", 6), ("ignore", 0)])
 def test_warnings_reach_the_caller(backend, action, count):
     with joblib.parallel_config(backend):
-        assert heard(2, action) == heard(1, action)
-        assert len(heard(2, action)) == count
+        assert warnings_received(2, action) == warnings_received(1, action)
+        assert len(warnings_received(2, action)) == count
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -64,7 +64,9 @@ def test_workers_have_the_callers_settings(backend):
         mne.use_log_level("critical"),
         np.errstate(divide="raise"),
     ):
-        assert set(parallel_map(noisy, range(3), 2)) == {("pandas", logging.CRITICAL, "raise")}
+        assert set(parallel_map(warn_and_report_settings, range(3), 2)) == {
+            ("pandas", logging.CRITICAL, "raise")
+        }
 
 
 def test_a_warning_may_be_an_error_and_earlier_ones_are_kept(backend):
@@ -72,15 +74,16 @@ def test_a_warning_may_be_an_error_and_earlier_ones_are_kept(backend):
         warnings.simplefilter("always")
         warnings.simplefilter("error", FutureWarning)
         with pytest.raises(FutureWarning, match="the same"):
-            list(parallel_map(noisy, [7, 7], 2))
-    assert "item 7" in [str(own.message) for own in caught]
+            list(parallel_map(warn_and_report_settings, [7, 7], 2))
+    assert "item 7" in [str(warning.message) for warning in caught]
 
 
 @pytest.mark.parametrize("fails", [False, True])
 def test_threads_leave_filters_and_log_level_as_they_were(fails):
     inside, done = [threading.Event(), threading.Event()], threading.Event()
 
-    def overlap(item):  # the first in is the first out, so the second puts back the first's state
+    def overlap(item):
+        # The first thread to enter also leaves first, so the second restores the first's state.
         assert not item or inside[0].wait(10)
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
             inside[item].set()
@@ -88,10 +91,10 @@ def test_threads_leave_filters_and_log_level_as_they_were(fails):
             time.sleep(0.1 * item)
         done.set()
         if fails and not item:
-            raise KeyError
+            raise KeyError("planted")
 
     before = list(warnings.filters), LOG.level
-    with pytest.raises(KeyError) if fails else nullcontext():
+    with pytest.raises(KeyError, match="planted") if fails else nullcontext():
         list(parallel_map(overlap, range(2), 2))
     time.sleep(0.15)
     assert (warnings.filters, LOG.level) == before
@@ -110,5 +113,5 @@ def test_a_quiet_thread_silences_no_other(caplog, monkeypatch):
     monkeypatch.setattr(LOG, "handlers", [caplog.handler])
     with warnings.catch_warnings(record=True, action="always") as caught:
         list(parallel_map(speak, ["quiet", "loud"], 2))
-    assert [str(own.message) for own in caught] == ["loud"]
+    assert [str(warning.message) for warning in caught] == ["loud"]
     assert set(caplog.messages) == {"loud"}
