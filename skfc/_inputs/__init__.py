@@ -1,18 +1,62 @@
-"""The input layer: whatever users pass as X, checked, and the base classes that take it."""
+"""The input layer: it checks whatever users pass as X, and holds the base classes of all steps.
+
+Users pass arrays, `mne.io.Raw`, `mne.Epochs`, DataFrames, DataArrays, or lists of these. `as_batch`
+turns each of them into one checked form, so that no step has to tell them apart.
+
+Words for data
+--------------
+recording
+    One continuous signal of shape (n_channels, n_times), with its channel names and sampling rate.
+    A `Recording` holds a `Source`, which reads the signal on demand, and the spans that count.
+span
+    A good stretch of a recording, as a pair (start, stop) of time points. Bad annotations and
+    discontinuities end a span, and nothing is computed across its ends.
+segment
+    A span, or a part of one, that a splitter such as `Windower` chose. A splitter returns the same
+    recording with the segments as its spans. The next step averages its result over the segments.
+batch
+    The X of a step: rows that have the same channels and sampling rate (their `Layout`). A row,
+    which messages call a *sample*, is a recording, an epoch or a window. The result of a row never
+    depends on the other rows.
+chunk
+    As many rows or segments of equal length as fit in the processor's cache, as one array of shape
+    (n, n_channels, n_times). `map_rows` calls a measure on one `Chunk` at a time.
+
+Which base class a new step takes
+---------------------------------
+From signals to a table of features: `SignalStep`
+    Write `_prepare`, which checks the parameters, `_transform`, which usually calls `map_rows`, and
+    `get_feature_names_out`. If the result is not always 2-D, put `NonTabularOutputMixin` first
+    among the bases.
+From signals to signals or segments: `SignalPreprocessor`
+    Write `_prepare` and `transform`. It takes a single recording as well as a batch.
+From networks to a table of features
+    Take the base class for networks in `skfc.connectivity`, which is a `RowwiseTransformer`.
+Any other estimator: `SkfcEstimator`
+    Its pickles from earlier releases then get the defaults of newer parameters.
+
+Modules
+-------
+`_base` has the base classes, and `_output` the names and containers of their results. `_batch`
+checks X. It builds on `_recording` (arrays and MNE's objects), `_spans` and `_dataframes` (pandas
+and xarray). `_chunks` runs a measure over a batch. `_labelled` has the array that carries channel
+names from one step to the next, under the rules in `_axis_labels`. `_columns` and `_covariates`
+read what comes with X: labels, subjects and covariates.
+"""
 
 from ._axis_labels import Labels, default_names
 from ._base import (
-    Base,
-    NoTableOutput,
+    NonTabularOutputMixin,
+    RowwiseTransformer,
+    SignalPreprocessor,
     SignalStep,
-    SignalToSignal,
-    Step,
+    SkfcEstimator,
 )
 from ._batch import (
     Batch,
     Layout,
     as_batch,
-    check_values,
+    check_finite_values,
     is_constant,
     is_one_recording,
 )
@@ -32,43 +76,64 @@ from ._columns import (
     check_names,
     column_numbers,
     folded,
+    has_decimal_commas,
     merged_names,
     read_keys,
 )
-from ._covariates import as_design, read_covariates
+from ._covariates import encode_covariates, read_covariates
 from ._dataframes import (
     Axis,
     axes_of,
     check_samples_first,
     has_axes,
-    only_column,
-    signals_from,
+    signals_from_container,
+    unwrap_object_column,
     values_of,
 )
 from ._labelled import Labelled, labelled, labels_of
-from ._output import as_container, feature_names, output_container, with_index
+from ._output import attach_index, combine_feature_names, output_container, wrap_table
 from ._recording import (
-    SOURCE_TYPES,
-    USUAL_SIZES,
+    SOURCE_SPACE_TYPES,
+    TYPICAL_AMPLITUDES,
     Recording,
     Source,
+    apply_projections,
     as_raw_like,
     as_recording,
     as_source,
     channel_types,
-    projected,
 )
 from ._spans import (
-    annotations_about,
-    bad_times,
+    annotations_for_channels,
+    bad_intervals,
     cut_spans,
-    dead_stretches,
+    find_dropouts,
+    find_gaps,
     flat_stretches,
-    gaps,
     good_spans,
     has_gap,
-    live_spans,
-    portable_annotations,
-    without,
+    relative_annotations,
+    spans_without_dropouts,
+    subtract_spans,
 )
-from ._columns import has_decimal_commas
+
+Base = SkfcEstimator  # TEMP
+NoTableOutput = NonTabularOutputMixin  # TEMP
+SOURCE_TYPES = SOURCE_SPACE_TYPES  # TEMP
+SignalToSignal = SignalPreprocessor  # TEMP
+Step = RowwiseTransformer  # TEMP
+USUAL_SIZES = TYPICAL_AMPLITUDES  # TEMP
+annotations_about = annotations_for_channels  # TEMP
+as_container = wrap_table  # TEMP
+as_design = encode_covariates  # TEMP
+bad_times = bad_intervals  # TEMP
+dead_stretches = find_dropouts  # TEMP
+feature_names = combine_feature_names  # TEMP
+gaps = find_gaps  # TEMP
+live_spans = spans_without_dropouts  # TEMP
+only_column = unwrap_object_column  # TEMP
+portable_annotations = relative_annotations  # TEMP
+projected = apply_projections  # TEMP
+signals_from = signals_from_container  # TEMP
+with_index = attach_index  # TEMP
+without = subtract_spans  # TEMP

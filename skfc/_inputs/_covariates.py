@@ -1,4 +1,4 @@
-"""Covariates, numeric or text, as a checked table and as columns of numbers."""
+"""Covariates: reading a table of numbers and text, and encoding it for a regression."""
 
 import warnings
 from collections.abc import Callable
@@ -16,16 +16,17 @@ from ._columns import (
     merged_names,
 )
 
-_AS_NAMES = "put a letter before each, or pass a categorical column"
+_HOW_TO_NAME_GROUPS = "put a letter before each, or pass a categorical column"
 
 
 def read_covariates(
     covariates: Table, n_rows: int, place: Callable[[int], str] = in_row
 ) -> pd.DataFrame:
-    """The checked table, indexed from 0: a column for each covariate, of floats or of text.
+    """Check the covariates, and return them as a DataFrame that is indexed from 0.
 
-    Text that spells only numbers becomes those numbers. A categorical column stays categorical,
-    with text for its levels, so that reading the result again changes nothing.
+    Each column holds either floats or text. Text that spells only numbers becomes those numbers.
+    A categorical column stays categorical, with text for its levels, so that reading the result
+    again changes nothing. `place` turns the index of a row into words for error messages.
     """
     table = pd.DataFrame(covariates).reset_index(drop=True).infer_objects()
     if len(table) != n_rows or not table.shape[1]:
@@ -34,67 +35,79 @@ def read_covariates(
             f"got shape {table.shape}."
         )
     columns = [
-        _read(cells, f"The covariate {name!r}", place).rename(str(name))
+        _read_covariate(cells, f"The covariate {name!r}", place).rename(str(name))
         for name, cells in table.items()
     ]
     return pd.concat(columns, axis=1)
 
 
-def as_design(covariates: Table, n_rows: int) -> pd.DataFrame:
-    """Numbers stay; text becomes a column of 0 and 1 for each level but the first."""
-    columns = [
-        column
-        if column.dtype.kind == "f"
-        else pd.get_dummies(column.astype(str), name, "=", drop_first=True, dtype=float)
-        for name, column in read_covariates(covariates, n_rows).items()
-    ]
+def encode_covariates(covariates: Table, n_rows: int) -> pd.DataFrame:
+    """Encode the covariates as the columns of a design matrix, without an intercept.
+
+    Numbers stay as they are. Text becomes a column of 0 and 1 for each level but the first.
+    """
+    columns = []
+    for name, column in read_covariates(covariates, n_rows).items():
+        if column.dtype.kind != "f":
+            column = pd.get_dummies(
+                column.astype(str), prefix=name, prefix_sep="=", drop_first=True, dtype=float
+            )
+        columns.append(column)
     return pd.concat(columns, axis=1)
 
 
-def _read(cells: pd.Series, what: str, place: Callable[[int], str]) -> pd.Series:
+def _read_covariate(cells: pd.Series, what: str, place: Callable[[int], str]) -> pd.Series:
+    """Read one column as floats or as text. `what` names it in messages."""
     check_filled(cells, what, place)
     if cells.dtype.kind in "biuf":
         return cells.astype(float)
-    if cells.dtype.kind in "Mm":  # dates and durations, in days
+    if cells.dtype.kind in "Mm":  # dates and durations become days since the smallest
         return (cells - cells.min()) / pd.Timedelta(days=1)
-    words = cells.astype(str)
+    texts = cells.astype(str)
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        check_names(words, f"{what}:", place)
-        return words.astype("category")
-    numbers = as_numbers(words)
+        check_names(texts, f"{what}:", place)
+        return texts.astype("category")
+    numbers = as_numbers(texts)
     if numbers.notna().all():
-        _check_quantity(words, numbers, what)
+        _check_not_group_names(texts, numbers, what)
         return numbers
-    others = words[numbers.isna()]
-    found = f"{others.iloc[0]!r} {place(others.index[0])}"
-    if all(THOUSANDS.fullmatch(word.strip()) for word in others):
+    _check_not_misspelt_numbers(texts, numbers, what, place)
+    check_names(texts, f"{what}:", place)
+    return texts
+
+
+def _check_not_misspelt_numbers(
+    texts: pd.Series, numbers: pd.Series, what: str, place: Callable[[int], str]
+) -> None:
+    """Refuse a column that seems meant as numbers, although some cells cannot be read as such."""
+    unreadable = texts[numbers.isna()]
+    example = f"{unreadable.iloc[0]!r} {place(unreadable.index[0])}"
+    if all(THOUSANDS.fullmatch(text.strip()) for text in unreadable):
         raise ValueError(
-            f"{what} has {found}, whose comma could mark decimals or thousands. Write its "
+            f"{what} has {example}, whose comma could mark decimals or thousands. Write its "
             "numbers with a decimal point, and without commas."
         )
-    if words[numbers.notna()].nunique() > max(5, others.nunique()):
+    if texts[numbers.notna()].nunique() > max(5, unreadable.nunique()):
         raise ValueError(
-            f"{what} holds numbers, but {found}. Correct it, or it would be taken for "
-            f"{words.nunique()} groups."
+            f"{what} holds numbers, but {example}. Correct it, or it would be taken for "
+            f"{texts.nunique()} groups."
         )
-    check_names(words, f"{what}:", place)
-    return words
 
 
-def _check_quantity(words: pd.Series, numbers: pd.Series, what: str) -> None:
-    """Text that spells numbers may still be names, as of sites. Say so where it looks like it."""
+def _check_not_group_names(texts: pd.Series, numbers: pd.Series, what: str) -> None:
+    """Warn or raise if text that spells numbers looks like the names of groups, such as sites."""
     levels = sorted(set(numbers))
-    if pair := merged_names(words, numbers):
+    if pair := merged_names(texts, numbers):
         message = (
             f"{what} has {pair[0]!r} and {pair[1]!r}, which are read as one number. If they are, "
-            f"spell them alike. If they name groups, {_AS_NAMES}."
+            f"spell them alike. If they name groups, {_HOW_TO_NAME_GROUPS}."
         )
         if len(levels) <= MOST_NUMBERED_GROUPS:
             raise ValueError(message)
         warnings.warn(message, stacklevel=4)
-    elif 2 < len(levels) <= len(words) / 2 and levels == list(range(1, len(levels) + 1)):
+    elif 2 < len(levels) <= len(texts) / 2 and levels == list(range(1, len(levels) + 1)):
         warnings.warn(
             f"{what} is read as a quantity from 1 to {len(levels)}. If its values name groups, "
-            f"{_AS_NAMES}.",
+            f"{_HOW_TO_NAME_GROUPS}.",
             stacklevel=4,
         )

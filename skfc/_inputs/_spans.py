@@ -1,4 +1,9 @@
-"""The good spans of a recording: what its annotations leave."""
+"""The good spans of a recording: what remains without bad annotations and flat stretches.
+
+A flat stretch is one in which all channels are constant, as in padding, after lost packets, or
+while an amplifier is saturated. A *dropout* is a flat stretch of at least 0.25 s. A *gap* is any
+flat stretch that can be told from signal, down to 0.03 s.
+"""
 
 from collections.abc import Collection, Sequence
 
@@ -8,100 +13,126 @@ import numpy as np
 from .._numeric import true_runs
 from .._types import Array, Span
 
-
-def portable_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
-    """The annotations counted from the first time point, which fits any copy of the signal."""
-    notes = raw.annotations
-    onsets = notes.onset - raw.first_time
-    return mne.Annotations(onsets, notes.duration, notes.description, ch_names=notes.ch_names)
+_DROPOUT_SECONDS = 0.25  # real EEG is never constant for this long on all channels at once
+_GAP_SECONDS = 0.03  # a few lost packets, but longer than a value that is held for upsampling
 
 
-def annotations_about(notes: mne.Annotations, names: Collection[str]) -> mne.Annotations:
-    """Without those only of other channels, which MNE would widen to all channels."""
-    notes = notes.copy()
-    notes.delete([k for k, own in enumerate(notes.ch_names) if own and not set(own) & set(names)])
-    return notes
-
-
-def bad_times(raw: mne.io.BaseRaw, used: Collection[str]) -> list[tuple[float, float]]:
-    """Start and stop, in seconds, of what is bad on a used channel. A join has no length."""
-    notes, times = raw.annotations, []
-    for onset, duration, text, channels in zip(
-        notes.onset - raw.first_time, notes.duration, notes.description, notes.ch_names, strict=True
-    ):
-        if channels and not any(name in used for name in channels):
-            continue
-        if (word := text.lower()).startswith("bad"):
-            times.append((onset, onset + duration))
-        elif word in ("boundary", "edge", "edge boundary") or word.startswith("new segment/"):
-            # As MNE's own readers leave them. EEGLAB's lie between two time points, and their
-            # duration is of what was cut out.
-            at = onset + 0.01 / raw.info["sfreq"]
-            times.append((at, at))
-    return times
-
-
-def good_spans(raw: mne.io.BaseRaw, used: Collection[str]) -> tuple[Span, ...]:
-    sfreq = raw.info["sfreq"]
-    bad = [(round(start * sfreq), round(stop * sfreq)) for start, stop in bad_times(raw, used)]
-    return spans_between(bad, int(raw.n_times))
-
-
-def spans_between(excluded: Sequence[Span], stop: int, start: int = 0) -> tuple[Span, ...]:
-    """What is left of start..stop. An excluded span of no length still cuts."""
-    spans = []
-    for low, high in sorted(excluded):
-        if start < min(low, stop):
-            spans.append((start, min(low, stop)))
-        start = max(start, high)
-    if start < stop:
-        spans.append((start, stop))
-    return tuple(spans)
-
-
-def without(spans: Sequence[Span], excluded: Sequence[Span]) -> tuple[Span, ...]:
-    return tuple(part for start, stop in spans for part in spans_between(excluded, stop, start))
+def subtract_spans(spans: Sequence[Span], excluded: Sequence[Span]) -> tuple[Span, ...]:
+    """Remove the excluded stretches from the spans. One of zero length cuts a span in two."""
+    excluded = sorted(excluded)
+    remaining = []
+    for start, stop in spans:
+        for excluded_start, excluded_stop in excluded:
+            end = min(excluded_start, stop)
+            if start < end:
+                remaining.append((start, end))
+            start = max(start, excluded_stop)
+        if start < stop:
+            remaining.append((start, stop))
+    return tuple(remaining)
 
 
 def cut_spans(spans: Sequence[Span], cuts: Sequence[int]) -> tuple[Span, ...]:
-    return without(spans, [(cut, cut) for cut in cuts])
+    """Cut the spans at the given time points."""
+    return subtract_spans(spans, [(cut, cut) for cut in cuts])
 
 
-_DEAD_SECONDS = 0.25  # live EEG never holds still this long on all channels at once
+def good_spans(raw: mne.io.BaseRaw, ch_names: Collection[str]) -> tuple[Span, ...]:
+    """Find the spans between the bad annotations and the discontinuities of these channels."""
+    sfreq = raw.info["sfreq"]
+    intervals = bad_intervals(raw, ch_names)
+    bad_spans = [(round(start * sfreq), round(stop * sfreq)) for start, stop in intervals]
+    return subtract_spans([(0, int(raw.n_times))], bad_spans)
 
-_GAP_SECONDS = 0.03  # a few lost packets, yet longer than a value that is held for upsampling
+
+def bad_intervals(raw: mne.io.BaseRaw, ch_names: Collection[str]) -> list[tuple[float, float]]:
+    """List the start and the stop, in seconds, of what is annotated as bad on these channels.
+
+    Times count from the first time point. A discontinuity is an interval of zero length.
+    """
+    annotations = raw.annotations
+    onsets = annotations.onset - raw.first_time
+    intervals = []
+    for onset, duration, description, channels in zip(
+        onsets, annotations.duration, annotations.description, annotations.ch_names, strict=True
+    ):
+        if channels and not any(name in ch_names for name in channels):
+            continue
+        text = description.lower()
+        if text.startswith("bad"):
+            intervals.append((onset, onset + duration))
+        elif text in ("boundary", "edge", "edge boundary") or text.startswith("new segment/"):
+            # MNE's readers mark discontinuities with these words. EEGLAB's marks lie halfway
+            # between two time points, so they are nudged to round upwards. Their duration is that
+            # of the signal that was cut out, and is ignored.
+            time = onset + 0.01 / raw.info["sfreq"]
+            intervals.append((time, time))
+    return intervals
 
 
-def flat_stretches(signals: Array, least: int) -> list[Span]:
-    """The runs of at least `least` time points in which all channels are constant."""
-    still = (signals[:, 1:] == signals[:, :-1]).all(axis=0)
-    if np.count_nonzero(still) < least - 1:
+def relative_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
+    """Copy the annotations with onsets from the first time point, to fit any copy of the signal."""
+    annotations = raw.annotations
+    onsets = annotations.onset - raw.first_time
+    return mne.Annotations(
+        onsets, annotations.duration, annotations.description, ch_names=annotations.ch_names
+    )
+
+
+def annotations_for_channels(
+    annotations: mne.Annotations, ch_names: Collection[str]
+) -> mne.Annotations:
+    """Copy the annotations, without those that concern only other channels.
+
+    When those other channels are dropped, MNE would apply their annotations to all channels.
+    """
+    about_others = [
+        index
+        for index, channels in enumerate(annotations.ch_names)
+        if channels and set(channels).isdisjoint(ch_names)
+    ]
+    annotations = annotations.copy()
+    annotations.delete(about_others)
+    return annotations
+
+
+def flat_stretches(signal: Array, min_length: int) -> list[Span]:
+    """Find the runs of at least `min_length` time points in which all channels are constant."""
+    unchanged = (signal[:, 1:] == signal[:, :-1]).all(axis=0)
+    if np.count_nonzero(unchanged) < min_length - 1:
         return []
-    edges = true_runs(still)
-    edges[:, 1] += 1
-    return [(int(start), int(stop)) for start, stop in edges[edges[:, 1] - edges[:, 0] >= least]]
+    runs = true_runs(unchanged)
+    runs[:, 1] += 1  # n unchanged steps cover n + 1 time points
+    long_runs = runs[runs[:, 1] - runs[:, 0] >= min_length]
+    return [(int(start), int(stop)) for start, stop in long_runs]
 
 
-def live_spans(signals: Array, spans: tuple[Span, ...], sfreq: float) -> tuple[Span, ...]:
-    """The spans less the stretches in which the whole recording is flat."""
-    return without(spans, dead_stretches(signals, sfreq))
+def find_dropouts(signal: Array, sfreq: float) -> list[Span]:
+    """Find the dropouts in a signal of shape (n_channels, n_times)."""
+    return flat_stretches(signal, max(4, round(_DROPOUT_SECONDS * sfreq)))
 
 
-def dead_stretches(signals: Array, sfreq: float) -> list[Span]:
-    return flat_stretches(signals, max(4, round(_DEAD_SECONDS * sfreq)))
+def spans_without_dropouts(
+    signal: Array, spans: tuple[Span, ...], sfreq: float
+) -> tuple[Span, ...]:
+    """Remove the dropouts of a signal from its spans."""
+    return subtract_spans(spans, find_dropouts(signal, sfreq))
 
 
-def gaps(signals: Array, sfreq: float | None) -> list[Span]:
-    """Flat stretches, down to the shortest that can be told from signal."""
-    return flat_stretches(signals, _least_gap(sfreq))
+def find_gaps(signal: Array, sfreq: float | None) -> list[Span]:
+    """Find the gaps in a signal of shape (n_channels, n_times)."""
+    return flat_stretches(signal, _min_gap_length(sfreq))
 
 
 def has_gap(stack: Array, sfreq: float | None) -> bool:
-    """Whether any of (n, n_channels, n_times) has one, and is not flat throughout."""
-    grid = stack[:, :4, :: _least_gap(sfreq) // 2]  # a gap covers two of these points in a row
-    suspects = stack[(grid[..., 1:] == grid[..., :-1]).all(axis=1).any(axis=1)]
-    return any(gaps(row, sfreq) not in ([], [(0, stack.shape[-1])]) for row in suspects)
+    """Tell whether any signal of (n, n_channels, n_times) has a gap, without being all flat."""
+    # A gap covers two successive points of this coarse grid, which rules out most signals quickly.
+    grid = stack[:, :4, :: _min_gap_length(sfreq) // 2]
+    unchanged = (grid[..., 1:] == grid[..., :-1]).all(axis=1)
+    candidates = stack[unchanged.any(axis=1)]
+    all_flat = [(0, stack.shape[-1])]
+    return any(find_gaps(signal, sfreq) not in ([], all_flat) for signal in candidates)
 
 
-def _least_gap(sfreq: float | None) -> int:
+def _min_gap_length(sfreq: float | None) -> int:
     return max(4, round(_GAP_SECONDS * sfreq)) if sfreq else 16

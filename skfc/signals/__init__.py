@@ -1,19 +1,28 @@
-"""Signals: bands, filters and cleaning."""
+"""Frequency bands, filters, and the cleaning of raw EEG."""
 
 from .._inputs import Labelled
 from ._analytic import analytic_in_bands
-from ._bands import (
-    band_edges,
-    check_cycles,
-    least_duration,
-    resolve_bands,
+from ._bands import band_edges, check_cycles, min_duration_for_band, resolve_bands
+from ._cleaning import (
+    MIN_GOOD_SECONDS,
+    ChannelQuality,
+    Cleaner,
+    CleaningRecord,
+    WaveletCleaner,
+    assess_channels,
+    cleaning_table,
+    read_cleaning_record,
 )
-from ._cleaning._bad_channels import Inspection, inspect_signal
-from ._cleaning._bursts import ROOM_SECONDS
-from ._cleaning._cleaner import Cleaner
-from ._cleaning._record import Cleaning, cleaning_of, cleaning_table
-from ._cleaning._wavelet import WaveletCleaner
-from ._filter import band_pass, in_bands
-from ._surrogates import phase_randomised
+from ._filter import band_pass, filter_in_bands
+from ._surrogates import phase_randomised_copies
 
 __all__ = ["Cleaner", "Labelled", "WaveletCleaner", "band_pass"]
+
+Cleaning = CleaningRecord  # TEMP
+Inspection = ChannelQuality  # TEMP
+ROOM_SECONDS = MIN_GOOD_SECONDS  # TEMP
+cleaning_of = read_cleaning_record  # TEMP
+in_bands = filter_in_bands  # TEMP
+inspect_signal = assess_channels  # TEMP
+least_duration = min_duration_for_band  # TEMP
+phase_randomised = phase_randomised_copies  # TEMP

@@ -1,3 +1,5 @@
+"""Recordings, spans and batches, as steps read them."""
+
 import pickle
 
 import mne
@@ -20,7 +22,7 @@ def test_recordings_may_differ_in_length(rng):
     assert_allclose(result, [*map(correlation, signals)], atol=1e-12)
 
 
-def test_missing_and_conflicting_rates():
+def test_missing_and_conflicting_sampling_rates():
     with pytest.raises(ValueError, match="Pass sfreq"):
         ConnectivityEstimator(bands="alpha").fit(mixed_noise(0))
     with pytest.raises(ValueError, match=r"sfreq=100 Hz, but it is 250 Hz in the sfreq argument"):
@@ -73,7 +75,7 @@ def test_windows_of_one_recording_keep_out_of_bad_spans(rng):
     assert (windows.sfreq, windows.ch_names) == (100, NAMES[:3])
 
 
-def test_a_batch_keeps_one_row_a_recording(rng):
+def test_a_batch_keeps_one_row_per_recording(rng):
     signals = [rng.normal(size=(3, n)) for n in (450, 820)]
     result = make_pipeline(Windower(2, sfreq=100), ConnectivityEstimator()).fit_transform(signals)
     for network, signal, n in zip(result, signals, (2, 4), strict=True):

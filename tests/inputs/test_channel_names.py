@@ -32,7 +32,8 @@ def test_named_data_are_matched_to_the_given_names():
 
 
 @pytest.mark.parametrize(
-    ("names", "message"), [(["a", "b"], "2 names"), ([*"aab"], "more than once"), ("abc", "list")]
+    ("names", "message"),
+    [(["a", "b"], "2 names"), ([*"aab"], "more than once"), ("abc", "list of strings")],
 )
 def test_bad_names_are_refused(names, message):
     with pytest.raises(ValueError, match=message):

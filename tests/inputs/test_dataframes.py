@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import skfc
-from skfc._inputs import signals_from
+from skfc._inputs import signals_from_container
 from tests.helpers import make_epochs, make_raw, mixed_noise
 
 xr = pytest.importorskip("xarray")
@@ -19,7 +19,7 @@ CUBE = xr.DataArray(SIGNALS, {"roi": NAMES, "time": TIMES}, ("epoch", "roi", "ti
 
 
 def frames(index):
-    return [pd.DataFrame(own.T, index, NAMES) for own in SIGNALS]
+    return [pd.DataFrame(signal.T, index, NAMES) for signal in SIGNALS]
 
 
 FORMS = {
@@ -27,8 +27,8 @@ FORMS = {
     "timedeltas": frames(pd.to_timedelta(TIMES, "s")),
     "dates": frames(pd.date_range("2020", periods=400, freq="10ms")),
     "milliseconds": frames(pd.Index(10 * np.arange(400), name="Time (ms)")),
-    "channels in rows": [own.T for own in frames(TIMES)],
-    "MNE's": [make_raw(own, names=NAMES).to_data_frame() for own in SIGNALS],
+    "channels in rows": [frame.T for frame in frames(TIMES)],
+    "MNE's": [make_raw(signal, names=NAMES).to_data_frame() for signal in SIGNALS],
     "cube": CUBE,
     "time before channels": CUBE.transpose("epoch", "time", "roi"),
     "slices": [CUBE[0], CUBE[1].T, CUBE[2, ::-1]],
@@ -37,7 +37,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_names_and_rate_are_read(form):
+def test_names_and_sampling_rate_are_read(form):
     step = clone(STEP)
     networks = step.fit_transform(FORMS[form])
     assert (networks.ch_names, step.sfreq_) == (NAMES, 100)
@@ -45,17 +45,17 @@ def test_names_and_rate_are_read(form):
     assert_allclose(networks, expected, atol=1e-9)
 
 
-def test_counted_time_points_give_no_rate():
+def test_counted_time_points_give_no_sampling_rate():
     for index in None, np.arange(400.0):
-        signal = signals_from(frames(index)[0])
+        signal = signals_from_container(frames(index)[0])
         assert (signal.ch_names, signal.sfreq) == (NAMES, None)
         assert_array_equal(signal, SIGNALS[0])
 
 
 @pytest.mark.parametrize("sfreq", [128, 256, 512, 173.61])
-def test_rounded_times_give_the_rate(sfreq):
+def test_rounded_times_give_the_sampling_rate(sfreq):
     times = np.arange(400) / sfreq
-    found = signals_from(frames(times.round(4) if sfreq % 1 == 0 else times)[0]).sfreq
+    found = signals_from_container(frames(times.round(4) if sfreq % 1 == 0 else times)[0]).sfreq
     assert found == pytest.approx(sfreq, rel=1e-9)
 
 
@@ -80,13 +80,13 @@ def test_one_frame_is_one_recording():
         (xr.DataArray(SIGNALS.mT), "Cannot tell"),
     ],
 )
-def test_what_cannot_be_told_is_refused(X, message):
+def test_ambiguous_or_malformed_axes_are_refused(X, message):
     with pytest.raises(ValueError, match=message):
         skfc.ConnectivityEstimator().fit(X)
 
 
 def test_a_classifier_takes_frames(study):
-    recordings = [own.to_data_frame(scalings={"eeg": 1}) for own in study.recordings]
+    recordings = [raw.to_data_frame(scalings={"eeg": 1}) for raw in study.recordings]
     scores = [
         skfc.make_classifier("fast").fit(X, study.labels).predict_proba(X)
         for X in (recordings, study.recordings)

@@ -1,4 +1,4 @@
-"""Names and rate survive what keeps the channels, and are never wrong."""
+"""The labels of an array survive operations that keep the channels, and are never wrong."""
 
 import copy
 import pickle
@@ -20,19 +20,21 @@ from tests.helpers import make_epochs, make_raw, mixed_noise, save_study
 
 
 def signals(names="abcd", sfreq=100.0):
-    """A cube, so that shapes tell nothing. A value is its channel's code plus its time."""
+    """Make a cube, whose shape tells nothing. Each value is its channel's code plus its time."""
     codes = np.array([ord(name) for name in names])[:, None] + np.arange(4) / sfreq
     return labelled(np.tile(codes, (4, 1, 1)), Labels(2, tuple(names), sfreq))
 
 
 def networks(names="abcd", bands="wxyz"):
-    """A value spells its band and its two channels."""
-    codes, own = np.array([ord(name) for name in names]), np.array([ord(band) for band in bands])
-    values = own[:, None, None] * 1e6 + codes[:, None] * 1e3 + codes
+    """Make networks in which the digits of each value encode its band and its two channels."""
+    codes = np.array([ord(name) for name in names])
+    band_codes = np.array([ord(band) for band in bands])
+    values = band_codes[:, None, None] * 1e6 + codes[:, None] * 1e3 + codes
     return labelled(np.tile(values, (4, 1, 1, 1)), Labels(3, tuple(names), bands=tuple(bands)))
 
 
-def assert_truthful(array):
+def assert_labels_match_values(array):
+    """Check that any labels of the array agree with the codes in its values."""
     labels, values = labels_of(array), np.asarray(array)
     if not labels.n_axes or not values.size:
         return
@@ -57,6 +59,9 @@ KEEPING = {
     "_safe_indexing": lambda X: _safe_indexing(X, [2, 0]),
     "mask": lambda X: X[np.arange(4) > 1],
     "take": lambda X: X.take([1, 0], axis=0),
+    "repeat": lambda X: X.repeat(2, axis=0),
+    "compress": lambda X: X.compress([True, False, True], axis=0),
+    "view": lambda X: X.view(),
     "delete": lambda X: np.delete(X, 0, 0),
     "concatenate": lambda X: np.concatenate([X[:1], X[1:]]),
     "vstack": lambda X: np.vstack([X, X]),
@@ -89,24 +94,26 @@ IN_PLACE = {
     "@=": lambda X, other: X.__imatmul__(np.eye(4)),
     "+=": lambda X, other: X.__iadd__(other),
     "sort": lambda X, other: X.sort(-2),
+    "partition": lambda X, other: X.partition(1, -2),
+    "put": lambda X, other: X.put([0, 1], [5, 6]),
     "reverse": lambda X, other: X.__setitem__(..., X[..., ::-1, :]),
     "a sample": lambda X, other: X.__setitem__(0, other[0]),
     "a view": lambda X, other: X[0].__iadd__(other[0]),
     "copyto": lambda X, other: np.copyto(X, other),
 }
-both = pytest.mark.parametrize("make", [signals, networks])
+signals_and_networks = pytest.mark.parametrize("make", [signals, networks])
 
 
-@both
+@signals_and_networks
 @pytest.mark.parametrize("name", KEEPING)
 def test_what_keeps_the_channels_keeps_the_labels(make, name):
     result = KEEPING[name](make())
     assert labels_of(result) == labels_of(make())
     assert_array_equal(result, KEEPING[name](np.asarray(make())))
-    assert_truthful(result)
+    assert_labels_match_values(result)
 
 
-@both
+@signals_and_networks
 @pytest.mark.parametrize("name", MIXING)
 def test_what_may_mix_them_drops_the_labels(make, name):
     result = MIXING[name](make())
@@ -114,7 +121,7 @@ def test_what_may_mix_them_drops_the_labels(make, name):
     assert_array_equal(result, MIXING[name](np.asarray(make())))
 
 
-@both
+@signals_and_networks
 @pytest.mark.parametrize("name", IN_PLACE)
 def test_mixing_in_place_drops_the_names(make, name):
     X = make()
@@ -135,7 +142,7 @@ picks = st.sampled_from([[3, 1, 0, 2], [0, 2], [True, True, False, True], 1, Non
 keys = st.lists(picks | st.just(slice(None)) | st.slices(4), max_size=4).map(tuple)
 
 
-@both
+@signals_and_networks
 @settings(max_examples=200)
 @given(key=keys | basic_indices((4, 4, 4), allow_newaxis=True))
 def test_no_index_mislabels(make, key):
@@ -144,7 +151,7 @@ def test_no_index_mislabels(make, key):
     except IndexError:
         return
     assert_array_equal(make()[key], expected)
-    assert_truthful(make()[key])
+    assert_labels_match_values(make()[key])
 
 
 def test_crops_and_bands():
@@ -156,16 +163,18 @@ def test_crops_and_bands():
     assert labels_of(np.hstack([networks(bands="w"), networks(bands="x")])).bands == ("w", "x")
 
 
-@both
-def test_joining_aligns_or_refuses(make):
+@signals_and_networks
+def test_concatenation_aligns_or_refuses(make):
     result = np.concatenate([make(), make("cadb")])
     assert result.ch_names == list("abcd")
-    assert_truthful(result)
+    assert_labels_match_values(result)
     assert labels_of(make() + make("cadb")) == Labels()
     with pytest.raises(ValueError, match="Channel d, e is in only some"):
         np.stack([make(), make("abce")])
     other = signals(sfreq=50) if make is signals else networks(bands="xwyz")
-    with pytest.raises(ValueError, match=r"different (rates|bands)"):
+    with pytest.raises(
+        ValueError, match="different sampling rates" if make is signals else "different bands"
+    ):
         np.vstack([make(), other])
 
 
@@ -202,6 +211,6 @@ def test_pipeline_memory_notices_a_rewritten_file(tmp_path):
     for seed in (0, 1):
         for old in folder.glob("*.fif"):
             old.unlink()
-        save_study(folder, [make_raw(own) for own in mixed_noise(seed)], "aab", "pqr")
+        save_study(folder, [make_raw(signal) for signal in mixed_noise(seed)], "aab", "pqr")
         results.append(features(read_study(folder).recordings, tmp_path / "memory"))
     assert results[0] != results[1] == features(read_study(folder).recordings)

@@ -19,7 +19,7 @@ CHAINS = [
     [skfc.Segmenter(), NETWORKS, skfc.GraphFeatureExtractor("strength")],
     [skfc.ConnectivityEstimator("covariance"), skfc.TangentFeatures()],
 ]
-RAWS = [make_raw(own) for own in mixed_noise(0, n_times=1000)]
+RAWS = [make_raw(signal) for signal in mixed_noise(0, n_times=1000)]
 
 
 @pytest.fixture

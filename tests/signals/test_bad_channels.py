@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from benchmarks.discharges import SHAPES, discharge
 from benchmarks.quality import faults
-from skfc.signals import inspect_signal
+from skfc.signals import assess_channels
 
 SFREQ = 128
 TIMES = np.arange(30 * SFREQ) / SFREQ
@@ -22,12 +22,13 @@ def scalp(n_channels=16, seed=0):
 
 
 def found(signal, spans=None, names=None):
+    """Return the channels that have each fault, for the faults that occur."""
     signal.flags.writeable = False
-    seen = inspect_signal(signal, spans or ((0, signal.shape[1]),), SFREQ, names)
+    quality = assess_channels(signal, spans or ((0, signal.shape[1]),), SFREQ, names)
     kinds = {
-        kind: getattr(seen, kind).nonzero()[0].tolist() for kind in ("flat", "clipped", "noisy")
+        kind: getattr(quality, kind).nonzero()[0].tolist() for kind in ("flat", "clipped", "noisy")
     }
-    return {kind: items for kind, items in (kinds | {"bridged": seen.bridged}).items() if items}
+    return {kind: items for kind, items in (kinds | {"bridged": quality.bridged}).items() if items}
 
 
 @settings(max_examples=8, deadline=None, derandomize=True)

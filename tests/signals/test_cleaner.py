@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from skfc import Cleaner, datasets, evaluate, make_classifier
 from skfc._cli._models import build_model, with_searches
 from skfc._inputs import as_recording
-from skfc.signals import cleaning_of
+from skfc.signals import read_cleaning_record
 from tests.helpers import make_epochs, make_raw, run_cli, save_study
 
 SITES = ["Fp1", "Fp2", "F7", "F3", "F4", "F8", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "O2"]
@@ -57,7 +57,7 @@ def test_mains_goes_with_its_harmonics_and_aliases(sfreq, mains):
     phase = 2 * np.pi * (mains + 0.07) * np.arange(signal.shape[1]) / sfreq
     hum = sum(20 / k * np.sin(k * phase + k) for k in (1, 2, 3))
     cleaned = Cleaner().fit_transform(raw_of(signal + hum, sfreq))
-    assert cleaning_of(cleaned).mains == mains
+    assert read_cleaning_record(cleaned).mains == mains
     assert np.std(cleaned.get_data() - signal) < 0.25 * signal.std()
 
 
@@ -83,7 +83,10 @@ def test_an_alias_at_60_hz_goes_but_is_no_second_mains(sfreq, mains, order):
     raw = raw_of(signal + 30 * np.sin(phase) + 3 * np.sin(order * phase), sfreq)
     cleaned = Cleaner().fit_transform(raw)
     assert np.std(cleaned.get_data() - signal) < 0.25 * signal.std()
-    assert (cleaning_of(cleaned).mains, cleaning_of(cleaned).second_mains) == (50, None)
+    assert (read_cleaning_record(cleaned).mains, read_cleaning_record(cleaned).second_mains) == (
+        50,
+        None,
+    )
 
 
 def test_alpha_at_an_alias_is_kept():
@@ -94,7 +97,7 @@ def test_alpha_at_an_alias_is_kept():
     assert np.std(cleaned.get_data() - signal) < 0.1 * signal.std()
 
 
-def test_nothing_crosses_a_join_or_enters_padding_and_bad_spans():
+def test_nothing_crosses_a_discontinuity_or_enters_padding_and_bad_spans():
     signal = background() + 20 * np.sin(2 * np.pi * 50 * np.arange(5120) / 128)
     signal[:, 4800:], signal[:, 1280:1408] = 3.0, np.nan
     other = signal.copy()
@@ -115,7 +118,7 @@ def test_found_and_marked_channels_are_interpolated_as_by_mne():
     raw[2], raw[7], raw[9] = 0, 30 * np.random.default_rng(1).normal(size=1280), np.nan
     raw.info["bads"] = ["P3"]
     cleaned = Cleaner().fit_transform(raw)
-    assert cleaning_of(cleaned).bad_channels == ["F7", "Cz", "P3"]
+    assert read_cleaning_record(cleaned).bad_channels == ["F7", "Cz", "P3"]
     assert cleaned.info["bads"] == []
     raw.info["bads"] = ["F7", "Cz", "P3"]
     assert_allclose(cleaned.get_data(), raw.interpolate_bads(origin=centre).get_data(), atol=1e-7)
@@ -140,23 +143,23 @@ def test_references_equal_those_of_mne():
         (["F7", "F8"], raw.copy().set_eeg_reference(["F7", "F8"])),
         ("laplacian", mne.preprocessing.compute_current_source_density(raw, (*centre, 0.095))),
     ]
-    for reference, theirs in expected:
-        ours = Cleaner(reference=reference).fit_transform(raw)
-        assert ours.ch_names == theirs.ch_names
-        assert ours.get_channel_types() == theirs.get_channel_types()
-        assert_allclose(ours.get_data(), theirs.get_data(), atol=1e-6)
+    for reference, from_mne in expected:
+        cleaned = Cleaner(reference=reference).fit_transform(raw)
+        assert cleaned.ch_names == from_mne.ch_names
+        assert cleaned.get_channel_types() == from_mne.get_channel_types()
+        assert_allclose(cleaned.get_data(), from_mne.get_data(), atol=1e-6)
     bipolar = Cleaner(reference="bipolar").fit_transform(raw)
     assert_allclose(bipolar.get_data("F3-C3"), raw.get_data("F3") - raw.get_data("C3"))
 
 
 @pytest.mark.parametrize("reference", [None, "bipolar"])
-def test_a_burst_is_marked_and_a_lasting_rhythm_is_not(reference):
+def test_a_burst_is_marked_and_a_sustained_rhythm_is_not(reference):
     signal = with_bursts(background(60), [15])
     signal[:, 30 * 128 : 42 * 128] += 40 * np.sin(2 * np.pi * 3 * np.arange(12 * 128) / 128)
     cleaned = Cleaner(reference=reference).fit_transform(raw_of(signal, first_samp=500))
     (_, start), (stop, _) = as_recording(cleaned).spans
     assert 14.5 <= start / 128 <= 15 and 15.5 <= stop / 128 <= 16
-    assert "lasting" in cleaning_of(cleaned).not_done[0]
+    assert "lasting" in read_cleaning_record(cleaned).not_done[0]
 
 
 def test_the_mains_fit_does_not_spread_a_burst():
@@ -188,17 +191,24 @@ def test_arrays_are_damped_and_a_recording_of_epochs_loses_whole_ones():
 
 @pytest.mark.parametrize(
     "wrong",
-    [{"reference": "avg"}, {"reference": []}, {"reject": 1e-4}, {"line_freq": "50"}],
+    [
+        {"reference": "avg"},
+        {"reference": []},
+        {"reject": 1e-4},
+        {"line_freq": "50"},
+        {"bad_channels": ["Cz"]},
+    ],
     ids=str,
 )
 def test_a_wrong_setting_is_named(wrong):
-    with pytest.raises(ValueError, match=next(iter(wrong))):
+    with pytest.raises(ValueError, match=f"^{next(iter(wrong))} must be"):
         Cleaner(**wrong).fit(raw_of(background(2)))
 
 
 @pytest.mark.parametrize(("reference", "length"), [("bipolar", 10), ("Cz", 15)])
 def test_it_acts_alike_before_a_model_and_in_its_splitter(reference, length):
-    X = [raw_of(with_bursts(background(24, seed=k), [12] * (k == 5))) for k in range(6)]
+    X = [raw_of(background(24, seed=k)) for k in range(5)]
+    X.append(raw_of(with_bursts(background(24, seed=5), [12])))
     X[1].info["bads"], y = ["F3"], np.arange(6) % 2
     X[2].reorder_channels(SITES[::-1])
     inside = build_model("fast", 0, length, cleaner=Cleaner())
@@ -206,13 +216,13 @@ def test_it_acts_alike_before_a_model_and_in_its_splitter(reference, length):
     model = make_classifier("fast").set_params(splitter__length=length)
     before = make_pipeline(Cleaner(reference=reference), model)
     with pytest.warns(UserWarning, match="shortened") if length > 10 else nullcontext():
-        margins = [own.fit(X, y).decision_function(X) for own in (before, inside)]
+        margins = [variant.fit(X, y).decision_function(X) for variant in (before, inside)]
     assert_allclose(*margins, atol=1e-6)
     with pytest.raises(ValueError, match="marked bad"):
         model.fit(X, y)
 
 
-def test_computing_once_equals_cleaning_in_each_fold():
+def test_cached_cleaning_equals_cleaning_in_each_fold():
     X, y = [raw_of(background(10, seed=k)) for k in range(8)], np.arange(8) % 2
     X[1].info["bads"] = ["F3"]
     model = make_pipeline(Cleaner(reference="bipolar"), make_classifier("fast"))
@@ -225,7 +235,7 @@ def test_its_settings_can_be_searched_from_the_command_line():
     options = {"n_trials": None, "storage": None}
     search = with_searches(models, ("reference=average,laplacian",), options)["seizure"]
     assert {"splitter__clean__reference": ["average", "laplacian"]} in [
-        own for own in search.get_params(deep=False).values() if isinstance(own, dict)
+        value for value in search.get_params(deep=False).values() if isinstance(value, dict)
     ]
 
 

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 
 import skfc
 from skfc import Cleaner, make_classifier
-from skfc.signals import cleaning_of
+from skfc.signals import read_cleaning_record
 from skfc.signals._cleaning._positions import scalp_positions
 from tests.helpers import make_epochs, make_raw
 
@@ -38,7 +38,7 @@ def against_cz(seed=0):
     return raw_of(potentials(seed) - potentials(seed)[CZ], first_samp=77)
 
 
-def says_it_guessed(expected=True):
+def warns_of_a_guess(expected=True):
     return pytest.warns(UserWarning, match="seems to be") if expected else nullcontext()
 
 
@@ -50,19 +50,19 @@ def with_dead(signal, row):
 @pytest.mark.parametrize("state", ["found", "named", "marked bad", "omitted"])
 def test_a_new_reference_is_as_from_the_true_potentials(reference, state):
     truth, raw = (r.set_montage("colin27_1005") for r in (raw_of(potentials()), against_cz()))
-    raw.info["bads"] = ["Cz"] * (state == "marked bad")
-    raw.drop_channels(["Cz"] * (state == "omitted"))
+    if state == "marked bad":
+        raw.info["bads"] = ["Cz"]
+    if state == "omitted":
+        raw.drop_channels("Cz")
     cleaner = Cleaner(reference=reference, recording_reference=None if state == "found" else "Cz")
-    with says_it_guessed(state == "found" and "Cz" not in reference):
+    with warns_of_a_guess(state == "found" and "Cz" not in reference):
         cleaned = cleaner.fit_transform(raw)
     expected = Cleaner(reference=reference).fit_transform(truth)
     assert cleaned.ch_names == cleaner.get_feature_names_out().tolist()
     assert sorted(cleaned.ch_names) == sorted(expected.ch_names)
     assert_allclose(cleaned.get_data(expected.ch_names), expected.get_data(), atol=1e-2, rtol=1e-5)
-    assert (cleaning_of(cleaned).recording_reference, cleaning_of(cleaned).bad_channels) == (
-        "Cz",
-        [],
-    )
+    record = read_cleaning_record(cleaned)
+    assert (record.recording_reference, record.bad_channels) == ("Cz", [])
 
 
 def test_an_omitted_reference_comes_back_in_its_place():
@@ -91,15 +91,15 @@ def test_a_found_reference_that_stays_flat_is_warned_of():
 def test_a_dead_electrode_under_the_average_reference_is_interpolated(row):
     signal = potentials() - potentials().mean(axis=0)
     cleaned = Cleaner().fit_transform(with_dead(signal, row))
-    assert cleaning_of(cleaned).bad_channels == [SITES[row]]
+    assert read_cleaning_record(cleaned).bad_channels == [SITES[row]]
     assert np.corrcoef(cleaned.get_data(row), signal[row])[0, 1] > 0.7
 
 
 @pytest.mark.parametrize("named", [None, "Cz"])
 def test_a_dead_electrode_beside_a_flat_reference_is_interpolated(named):
     cleaner = Cleaner(reference="average", recording_reference=named)
-    with says_it_guessed(not named):
-        record = cleaning_of(cleaner.fit_transform(with_dead(against_cz().get_data(), 17)))
+    with warns_of_a_guess(not named):
+        record = read_cleaning_record(cleaner.fit_transform(with_dead(against_cz().get_data(), 17)))
     assert (record.recording_reference, record.bad_channels) == ("Cz", ["O1"])
 
 
@@ -135,9 +135,9 @@ def test_without_positions_it_says_that_it_cannot_tell():
     [
         ("C3", "Sample 0.*not flat"),
         ("FCz", "sum to zero"),
-        ("average", "one"),
-        ("A1,A2", "one"),
-        (["A1"], "one"),
+        ("average", "name of one electrode"),
+        ("A1,A2", "name of one electrode"),
+        (["A1"], "name of one electrode"),
     ],
 )
 def test_a_wrong_recording_reference_is_refused(name, fault):
@@ -166,7 +166,7 @@ def test_a_saved_model_adds_the_reference_to_new_recordings(tmp_path):
 @pytest.mark.parametrize(("clip", "reference"), [("eeg22.edf", "Cz"), ("eeg37.edf", "Fz")])
 def test_a_recorded_reference_is_found(data, clip, reference):
     raw = skfc.read_recording(data / "neonatal" / clip)
-    with says_it_guessed():
+    with warns_of_a_guess():
         row = Cleaner(reference="average").report(raw).iloc[0]
     assert (row["recording_reference"], row["bad_channels"]) == (reference, [])
 
@@ -181,6 +181,6 @@ def test_a_current_source_density_stays_one():
         with pytest.raises(ValueError, match="current source density already"):
             Cleaner(**{setting: "Cz"}).fit(density)
     density.info["bads"] = ["C3"]
-    assert not cleaning_of(Cleaner().fit_transform(density)).not_done
+    assert not read_cleaning_record(Cleaner().fit_transform(density)).not_done
     with pytest.raises(ValueError, match=r"for scalp EEG.*ecog"):
         Cleaner(reference="laplacian").fit(raw.set_channel_types(dict.fromkeys(SITES, "ecog")))

@@ -25,5 +25,6 @@ def test_a_raw_keeps_its_annotations_and_bad_spans(rng):
     raw = make_raw(signal, first_samp=300).set_annotations(mne.Annotations(5, 2, "BAD"))
     cleaned = WaveletCleaner().fit_transform(raw)
     assert_array_equal(cleaned.annotations.onset, raw.annotations.onset)
+    assert_array_equal(cleaned.get_data()[:, 500:700], signal[:, 500:700])
     assert np.isnan(cleaned.get_data()).sum() == 2
     assert_array_equal(raw.get_data(), signal)

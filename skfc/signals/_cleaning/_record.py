@@ -1,4 +1,4 @@
-"""The record of what was done to a recording."""
+"""The record of what `Cleaner` did to a recording, as JSON in a Raw and as a row of a table."""
 
 import json
 from collections.abc import Sequence
@@ -13,8 +13,12 @@ _HEADING = "skfc.Cleaner, format 1: "
 
 
 @dataclass
-class Cleaning:
-    """What was done to one recording. Shares are of the time that was good before."""
+class CleaningRecord:
+    """What was done to one recording.
+
+    The fields are the columns of `Cleaner.report`, which describes them. Their names are also the
+    keys of the JSON in users' files.
+    """
 
     mains: float | None = None
     bad_channels: list[str] = field(default_factory=list)
@@ -25,18 +29,25 @@ class Cleaning:
     recording_reference: str = ""
 
     def write_to(self, raw: mne.io.BaseRaw) -> None:
+        """Append the record to ``raw.info["description"]``, as one line."""
         lines = [raw.info["description"], _HEADING + json.dumps(asdict(self))]
         raw.info["description"] = "\n".join(filter(None, lines))
 
 
-def cleaning_of(recording: Signals) -> Cleaning | None:
-    """The record on a Raw that a `Cleaner` has just returned."""
-    text = recording.info["description"] if isinstance(recording, mne.io.BaseRaw) else None
-    _, heading, record = (text or "").rpartition(_HEADING)
-    return Cleaning(**json.loads(record.partition("\n")[0])) if heading else None
+def read_cleaning_record(recording: Signals) -> CleaningRecord | None:
+    """Read the latest record from a Raw that a `Cleaner` returned. Anything else gives None."""
+    if not isinstance(recording, mne.io.BaseRaw):
+        return None
+    description = recording.info["description"] or ""
+    _, heading, after_heading = description.rpartition(_HEADING)
+    if not heading:
+        return None
+    line, _, _ = after_heading.partition("\n")
+    return CleaningRecord(**json.loads(line))
 
 
-def cleaning_table(records: Sequence[Cleaning]) -> pd.DataFrame:
+def cleaning_table(records: Sequence[CleaningRecord]) -> pd.DataFrame:
+    """Build the table that `Cleaner.report` returns, with one row per record."""
     table = pd.DataFrame(map(asdict, records)).astype({"mains": float, "second_mains": float})
     table.insert(2, "n_bad_channels", table["bad_channels"].map(len))
     return table.assign(not_done=table["not_done"].map(" ".join))
