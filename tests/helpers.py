@@ -1,3 +1,5 @@
+"""Small recordings and studies for tests, and a way to run the command line."""
+
 import csv
 
 import mne
@@ -20,7 +22,7 @@ def make_epochs(signals, sfreq=100.0, names=None):
 
 
 def mixed_noise(seed, n_samples=3, n_channels=5, n_times=400):
-    """Channels that share sources, some with a lag."""
+    """Make noise whose channels have sources in common, both at once and with a lag."""
     rng = np.random.default_rng(seed)
     sources = rng.normal(size=(n_samples, n_channels, n_times))
     now, later = rng.normal(size=(2, n_channels, n_channels))
@@ -28,6 +30,7 @@ def mixed_noise(seed, n_samples=3, n_channels=5, n_times=400):
 
 
 def save_study(folder, recordings, labels, subjects):
+    """Write the recordings and their labels table to a folder, and return the table's path."""
     folder.mkdir(exist_ok=True)
     rows = [("file", "label", "subject")]
     for index, (raw, label, subject) in enumerate(zip(recordings, labels, subjects, strict=True)):

@@ -1,5 +1,6 @@
 """scikit-learn's contract, on real 3-D input. `check_estimator` would skip almost all of it."""
 
+import inspect
 import pickle
 
 import joblib
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
+from numpydoc.docscrape import NumpyDocString
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -69,17 +71,24 @@ ON_NETWORKS = [
 
 
 def cases(estimators):
-    return pytest.mark.parametrize("estimator", estimators, ids=lambda e: type(e).__name__)
+    return pytest.mark.parametrize("estimator", estimators, ids=lambda case: type(case).__name__)
 
 
-every, on_signals = cases(ON_SIGNALS + ON_NETWORKS), cases(ON_SIGNALS)
+every = cases(ON_SIGNALS + ON_NETWORKS)
+on_signals = cases(ON_SIGNALS)
 
 
 def input_of(estimator):
     return (NETWORKS if estimator in ON_NETWORKS else SIGNALS).copy()
 
 
+def without_last_channel(X):
+    is_networks = X.shape[-1] == X.shape[-2]
+    return X[:, :-1, :-1] if is_networks else X[:, :-1]
+
+
 def apply(fitted, X):
+    """Return the output of any fitted estimator as one array."""
     if is_regressor(fitted):
         return fitted.predict(X)
     result = fitted.predict_proba(X) if is_classifier(fitted) else fitted.transform(X)
@@ -133,10 +142,31 @@ def test_fit_returns_self_and_changes_neither_parameters_nor_input(estimator):
     assert get_tags(model).input_tags.three_d_array
 
 
+def undocumented_attributes(fitted):
+    """List the public fitted attributes that the docstring's Attributes section lacks."""
+    entries = NumpyDocString(inspect.getdoc(type(fitted)))["Attributes"]
+    documented = {name.strip() for entry in entries for name in entry.name.split(",")}
+    # `dir` includes properties, and `hasattr` leaves out those that these parameters do not give.
+    names = [name for name in dir(fitted) if name.endswith("_") and not name.startswith("_")]
+    attributes = {name for name in names if hasattr(fitted, name)}
+    assert attributes
+    return sorted(attributes - documented)
+
+
+@every
+def test_fitted_attributes_are_documented(estimator):
+    assert undocumented_attributes(clone(estimator).fit(input_of(estimator), Y)) == []
+
+
+@cases([skfc.SubjectRidge(), skfc.SubjectRidgeRegressor()])
+def test_fitted_attributes_of_models_on_tables_are_documented(estimator):
+    assert undocumented_attributes(clone(estimator).fit(NETWORKS[:, 0], Y)) == []
+
+
 @every
 def test_pickle_refit_and_single_rows(estimator):
     X = input_of(estimator)
-    fitted = clone(estimator).fit(X[:, :4, :4] if X.shape[-1] == 5 else X[:, :4], Y).fit(X, Y)
+    fitted = clone(estimator).fit(without_last_channel(X), Y).fit(X, Y)
     expected = run(estimator, X)
     assert_allclose(apply(pickle.loads(pickle.dumps(fitted)), X), expected)
     assert_allclose(apply(fitted, X[::-1])[::-1], expected, atol=1e-12)
@@ -154,7 +184,7 @@ def test_any_dtype_and_memory_layout(estimator, tmp_path):
         assert_allclose(run(estimator, form), expected, atol=1e-9)
 
 
-@cases([e for e in ON_SIGNALS + ON_NETWORKS if "n_jobs" in e.get_params()])
+@cases([case for case in ON_SIGNALS + ON_NETWORKS if "n_jobs" in case.get_params()])
 @pytest.mark.parametrize("backend", ["threading", "loky"])
 def test_n_jobs_changes_nothing(estimator, backend):
     X = input_of(estimator)
@@ -169,7 +199,7 @@ def test_bad_input_is_named(estimator):
     X = input_of(estimator)
     fitted = clone(estimator).fit(X, Y)
     with pytest.raises(ValueError, match="channels"):
-        apply(fitted, X[:, :4, :4] if X.shape[-1] == 5 else X[:, :4])
+        apply(fitted, without_last_channel(X))
     for wrong in (X[0, 0], X[:0], X[None, None], "file.edf"):
         with pytest.raises(ValueError, match="n_channels"):
             apply(fitted, wrong)
@@ -216,7 +246,7 @@ def test_lazy_epochs_work_and_stay_lazy(estimator):
         len(lazy)
 
 
-@cases([e for e in ON_SIGNALS + ON_NETWORKS if hasattr(e, "transform")])
+@cases([case for case in ON_SIGNALS + ON_NETWORKS if hasattr(case, "transform")])
 def test_pandas_output_for_tables_only(estimator):
     X = input_of(estimator)
     plain = run(estimator, X)

@@ -1,4 +1,4 @@
-"""Each of these has gone wrong for a user of another library."""
+"""Hard inputs and settings, each of which has gone wrong for a user of another library."""
 
 import os
 import shutil
@@ -70,9 +70,9 @@ def run_python(code, **options):
 
 def test_an_install_with_no_writable_folder(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "skfc", ignore=shutil.ignore_patterns("__pycache__"))
-    # Permissions do not bind root, but a file where the cache folder would go does.
-    for folder in [tmp_path / "skfc", *(tmp_path / "skfc").glob("*/")]:
-        (folder / "__pycache__").touch()
+    # Permissions do not stop root from writing, but a file in the cache folder's place does.
+    for package_file in list((tmp_path / "skfc").rglob("__init__.py")):
+        package_file.with_name("__pycache__").touch()
     (tmp_path / "blocked").touch()
     nowhere = dict.fromkeys(("XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "blocked/x"))
     code = """
