@@ -28,6 +28,7 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m tests.docstrings
 
 # Always from nothing: a page that is not read again would not repeat its warnings.
 docs: .venv/installed-docs

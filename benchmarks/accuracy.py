@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.preprocessing import FunctionTransformer
 
 from skfc import RecordingClassifier, evaluate, make_classifier, read_study
-from skfc.models._classifiers import RECIPES
+from skfc.models import RECIPES
 
 from . import baseline
 from .timing import print_table, shared_data

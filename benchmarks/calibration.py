@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfc.evaluation._classes import Classes
-from skfc.evaluation._design import Design
-from skfc.evaluation._evaluate import assess
+from skfc.evaluation._classification import Classification
+from skfc.evaluation._comparison_sets import ComparisonDesign
+from skfc.evaluation._evaluate import evaluate_model
+from skfc.evaluation._fitting import Prediction
 from skfc.evaluation._intervals import difference_interval
-from skfc.evaluation._rounds import Plan
-from skfc.evaluation._runner import Answer
+from skfc.evaluation._splits import Plan
 
 N_DESIGNS, N_PERMUTATIONS = 5, 19
 
@@ -88,8 +88,8 @@ class ClosedForm:
         odds = np.exp(evidence * (0.01 if self.learner == "shrunk" else 1)) * counts[fit]
         return odds / odds.sum(axis=1, keepdims=True)
 
-    def predict(self, y: np.ndarray, folds: list, name: str | None = None) -> list[Answer]:
-        return [Answer(top[0], scores[0]) for top, scores in self.predict_many(y[None], folds)]
+    def predict(self, y: np.ndarray, folds: list, name: str | None = None) -> list[Prediction]:
+        return [Prediction(top[0], scores[0]) for top, scores in self.predict_many(y[None], folds)]
 
     def predict_many(self, ys: np.ndarray, folds: list) -> list[tuple[np.ndarray, np.ndarray]]:
         trains, tests = zip(*folds, strict=True)
@@ -110,15 +110,15 @@ def pooled_auc(y: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> np.nda
     return np.mean(aucs, axis=0)
 
 
-def true_scores(setting: Setting, design: Design, rng: np.random.Generator) -> np.ndarray:
+def true_scores(setting: Setting, design: ComparisonDesign, rng: np.random.Generator) -> np.ndarray:
     """Score models of the folds' training size on new subjects, (2 pipelines, 2 metrics)."""
     n_classes = len(design.classes)
     if not setting.effect:
         return np.array([[0.5, 1 / n_classes]] * 2)
     new = np.arange(120) % n_classes
-    y = np.r_[design.y, new]
-    subjects = np.r_[design.groups, setting.n_subjects + np.arange(len(new))]
-    test, folds, scores = np.arange(len(design.y), len(y)), design.rounds[0], []
+    y = np.r_[design.plan.y, new]
+    subjects = np.r_[design.plan.groups, setting.n_subjects + np.arange(len(new))]
+    test, folds, scores = np.arange(len(design.plan.y), len(y)), design.repeats[0], []
     for index in range(600):
         X, train = setting.features(y, subjects, rng), folds[index % len(folds)][0]
         for features in (X, first_half(X)):
@@ -138,16 +138,16 @@ def simulate(setting: Setting, n_studies: int, seed: int) -> list[str]:
     rng, (y, subjects) = np.random.default_rng(seed), setting.labels(setting.n_subjects)
     plan = Plan(y, subjects, setting.cv, setting.n_repeats or 1, setting.n_repeats is None)
     plan = plan._replace(n_permutations=0 if setting.effect else N_PERMUTATIONS)
-    tasks = [Classes(plan._replace(seed=k)) for k in range(N_DESIGNS)]
+    tasks = [Classification(plan._replace(seed=k)) for k in range(N_DESIGNS)]
     truth, rows, gaps = true_scores(setting, tasks[0].design, rng), [], []
     for index in range(n_studies):
         X, task = setting.features(y, subjects, rng), tasks[index % N_DESIGNS]
         result, other = (
-            assess(ClosedForm(setting.learner, X), task),
+            evaluate_model(ClosedForm(setting.learner, X), task),
             ClosedForm(setting.learner, first_half(X)),
         )
         rows.append(result.scores.to_numpy())
-        estimates = result._estimates()[0], task.scored(task.fit_all(other))._estimates()[0]
+        estimates = result._estimates()[0], task.score(task.fit_and_predict(other))._estimates()[0]
         gaps.append(difference_interval(*estimates))
     table, (low, high) = np.array(rows), np.transpose(gaps)
     covered = ((table[..., 1] <= truth[0]) & (truth[0] <= table[..., 2])).mean(axis=0)

@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 from skfc import Cleaner, read_study
 from skfc._inputs import as_recording
 from skfc._types import Array
-from skfc.signals import cleaning_of
-from skfc.signals._spatial import scalp_positions
+from skfc.signals import read_cleaning_record
+from skfc.signals._cleaning._positions import scalp_positions
 
 from .quality import HELD_OUT, TUNING, local_size, raws
 from .timing import print_table, shared_data
@@ -82,7 +82,7 @@ def planted(raw: mne.io.BaseRaw, rng: np.random.Generator) -> Iterator[dict[str,
         )
         left = (up.get_data(int(site)) - down.get_data(int(site)))[0] / 2
         unmarked = sum(wave[a:b] @ wave[a:b] for a, b in as_recording(up).spans) / (wave @ wave)
-        record = cleaning_of(up)
+        record = read_cleaning_record(up)
         assert record is not None
         yield {"shape": shape, "size": size, "spread": spread, "seconds": seconds} | {
             "kept": left @ wave / (wave @ wave),

@@ -13,7 +13,7 @@ import numpy as np
 
 import skfc
 from skfc._inputs import as_batch, as_recording
-from skfc.models._familiar import summarised, traits
+from skfc.models._distribution_shift import recording_statistics, summarize_statistics
 
 STUDIES = ("eyes", "arithmetic", "schizophrenia", "neonatal", "depression", "epilepsy", "stress")
 CHANGES = {
@@ -35,16 +35,20 @@ def main() -> None:
         rows = []
         for raw in study.recordings:
             signal = as_recording(raw).read()
-            rows.append([traits(change(signal), layout) for change in CHANGES.values()])
+            rows.append(
+                [recording_statistics(change(signal), layout) for change in CHANGES.values()]
+            )
         warned = np.zeros(len(CHANGES) + 1, int)
         for subject, versions in zip(subjects, rows, strict=True):
             others = np.setdiff1d(subjects, [subject])
             all_others, five = (
-                summarised([rows[row][0] for row in np.flatnonzero(np.isin(subjects, chosen))])
+                summarize_statistics(
+                    [rows[row][0] for row in np.flatnonzero(np.isin(subjects, chosen))]
+                )
                 for chosen in (others, rng.choice(others, 5, replace=False))
             )
-            shifts = [all_others.doubts(version, True) for version in versions]
-            shifts.append(five.doubts(versions[0], True))
+            shifts = [all_others.find_shifts(version, True) for version in versions]
+            shifts.append(five.find_shifts(versions[0], True))
             warned += [*map(bool, shifts)]
         print(f"| {name} | {len(rows)} | {' | '.join(map(str, warned))} |", flush=True)
 

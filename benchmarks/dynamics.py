@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from skfc import RankStability, RdFCPattern
-from tests.dynamics.plain import loop_curves, pandas_pattern
+from tests.dynamics.reference import loop_curves, pandas_pattern
 
 from .timing import Row, at_most, megabytes, peak_bytes, seconds, speed_up
 

@@ -22,7 +22,8 @@ from sklearn.preprocessing import StandardScaler
 
 import skfc
 from skfc.signals import band_pass
-from skfc.signals._spatial import scalp_positions, spline_weights
+from skfc.signals._cleaning._interpolation import spline_weights
+from skfc.signals._cleaning._positions import scalp_positions
 
 SECONDS = 30
 BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}

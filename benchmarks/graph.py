@@ -10,7 +10,7 @@ import numpy as np
 
 from skfc import ConnectivityEstimator, GraphFeatureExtractor
 from skfc.graph import threshold_networks
-from skfc.graph._nulls import rewired
+from skfc.graph._null_models import rewire
 
 from .timing import Row, seconds, speed_up
 
@@ -58,7 +58,7 @@ def ours(feature: str, stack: np.ndarray) -> float:
 def rewiring(network: np.ndarray) -> Row:
     """Compare the time for ten swaps a link, from the number of swaps that each side reports."""
     linked = np.asarray(threshold_networks(network, density=0.2)) > 0
-    with_skfc = partial(rewired, linked[np.newaxis], False, np.random.default_rng(0))
+    with_skfc = partial(rewire, linked[np.newaxis], False, np.random.default_rng(0))
     with_bctpy = partial(bct.randmio_und, linked.astype(float), 10, seed=0)
     mine, theirs = (
         seconds(job, 3) / job()[1] * 10 * linked.sum() / 2 for job in (with_skfc, with_bctpy)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import skfc
 from skfc._types import Array
-from skfc.signals import inspect_signal
+from skfc.signals import assess_channels
 
 # The thresholds for shared activity and for the recording's reference were tuned on these four.
 TUNING = ("eyes", "arithmetic", "depression", "epilepsy")
@@ -52,7 +52,7 @@ def faults(x: Array, sfreq: float, rng: np.random.Generator) -> dict[str, Array]
 
 
 def ours(signal: Array, sfreq: float) -> Array:
-    return inspect_signal(signal, ((0, signal.shape[1]),), sfreq, None).bad
+    return assess_channels(signal, ((0, signal.shape[1]),), sfreq, None).bad
 
 
 def pyprep(signal: Array, sfreq: float) -> Array:

@@ -10,7 +10,7 @@ import ruptures
 
 from skfc import Segmenter
 from skfc.datasets import simulate_network_changes
-from tests.segmentation import literal
+from tests.segmentation import reference
 
 from .timing import Row, at_most, duration, megabytes, peak_bytes, seconds, speed_up
 
@@ -25,7 +25,7 @@ def run() -> Iterator[Row]:
     dynp = partial(ruptures.Dynp, "normal", min_size=200, jump=50)
     baselines = {
         "ruptures' Dynp": lambda: dynp().fit(minute.T).predict(2),
-        "the literal steps": partial(literal.segment, minute, "closeness"),
+        "the literal steps": partial(reference.segment, minute, "closeness"),
     }
     for (job, ours), (baseline, theirs) in zip(SEGMENTERS.items(), baselines.items(), strict=True):
         times = seconds(partial(ours.fit, minute)), seconds(theirs, 2, warm_up=False)

@@ -15,7 +15,7 @@ import pandas as pd
 from skfc import Segmenter, read_study
 from skfc.segmentation import boundary_metrics
 from tests.segmentation.experiment import accuracy, runs, window_method
-from tests.segmentation.literal import DISTANCES
+from tests.segmentation.reference import DISTANCES
 from tests.segmentation.splices import phase_randomised, splices
 
 from .timing import print_table, shared_data

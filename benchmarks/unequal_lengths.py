@@ -21,8 +21,8 @@ from scipy.stats import ttest_ind
 
 from skfc import Cleaner, GraphFeatureExtractor, read_study
 from skfc._cli import main
-from skfc._cli._windows import prepared
-from skfc.connectivity._method import KINDS, SEGMENT_KINDS
+from skfc._cli._network_windows import clean_and_annotate
+from skfc.connectivity import method_names
 from skfc.stats import network_based_statistic
 
 from .timing import print_table, shared_data
@@ -31,8 +31,8 @@ CLASS_SIZE, N_STUDIES, N_NBS_STUDIES, N_NOISE_SUBJECTS = 15, 2000, 100, 120
 BANDS = {"length": "alpha", "bursts": "beta"}  # bursts are broadband, and outweigh fast EEG most
 GRAPH_MEASURES = "global_efficiency", "mean_clustering", "mean_strength"
 TESTS = "mean link", "graph measures", "NBS"
-METHODS = [(name, "time") for name in KINDS]
-METHODS += [(name, "segments") for name in SEGMENT_KINDS if name not in ("mic", "mim")]
+METHODS = [(name, "time") for name in method_names("time")]
+METHODS += [(name, "segments") for name in method_names("segments") if name not in ("mic", "mim")]
 
 
 def noise() -> list[mne.io.BaseRaw]:
@@ -48,7 +48,7 @@ def cleaned_of_bursts(raw: mne.io.BaseRaw, count: int, seed: int) -> mne.io.Base
     # Cleaner keeps a long train of close bursts, which may be a seizure.
     for start in rng.choice(np.arange(0, raw.n_times - width, 5 * width), count, replace=False):
         signal[:, start : start + width] += size * rng.normal(size=(len(signal), width))
-    return prepared(Cleaner(), mne.io.RawArray(signal, raw.info))
+    return clean_and_annotate(Cleaner(), mne.io.RawArray(signal, raw.info))
 
 
 def save(folder: Path, raws: list[mne.io.BaseRaw]) -> Path:

@@ -9,8 +9,6 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from ._memory import check_fits_memory as check_fits_memory  # TEMP
-
 # The text that warnings start with, to name the current recording. A caller sets it when it passes
 # the segments of one recording to steps, which cannot know where those segments came from.
 RECORDING_PREFIX = ContextVar("recording_prefix", default="")
@@ -64,7 +62,3 @@ def format_list(items: Iterable[Any], most: int = 8) -> str:
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
-
-
-listed = format_list  # TEMP
-naming_file = prefix_errors_with_path  # TEMP

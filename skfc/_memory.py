@@ -80,6 +80,3 @@ def _ulimit_remainders() -> Iterator[tuple[int, str]]:
         remainder = max(cap - getattr(usage, usage_field, usage.rss), 0)
         origin = f"of what is left under the memory cap of {format_bytes(cap)}, ulimit -{flag}"
         yield remainder, origin
-
-
-in_units = format_bytes  # TEMP

@@ -69,12 +69,3 @@ def five_number_summary(values: Array) -> Array:
     below = ordered[..., np.floor(ranks).astype(int)]
     above = ordered[..., np.ceil(ranks).astype(int)]
     return below + (above - below) * (ranks % 1)
-
-
-crossed = combination_codes  # TEMP
-effective_size = effective_sample_size  # TEMP
-fixed_seed = integer_seed  # TEMP
-link_positions = flat_link_indices  # TEMP
-permutation_p = permutation_p_value  # TEMP
-quartiles = five_number_summary  # TEMP
-ratio = safe_divide  # TEMP

@@ -6,7 +6,7 @@ import pytest
 
 from skfc._cli._commands import PIPELINES
 from skfc.datasets import simulate_network_changes
-from skfc.models._classifiers import RECIPES
+from skfc.models import RECIPES
 from tests.helpers import run_cli, save_study
 
 

@@ -12,6 +12,7 @@ import pytest
 from nbclient import NotebookClient
 
 import skfc
+from tests import docstrings
 from tests.helpers import run_cli
 
 ROOT = Path(__file__).parents[1]
@@ -66,11 +67,13 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_what_is_public_with_its_parameters():
     members = {name: getattr(skfc, name) for name in skfc.__all__}
-    public = {name: own for name, own in members.items() if not inspect.ismodule(own)}
-    for prefix in members.keys() - public.keys():
-        stage = members[prefix]
-        own = {name: getattr(stage, name) for name in stage.__all__}
-        public |= {f"{prefix}.{n}": item for n, item in own.items() if public.get(n) is not item}
+    packages = {name: member for name, member in members.items() if inspect.ismodule(member)}
+    del packages["model_selection"]  # it only repeats names from three other packages
+    public = {name: member for name, member in members.items() if not inspect.ismodule(member)}
+    for prefix, package in packages.items():
+        for name in package.__all__:
+            if public.get(name) is not getattr(package, name):
+                public[f"{prefix}.{name}"] = getattr(package, name)
     rows = re.findall(r"^\| `([\w.]+)(?:\((.*?)\))?` \|", PAGES["api.md"].read_text("utf-8"), re.M)
     assert {name for name, _ in rows} == set(public)
     for name, listed in rows:
@@ -78,12 +81,37 @@ def test_the_reference_lists_what_is_public_with_its_parameters():
             assert re.findall(r"\w+", listed) == list(inspect.signature(public[name]).parameters)
 
 
+def test_the_types_that_public_functions_return_are_public():
+    public = docstrings.public_objects()
+    annotations = [getattr(obj, "__annotations__", {}).get("return") for obj in public.values()]
+    returned = {cls for cls in annotations if getattr(cls, "__module__", "").startswith("skfc.")}
+    assert skfc.Explanation in returned
+    assert {cls for cls in returned if inspect.isclass(cls)} <= set(public.values())
+
+
+def test_public_packages_are_attributes_of_skfc():
+    packages = [path.parent.name for path in ROOT.glob("skfc/[a-z]*/__init__.py")]
+    assert "models" in packages
+    assert set(packages) <= set(skfc.__all__)
+
+
+def test_the_check_of_docstrings_finds_a_wrong_default_and_a_missing_section(monkeypatch):
+    text = skfc.Windower.__doc__
+    assert not list(docstrings.object_faults("skfc.Windower", skfc.Windower))
+    wrong = text.replace("default=None", "default=3", 1).replace("See Also", "Notes   ")
+    monkeypatch.setattr(skfc.Windower, "__doc__", wrong)
+    faults = " ".join(docstrings.object_faults("skfc.Windower", skfc.Windower))
+    assert "has the default None, not 3" in faults
+    assert "See Also section not found" in faults
+
+
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_stored_outputs_are_of_real_eeg_without_warnings(name):
     """The site shows them as they are."""
     cells = nbformat.read(ROOT / "notebooks" / name, 4).cells
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
-    assert not [own for own in outputs if own.output_type == "error" or own.get("name") == "stderr"]
+    assert not [output for output in outputs if output.output_type == "error"]
+    assert not [output for output in outputs if output.get("name") == "stderr"]
     assert "Found here, on real EEG" in outputs[-1].data["text/html"]
 
 

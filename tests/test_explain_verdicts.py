@@ -9,7 +9,8 @@ from sklearn.pipeline import make_pipeline
 
 import skfc
 from skfc import explain
-from skfc._explain._spectra import dependence, total_lagged_coherence
+from skfc._explain._spectra import total_lagged_coherence
+from skfc.connectivity import channel_dependence
 from skfc.signals import band_pass
 from tests.helpers import make_raw, mixed_noise
 from tests.test_explain import EDGES, Y, linear, networks, planted
@@ -185,9 +186,11 @@ def test_total_lagged_coherence_is_blind_to_mixing(rng):
 
 def test_dependence_is_the_projector_on_the_null_space():
     X = mixed_noise(0) * np.array([[30], [1], [1], [1], [1]])
-    assert not dependence(spectra(X)).any()
-    assert dependence(spectra(average_reference(mixed_noise(0)))) == pytest.approx(0.2)
-    assert dependence(spectra(interpolated(X)))[0] == pytest.approx([0.05, 0.05, 0.05, 0.8, 0.05])
+    assert not channel_dependence(spectra(X)).any()
+    assert channel_dependence(spectra(average_reference(mixed_noise(0)))) == pytest.approx(0.2)
+    assert channel_dependence(spectra(interpolated(X)))[0] == pytest.approx(
+        [0.05, 0.05, 0.05, 0.8, 0.05]
+    )
 
 
 @pytest.mark.parametrize("model", [IMAGINARY, FAST], ids=["whole", "windows"])

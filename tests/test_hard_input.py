@@ -12,7 +12,7 @@ import pytest
 
 import skfc
 from skfc import ConnectivityEstimator, GraphFeatureExtractor, RdFCPattern, TangentFeatures
-from skfc.connectivity._method import METHODS
+from skfc.connectivity import method_names
 from tests.helpers import make_epochs, mixed_noise
 
 PACKAGE = Path(skfc.__file__).parent
@@ -23,7 +23,7 @@ def test_one_long_epoch_of_noise_has_no_phase_locking(rng):
     assert ConnectivityEstimator("plv", bands="alpha", sfreq=100).fit_transform(X).max() < 0.05
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", method_names())
 def test_448_channels_allocate_nothing_of_size_pairs_by_time(method, rng):
     X = rng.normal(size=(1, 448, 1000))
     estimator = ConnectivityEstimator(method, sfreq=250)

@@ -32,7 +32,3 @@ the new row in the docstring of ``audit``.
 from ._association import is_numeric
 from ._checklist import Findings, audit, coerce_labels, run_checks
 from ._leakage import MAX_NAMED_PAIRS
-
-findings = run_checks  # TEMP
-with_numbers_read = coerce_labels  # TEMP
-MOST_PAIRS = MAX_NAMED_PAIRS  # TEMP

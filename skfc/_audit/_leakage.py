@@ -6,7 +6,7 @@ That happens if a signal occurs twice, or if one person has two subject names. T
 
 from collections.abc import Iterator, Sequence
 
-from .._checks import listed
+from .._checks import format_list
 from .._types import Array
 from ..io import Study
 from ._association import is_numeric
@@ -105,7 +105,7 @@ def _duplicates_row(duplicates: list[Duplicate], measured: MeasuredStudy) -> Row
         )
     pairs = [describe_duplicate(duplicate, measured) for duplicate in duplicates]
     detail = format_detail(
-        f"The same signal occurs twice: {listed(pairs, MAX_NAMED_PAIRS)}",
+        f"The same signal occurs twice: {format_list(pairs, MAX_NAMED_PAIRS)}",
         consequence,
         "Keep one of each duplicate",
     )
@@ -144,7 +144,7 @@ def same_person_row(
         return _pairs_row(SAME_PERSON_CHECK, detail, [])
     pairs = [f"{match.first} with {match.second}" for match in matches]
     detail = format_detail(
-        f"Some subjects' EEG is as alike as one person's: {listed(pairs, MAX_NAMED_PAIRS)}",
+        f"Some subjects' EEG is as alike as one person's: {format_list(pairs, MAX_NAMED_PAIRS)}",
         "A model that is trained and tested on one person can score by recognising them",
         "Check your records, since a shared set-up can look alike, and give each person one name",
     )

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._inputs import as_recording, live_spans, without
+from .._inputs import as_recording, spans_without_dropouts, subtract_spans
 from .._numeric import true_runs
 from .._types import Array, Signals, Span
 from ..io import Origin, Study, before_resampling, origin_of
-from ..signals import Inspection, inspect_signal
+from ..signals import ChannelQuality, assess_channels
 from ._duplicates import Sketch, make_sketch
 from ._spectra import MIN_SFREQ, NoiseProfile, Spectra, measure_noise, measure_spectra
 from ._table import Obstacle
@@ -28,7 +28,7 @@ class Measurements(NamedTuple):
     noise: NoiseProfile
     bad_fraction: float  # of the time, which is marked bad, flat or missing
     ch_names: tuple[str, ...]
-    inspection: Inspection  # which channels are flat, clipped, noisy or bridged
+    inspection: ChannelQuality  # which channels are flat, clipped, noisy or bridged
     sketch: Sketch  # for the search for duplicates
     spectra: Spectra
 
@@ -118,9 +118,9 @@ def load_signal(signals: Signals) -> LoadedSignal:
         has_samples = is_finite.any(axis=1)
         is_missing = np.asarray(~is_finite[has_samples].all(axis=0))
         gaps = [(int(start), int(stop)) for start, stop in true_runs(is_missing)]
-        unmarked = without(unmarked, gaps)
+        unmarked = subtract_spans(unmarked, gaps)
         signal = np.where(is_finite, signal, 0)
-    spans = live_spans(signal, unmarked, sfreq)
+    spans = spans_without_dropouts(signal, unmarked, sfreq)
 
     n_padding = 0
     if spans:
@@ -144,7 +144,7 @@ def measure_recording(signals: Signals) -> Measurements:
         noise=measure_noise(original.signal, original.spans, original.sfreq),
         bad_fraction=original.bad_fraction,
         ch_names=original.ch_names,
-        inspection=inspect_signal(
+        inspection=assess_channels(
             original.signal, original.spans, original.sfreq, original.ch_names
         ),
         sketch=make_sketch(matched.signal, matched.spans, matched.sfreq),

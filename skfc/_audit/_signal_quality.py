@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
+from .._checks import format_list
 from ._measurements import MeasuredStudy, Measurements, too_few_channels
 from ._table import Obstacle, Row, format_detail
 
@@ -82,7 +82,9 @@ def _remark_row(
     """
     worst_first = sorted(cases, key=lambda name: -len(cases[name]))
     if cases:
-        examples = listed((f"{name} ({listed(cases[name], 3)})" for name in worst_first), 2)
+        examples = format_list(
+            (f"{name} ({format_list(cases[name], 3)})" for name in worst_first), 2
+        )
         observation = f"{title} are in {len(cases)} of {n_recordings} recordings: {examples}"
         detail = format_detail(observation, consequence, advice)
     else:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from .._checks import listed
+from .._checks import format_list
 
 Kind = Literal["copies", "confound", "quality", "power"]
 
@@ -66,9 +66,9 @@ def to_table(rows: Sequence[Row]) -> pd.DataFrame:
 def describe_coverage(table: pd.DataFrame) -> list[str]:
     """Return a line for the checks that were made, and one for each reason why others were not."""
     checked = table.check[table.checked & table.kind.isin(["copies", "confound"])]
-    lines = [f"Checked: {listed(checked, _MAX_NAMED_CHECKS) or 'nothing'}."]
+    lines = [f"Checked: {format_list(checked, _MAX_NAMED_CHECKS) or 'nothing'}."]
     for reason, checks in table.check[~table.checked].groupby(table.reason, sort=False):
-        lines.append(f"Not checked ({reason}): {listed(checks, _MAX_NAMED_CHECKS)}.")
+        lines.append(f"Not checked ({reason}): {format_list(checks, _MAX_NAMED_CHECKS)}.")
     return lines
 
 
@@ -79,7 +79,7 @@ def describe_separation(table: pd.DataFrame, is_regression: bool, unit: str) -> 
         return ""
     link = "The target is ordered exactly" if is_regression else "The classes are separated wholly"
     return format_detail(
-        f"{link} by: {listed(checks, _MAX_NAMED_CHECKS)}",
+        f"{link} by: {format_list(checks, _MAX_NAMED_CHECKS)}",
         f"The {unit}s are too few to rule out chance, but a model can score on this alone",
         "Treat it as a confound unless you know otherwise",
     )

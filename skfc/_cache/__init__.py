@@ -26,18 +26,3 @@ from ._segments import (
     transform_recordings,
 )
 from ._stateless import EstimatorParts, is_stateless, split_estimator, splits_itself
-
-# TEMP: the old names, from here to the end of the file
-# isort: off
-from ._stateless import DIVIDERS  # TEMP
-
-FeatureStore = FeatureCache  # TEMP
-divide = split_estimator  # TEMP
-n_rows = count_rows  # TEMP
-recordings_of = list_recordings  # TEMP
-
-
-def __getattr__(name: str) -> type:  # TEMP: import Cut from ..models, and delete this function
-    if name != "Cut":
-        raise AttributeError(name)
-    return __import__("skfc.models").models.Cut

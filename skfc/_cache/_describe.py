@@ -66,7 +66,7 @@ class Describer:
         try:
             description = self.container(value)
             if description is None:
-                description = self.thing(value)  # TEMP: self.instance(value)
+                description = self.instance(value)
                 self._described[key] = value, description
             return description
         finally:
@@ -119,9 +119,6 @@ class Describer:
         else:
             extra = type(value), getattr(value, "__dict__", None)
         return "array", plain.shape, content, self(extra)
-
-    def thing(self, value: Any) -> Hashable:  # TEMP: subclasses override `instance` instead
-        return self.instance(value)
 
     def instance(self, value: Any) -> Hashable:
         """Describe any object that is neither a scalar nor a container."""

@@ -13,7 +13,7 @@ from sklearn.base import clone
 from .._inputs import Recording, is_one_recording
 from .._types import Array, Estimator, Rows, Signals
 from ..connectivity import power_and_coherence
-from ..signals import Cleaning
+from ..signals import CleaningRecord
 from ._describe import describe
 from ._rows import count_rows, list_recordings
 from ._segments import (
@@ -47,7 +47,7 @@ class RecordingMeans(NamedTuple):
     transformer: Estimator
     means: Array
     durations: list[int]
-    cleanings: list[Cleaning]
+    cleanings: list[CleaningRecord]
 
 
 class FeatureCache:
@@ -90,9 +90,7 @@ class FeatureCache:
         self._kept: OrderedDict[Key, tuple[list[Rows], int]] = OrderedDict()  # with their bytes
         self._latest: dict[Key, list[Rows]] = {}
         self._means: dict[Key, tuple[Estimator, list[Array], list[int]]] = {}
-        self._cleanings: dict[Key, list[Cleaning]] = {}  # under the key of the splitter
-        self.durations: list[int] = []  # TEMP
-        self.cleanings: list[Cleaning] = []  # TEMP
+        self._cleanings: dict[Key, list[CleaningRecord]] = {}  # under the key of the splitter
 
     def prepare(self, estimator: Estimator, keep_names: bool = False) -> tuple[Estimator, Rows]:
         """Return an unfitted final estimator and its input, which together act as `estimator` on X.
@@ -148,12 +146,7 @@ class FeatureCache:
         cleanings = self._cleanings.get(_splitter_key(steps, keys), [])
         return RecordingMeans(transformer, np.array(means), durations, cleanings)
 
-    def means(self, steps: list[Estimator]) -> tuple[Estimator, Array]:  # TEMP: recording_means
-        result = self.recording_means(steps)
-        self.durations, self.cleanings = result.durations, result.cleanings or self.cleanings
-        return result.transformer, result.means
-
-    def cached_cleanings(self, steps: list[Estimator]) -> list[Cleaning]:
+    def cached_cleanings(self, steps: list[Estimator]) -> list[CleaningRecord]:
         """Return what the Cleaner in the splitter among these steps did to each recording.
 
         Nothing is computed. The list is empty unless the means of such steps have been taken.

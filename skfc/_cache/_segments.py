@@ -17,7 +17,7 @@ import numpy as np
 from .._checks import RECORDING_PREFIX, TooShortError
 from .._parallel import parallel_map
 from .._types import Array, Estimator, Rows, Signals
-from ..signals import Cleaning
+from ..signals import CleaningRecord
 from ._rows import concatenate_rows
 
 
@@ -37,7 +37,7 @@ class Segments:
 
     values: Rows
     durations: Array
-    cleaning: Cleaning | None = None
+    cleaning: CleaningRecord | None = None
 
     def mean(self) -> Array:
         """Average the values over the segments, weighted by duration."""

@@ -10,7 +10,6 @@ can take part by defining the method below. A subclass that merely inherits it i
     def _split_estimator(self, keep_names: bool) -> EstimatorParts
 """
 
-from collections.abc import Callable  # TEMP
 from typing import Self
 
 import numpy as np
@@ -25,7 +24,7 @@ from .._composition import (
     is_placeholder,
     pipeline_steps,
 )
-from .._inputs import Base, output_container
+from .._inputs import SkfcEstimator, output_container
 from .._types import Array, Column, Estimator, Rows
 from ..connectivity import (
     ConnectivityEstimator,
@@ -55,7 +54,6 @@ _STATELESS_TYPES = (
     WaveletCleaner,
     Windower,
 )
-DIVIDERS: dict[type, Callable[[Estimator, bool], EstimatorParts]] = {}  # TEMP
 
 
 def is_stateless(step: Estimator) -> bool:
@@ -84,8 +82,6 @@ def split_estimator(estimator: Estimator, keep_names: bool = False) -> Estimator
     Nothing is cloned, so fitting the parts fits the steps of `estimator`. With `keep_names`, what
     remains of a pipeline stays a pipeline, so that fit parameters still find their steps by name.
     """
-    if type(estimator) in DIVIDERS:  # TEMP
-        return DIVIDERS[type(estimator)](estimator, keep_names)  # TEMP
     if splits_itself(estimator):
         return estimator._split_estimator(keep_names)
     if not is_pipeline(estimator) or estimator.transform_input:
@@ -136,7 +132,7 @@ def _returns_plain_table(step: Estimator) -> bool:
     return isinstance(step, NetworkStep) and output_container(step) == "default"
 
 
-class Branches(Base):
+class Branches(SkfcEstimator):
     """Run the stateless transformers of all members of a vote on one input.
 
     The output is a structured array of shape (n_rows,), with one field for each member. Folds can
@@ -168,7 +164,7 @@ class Branches(Base):
         return result
 
 
-class SelectBranch(TransformerMixin, Base):
+class SelectBranch(TransformerMixin, SkfcEstimator):
     """Take one member's table of features out of the output of `Branches`."""
 
     def __init__(self, name: str) -> None:

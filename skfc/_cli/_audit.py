@@ -11,8 +11,8 @@ from typing import Any
 import click
 import pandas as pd
 
-from .._audit import MOST_PAIRS, Findings, findings, with_numbers_read
-from .._checks import naming_file
+from .._audit import MAX_NAMED_PAIRS, Findings, coerce_labels, run_checks
+from .._checks import prefix_errors_with_path
 from .._report import AUDIT_FILES, audit_summary, write_audit
 from ..io import Study
 from ._outputs import check_outputs
@@ -23,9 +23,9 @@ from ._validation import Validation
 def run_audit(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:
     if out:
         check_outputs([out / name for name in AUDIT_FILES], input_files(table, settings))
-    study = with_numbers_read(read_study_with_notes(table, settings))
-    with naming_file(table):
-        audit = findings(study, jobs, progress=True)
+    study = coerce_labels(read_study_with_notes(table, settings))
+    with prefix_errors_with_path(table):
+        audit = run_checks(study, jobs, progress=True)
     if as_json:
         click.echo(json.dumps(audit_summary(study, audit)))
     else:
@@ -40,7 +40,7 @@ def _print_audit(study: Study, audit: Findings) -> None:
     is_remark = (rows.kind == "power") | ((rows.kind == "quality") & (rows.effect > 0))
     click.echo(f"{study}\n\n{format_flags(audit)}\n\nRemarks:\n{_bullet_list(rows[is_remark])}")
     # A flag's text names only the first few duplicates.
-    is_abridged = (rows.kind == "copies") & (rows.effect > MOST_PAIRS)
+    is_abridged = (rows.kind == "copies") & (rows.effect > MAX_NAMED_PAIRS)
     for row in rows[is_abridged].itertuples():
         click.echo("\n" + _wrap([f"All pairs ({row.check}): {row.involved}."]))
 
@@ -51,7 +51,7 @@ def audit_or_warn(study: Study, validation: Validation, jobs: int) -> Findings |
     # If the groups are runs, a duplicate leaks between them as it would between subjects.
     grouped.subjects = validation.groups
     try:
-        return findings(grouped, jobs, progress=True, unit=validation.unit)
+        return run_checks(grouped, jobs, progress=True, unit=validation.unit)
     except Exception as error:
         warnings.warn(f"The audit failed, so nothing was checked: {error}", stacklevel=2)
         return None
@@ -80,6 +80,3 @@ def _wrap(lines: Iterable[str]) -> str:
         )
         for line in lines
     )
-
-
-flags_text = format_flags  # TEMP

@@ -9,18 +9,19 @@ from typing import Any
 import click
 import pandas as pd
 
+from .._atomic import replace_files
 from .._audit import Findings
-from .._cache import FeatureStore, recording_features
-from .._checks import naming_file
-from .._report import RESULT_FILES, replace_files, summary, to_csv, write_results
+from .._cache import FeatureCache, recording_features
+from .._checks import prefix_errors_with_path
+from .._report import RESULT_FILES, evaluation_summary, to_csv, write_results
 from ..datasets import simulate_study
 from ..evaluation import Comparison
 from ..io import Study
 from ..models import make_classifier
-from ._audit import audit_or_warn, flags_text
-from ._models import build_cleaner, build_model, with_searches
+from ._audit import audit_or_warn, format_flags
+from ._models import build_cleaner, build_model, wrap_in_searches
 from ._outputs import check_outputs
-from ._study import files_of, hold_if_small, read, title_of
+from ._study import input_files, preload_if_small, read_study_with_notes, report_title
 from ._validation import Validation, plan_validation
 
 
@@ -28,12 +29,12 @@ def run_evaluate(table: Path, out: Path | None, as_json: bool, jobs: int, **sett
     """Cross-validate one model or several on the study in `table`."""
     if out or settings["storage"]:
         outputs = [out / name for name in RESULT_FILES] if out else []
-        check_outputs(outputs, files_of(table, settings), settings["storage"])
+        check_outputs(outputs, input_files(table, settings), settings["storage"])
     models = build_models(settings)
-    study = read(table, settings)
+    study = read_study_with_notes(table, settings)
     settings = effective_settings(settings, study)
-    with naming_file(table):
-        _evaluate_and_report(title_of(table), study, models, settings, out, as_json, jobs)
+    with prefix_errors_with_path(table):
+        _evaluate_and_report(report_title(table), study, models, settings, out, as_json, jobs)
 
 
 def run_demo(out: Path | None, as_json: bool) -> None:
@@ -60,11 +61,11 @@ def run_features(
     if out:
         if out.suffix.lower() not in (".csv", ".txt", ""):
             raise ValueError(f"{out}: the features are written as CSV. End the name in .csv.")
-        check_outputs([out], files_of(table, settings))
-    study = read(table, settings)
-    with naming_file(table):
-        store = FeatureStore(study.recordings, 0, jobs, progress=True)
-        features = recording_features(model, store)
+        check_outputs([out], input_files(table, settings))
+    study = read_study_with_notes(table, settings)
+    with prefix_errors_with_path(table):
+        cache = FeatureCache(study.recordings, 0, jobs, progress=True)
+        features = recording_features(model, cache)
     rows = study.table.filter(["file", "label", "subject", "tmin", "tmax"])
     text = to_csv(pd.concat([rows, features], axis=1))
     if out:
@@ -91,7 +92,7 @@ def build_models(settings: dict[str, Any]) -> dict[str, Any]:
         "scoring": "neg_mean_absolute_error" if regress else "balanced_accuracy",
         "storage": settings["storage"],
     }
-    return with_searches(models, settings["search"], search_options)
+    return wrap_in_searches(models, settings["search"], search_options)
 
 
 def _recipe_names(settings: dict[str, Any]) -> tuple[str, ...]:
@@ -119,7 +120,7 @@ def print_scores(
     """Print the scores as text, followed by the flags of the audit."""
     click.echo(validation.format_results(study, results))
     if audit:
-        click.echo(f"\n{flags_text(audit)}")
+        click.echo(f"\n{format_flags(audit)}")
 
 
 def _evaluate_and_report(
@@ -135,20 +136,20 @@ def _evaluate_and_report(
     validation = plan_validation(study, settings)
     wants_audit = not settings.get("no_audit")
     if out or len(models) > 1 or wants_audit:  # the recordings will be read more than once
-        hold_if_small(study, jobs)
-    # The report takes each recording's mean features from this store.
-    store = FeatureStore(study.recordings, 0, jobs, progress=True, keep_means=out is not None)
-    results = validation.evaluate(study, models, store)
+        preload_if_small(study, jobs)
+    # The report takes each recording's mean features from this cache.
+    cache = FeatureCache(study.recordings, 0, jobs, progress=True, keep_means=out is not None)
+    results = validation.evaluate(study, models, cache)
     audit = audit_or_warn(study, validation, jobs) if wants_audit else None
 
     if as_json:
-        click.echo(json.dumps(summary(study, results, audit)))
+        click.echo(json.dumps(evaluation_summary(study, results, audit)))
     else:
         print_scores(study, validation, results, audit)
     if out:
         if "repeats" not in settings:  # the predictions list one repeat, however many are scored
             settings = settings | {"repeats": 1, "draws": "as needed"}
         report = write_results(
-            out, title, study, models, results, settings, store, audit, validation.unit
+            out, title, study, models, results, settings, cache, audit, validation.unit
         )
         click.echo(f"\nReport: {report}", err=as_json)

@@ -6,15 +6,15 @@ from typing import Any
 
 import click
 
-from .._cache import FeatureStore
-from .._checks import naming_file
+from .._cache import FeatureCache
+from .._checks import prefix_errors_with_path
 from .._persistence import is_model_file, save_model
-from .._report import summary
+from .._report import evaluation_summary
 from ..search import OptunaSearch
 from ._audit import audit_or_warn
 from ._evaluate import build_models, effective_settings, print_scores
 from ._outputs import check_outputs
-from ._study import files_of, hold_if_small, read
+from ._study import input_files, preload_if_small, read_study_with_notes
 from ._validation import plan_validation
 
 
@@ -22,21 +22,21 @@ def run_fit(
     table: Path, out: Path, pipeline: str, as_json: bool, jobs: int, **settings: Any
 ) -> None:
     """Cross-validate a model, fit it on the whole study, and save it with its scores."""
-    check_outputs([out], files_of(table, settings), settings["storage"])
+    check_outputs([out], input_files(table, settings), settings["storage"])
     if out.exists() and not is_model_file(out):
         raise ValueError(f"{out}: it exists and is no model file. Give --out another name.")
     settings["pipelines"] = (pipeline,)
     models = build_models(settings)
     ((name, model),) = models.items()
-    study = read(table, settings)
+    study = read_study_with_notes(table, settings)
     settings = effective_settings(settings, study)
 
-    with naming_file(table):
+    with prefix_errors_with_path(table):
         validation = plan_validation(study, settings)
-        hold_if_small(study, jobs)
-        store = FeatureStore(study.recordings, 0, jobs, progress=True)
-        results = validation.evaluate(study, models, store)
-        del store  # free the cached features before the final fit computes new ones
+        preload_if_small(study, jobs)
+        cache = FeatureCache(study.recordings, 0, jobs, progress=True)
+        results = validation.evaluate(study, models, cache)
+        del cache  # free the cached features before the final fit computes new ones
         audit = None if settings.get("no_audit") else audit_or_warn(study, validation, jobs)
         if not as_json:
             print_scores(study, validation, results, audit)
@@ -47,7 +47,7 @@ def run_fit(
 
     chosen = model.best_params_ if isinstance(model, OptunaSearch) else {}
     if as_json:
-        output = summary(study, results, audit) | {"model": str(out), "chosen": chosen}
+        output = evaluation_summary(study, results, audit) | {"model": str(out), "chosen": chosen}
         click.echo(json.dumps(output))
     else:
         choices = "".join(f", with {parameter}={value!r}" for parameter, value in chosen.items())

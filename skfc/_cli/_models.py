@@ -7,7 +7,7 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from .._checks import listed
+from .._checks import format_list
 from ..models import make_classifier, make_regressor
 from ..search import OptunaSearch
 from ..signals import Cleaner
@@ -58,7 +58,7 @@ def wrap_in_searches(
         paths = {name: _parameter_path(model, ending) for name, model in models.items()}
         if not any(paths.values()):
             raise ValueError(
-                f"--search: {ending!r} is no parameter of {listed(models)}. Choose from: "
+                f"--search: {ending!r} is no parameter of {format_list(models)}. Choose from: "
                 f"{', '.join(_parameter_names(models.values()))}."
             )
         for name, path in paths.items():
@@ -81,7 +81,7 @@ def _parameter_path(model: Any, ending: str) -> str | None:
     """The model's one parameter path that ends so, such as "splitter__length" for "length"."""
     matches = [key for key in model.get_params() if f"__{key}".endswith(f"__{ending}")]
     if len(matches) > 1:
-        raise ValueError(f"--search: {ending!r} could be any of {listed(matches)}. Name one.")
+        raise ValueError(f"--search: {ending!r} could be any of {format_list(matches)}. Name one.")
     return matches[0] if matches else None
 
 
@@ -96,6 +96,3 @@ def _parse_search(search: str) -> tuple[str, list[Any]]:
     if not values:
         raise ValueError(f"--search takes NAME=A,B,... such as density=0.2,0.5; got {search!r}.")
     return name.strip(), values
-
-
-with_searches = wrap_in_searches  # TEMP

@@ -16,7 +16,7 @@ import mne
 import numpy as np
 from sklearn.base import clone
 
-from .._inputs import Layout, as_batch, as_recording, gaps
+from .._inputs import Layout, as_batch, as_recording, find_gaps
 from .._types import Array
 from .._warnings import quietly
 from ..connectivity import FEW_SEGMENTS, ConnectivityEstimator, Method, default_bandwidth
@@ -86,7 +86,7 @@ def plan_networks(
     method = _build_method(
         estimator, study, window or math.inf
     )  # a mistake shows before any reading
-    if estimator.bandwidth and not method.family.has_tapers:
+    if estimator.bandwidth and not method.algorithm.has_tapers:
         raise ValueError(f"{estimator.method} has no tapers. Leave out --bandwidth.")
     if n_windows == 1 and estimator.over == "segments":
         raise ValueError("--over segments needs --n-windows of at least 2.")
@@ -106,7 +106,7 @@ def plan_networks(
         window = choose_window(spans, method, _windows_needed(n_windows, method))
     estimator = _with_band_edges(estimator, study, window)
     method = _build_method(estimator, study, window)
-    if method.family.has_tapers:
+    if method.algorithm.has_tapers:
         estimator.bandwidth = estimator.bandwidth or _choose_bandwidth(window, method, is_automatic)
         _print_note(
             f"Windows of {window:g} s, smoothed over {estimator.bandwidth:.3g} Hz (--bandwidth)."
@@ -128,7 +128,7 @@ def clean_and_annotate(cleaner: Cleaner | None, raw: mne.io.BaseRaw) -> mne.io.B
     with quietly():
         raw = raw.copy().load_data()
     row, sfreq = as_recording(raw), raw.info["sfreq"]
-    for start, stop in gaps(row.read(copy=False), sfreq):  # before cleaning blurs them
+    for start, stop in find_gaps(row.read(copy=False), sfreq):  # before cleaning blurs them
         raw.annotations.append(
             raw.first_time + start / sfreq, (stop - start) / sfreq, _FLAT_ANNOTATION
         )
@@ -191,7 +191,7 @@ def _window_over_time(spans: _GoodSpans, method: Method, fewest: int) -> float:
 
 def _window_over_segments(spans: _GoodSpans, method: Method, fewest: int) -> float:
     """A window that suits the bands and the bandwidth, shortened to fit `fewest` times."""
-    if not method.family.has_tapers:
+    if not method.algorithm.has_tapers:
         return 1.0
     bandwidth = method.settings.bandwidth or _preferred_bandwidth(method)
     wanted = math.ceil(max(_ONE_TAPER_TIME_BANDWIDTH / bandwidth, method.least_duration()))
@@ -223,7 +223,7 @@ def _default_count(counts: Array, method: Method, is_automatic: bool) -> str:
     # Unless the bias is in a link's size, its mean does not depend on the count. One short clip
     # then need not make all other recordings give up most of their windows.
     is_costly = (
-        method.kind.length_bias != "size" and counts.min() < _MIN_KEPT_FRACTION * counts.mean()
+        method.spec.length_bias != "size" and counts.min() < _MIN_KEPT_FRACTION * counts.mean()
     )
     return "all" if is_costly or not is_automatic else "equal"
 
@@ -254,7 +254,7 @@ def _limit_windows(
         )
     if kept.max() > kept.min():
         _warn_of_unequal_counts(kept, shortest, method)
-    is_biased_by_count = method.family.has_tapers and method.kind.length_bias == "value"
+    is_biased_by_count = method.algorithm.has_tapers and method.spec.length_bias == "value"
     if is_biased_by_count and kept.min() < FEW_SEGMENTS:
         warnings.warn(
             f"With only {kept.min()} windows, {method.method} is biased upwards. Use a shorter "
@@ -265,7 +265,7 @@ def _limit_windows(
 
 
 def _warn_of_unequal_counts(counts: Array, shortest: str, method: Method) -> None:
-    bias = method.kind.length_bias
+    bias = method.spec.length_bias
     if bias == "size" or (bias == "value" and method.over == "segments"):
         consequence = f"The size of {method.method} is biased upwards with fewer"
     else:

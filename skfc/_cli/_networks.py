@@ -13,8 +13,9 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from .._atomic import atomic_write, replace_files
-from .._checks import check_fits_memory, check_number, naming_file
+from .._checks import check_number, prefix_errors_with_path
 from .._inputs import labelled, labels_of
+from .._memory import check_fits_memory
 from .._report import to_csv
 from .._types import Array, Bands, Signals
 from ..connectivity import ConnectivityEstimator, to_long
@@ -50,7 +51,7 @@ def run_networks(
     cleaner = build_cleaner(options)
     check_outputs([out], input_files(table, options))
     study = read_study_with_notes(table, options)
-    with naming_file(table):
+    with prefix_errors_with_path(table):
         estimator = ConnectivityEstimator(method, bands=bands, over=over, bandwidth=bandwidth)
         plan = plan_networks(estimator, study, cleaner, window, n_windows, jobs)
         networks = _compute_networks(plan, cleaner, study, jobs)

@@ -13,13 +13,16 @@ import numpy as np
 import pandas as pd
 
 from .._atomic import replace_files
-from .._checks import check_fits_memory, naming_file
+from .._checks import prefix_errors_with_path
+from .._composition import THRESHOLD_CLASSIFIERS, nested_estimators
+from .._fitting import predict_with_scores
+from .._memory import check_fits_memory
 from .._persistence import load_model
 from .._report import to_csv, to_records
 from .._types import Estimator, Signals
 from .._warnings import quietly
 from ..io import recording_files
-from ..models import Intake, answers, intake_of, timeline, timeline_annotations
+from ..models import PredictionSteps, find_prediction_steps, timeline, timeline_annotations
 from ._outputs import check_outputs
 
 # The ways in which the library's warnings name the one recording that a model was given.
@@ -38,8 +41,8 @@ def run_predict(
     as_json: bool,
 ) -> None:
     model = load_model(model_file, trusted=trust)
-    with naming_file(model_file):
-        intake = intake_of(model)
+    with prefix_errors_with_path(model_file):
+        steps = find_prediction_steps(model, scores_only=True)
     stems = _unique_stems(files)
     if out:
         names = [_PREDICTIONS_FILE]
@@ -48,7 +51,7 @@ def run_predict(
         inputs = recording_files(files) | {model_file: "the model file"}
         check_outputs([out / name for name in names], inputs)
 
-    results = [_predict_file(model, intake, file, sfreq, over_time) for file in files]
+    results = [_predict_file(model, steps, file, sfreq, over_time) for file in files]
     rows, timelines = zip(*results, strict=True)
     predictions = pd.DataFrame(rows).drop(columns="warnings")
 
@@ -73,19 +76,20 @@ def run_predict(
 
 
 def _predict_file(
-    model: Estimator, intake: Intake, file: Path, sfreq: float | None, over_time: bool
+    model: Estimator, steps: PredictionSteps, file: Path, sfreq: float | None, over_time: bool
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """One file's row of the predictions, and its timeline, which is empty unless asked for."""
     with warnings.catch_warnings(record=True) as caught:
-        raw = intake.open(file, sfreq)
+        raw = steps.open(file, sfreq)
         n_bytes = 8 * len(raw.ch_names) * int(raw.n_times)
-        with naming_file(file):
+        with prefix_errors_with_path(file):
             table = timeline(model, raw) if over_time else pd.DataFrame()
-            if over_time and n_bytes > _MAX_WHOLE_BYTES:
-                prediction = _mean_prediction(table, intake)
+            if over_time and n_bytes > _MAX_WHOLE_BYTES and not _has_threshold(model):
+                prediction = _mean_prediction(table, steps)
             else:
-                check_fits_memory(n_bytes, "its signal", "--timeline reads it in pieces.")
-                prediction = _whole_prediction(model, intake, intake.match(raw, "it"))
+                advice = "Crop it." if _has_threshold(model) else "--timeline reads it in pieces."
+                check_fits_memory(n_bytes, "its signal", advice)
+                prediction = _whole_prediction(model, steps, steps.match(raw, "it"))
     texts = (_RECORDING_PREFIX.sub("", str(warning.message)) for warning in caught)
     notes = list(dict.fromkeys(text.removeprefix(f"{file}: ") for text in texts))
     for note in notes:
@@ -93,22 +97,27 @@ def _predict_file(
     return {"file": str(file), **prediction, "warnings": notes}, table
 
 
-def _whole_prediction(model: Estimator, intake: Intake, raw: Signals) -> dict[str, Any]:
-    if intake.classes is None:
+def _has_threshold(model: Estimator) -> bool:
+    """Whether the model may decide by a threshold, so that its top score is not its prediction."""
+    return any(isinstance(part, THRESHOLD_CLASSIFIERS) for part in nested_estimators(model))
+
+
+def _whole_prediction(model: Estimator, steps: PredictionSteps, raw: Signals) -> dict[str, Any]:
+    if steps.classes is None:
         return {"predicted": float(model.predict([raw])[0])}
-    predicted, scores = answers(model, lambda: [raw], intake.classes)
-    names = [f"score_{name}" for name in intake.classes]
+    predicted, scores = predict_with_scores(model, lambda: [raw], steps.classes)
+    names = [f"score_{name}" for name in steps.classes]
     return {"predicted": predicted.tolist()[0], **dict(zip(names, scores[0].tolist(), strict=True))}
 
 
-def _mean_prediction(table: pd.DataFrame, intake: Intake) -> dict[str, Any]:
+def _mean_prediction(table: pd.DataFrame, steps: PredictionSteps) -> dict[str, Any]:
     warnings.warn("it is long, so its prediction is the mean over its windows.", stacklevel=1)
     scores = table.drop(columns=["onset", "duration"])
     means = np.average(scores, axis=0, weights=table["duration"])
     mean_scores = dict(zip(scores, means.tolist(), strict=True))
-    if intake.classes is None:  # a regressor's one column is "predicted"
+    if steps.classes is None:  # a regressor's one column is "predicted"
         return mean_scores
-    return {"predicted": intake.classes.tolist()[means.argmax()], **mean_scores}
+    return {"predicted": steps.classes.tolist()[means.argmax()], **mean_scores}
 
 
 def _format_table(table: pd.DataFrame) -> str:
@@ -133,7 +142,7 @@ def _timeline_files(stem: str, title: str, table: pd.DataFrame) -> dict[str, str
     from .. import plot
 
     figure, image = Figure((8, 3), layout="constrained"), io.BytesIO()
-    plot.timeline(table, ax=figure.subplots()).set_title(plot.plain(title))
+    plot.timeline(table, ax=figure.subplots()).set_title(plot.escape_mathtext(title))
     figure.savefig(image, format="png", dpi=150)
     with tempfile.TemporaryDirectory() as folder, quietly():
         annotations = Path(folder, "timeline-annot.fif")  # MNE writes them only to a path

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from .._checks import naming_file
+from .._checks import prefix_errors_with_path
 from ..connectivity import link_name
 from ..io import open_recording
 from ..segmentation import Segmenter
@@ -17,7 +17,7 @@ def run_segment(
     file: Path, sfreq: float | None, channels: list[str] | None, as_json: bool, **options: Any
 ) -> None:
     raw, left_out = open_recording(file, sfreq, channels)
-    with naming_file(file):
+    with prefix_errors_with_path(file):
         segmenter = Segmenter(**options).fit(raw)
     if left_out:
         click.echo(f"Note: Channels left out: {', '.join(left_out)}.", err=True)

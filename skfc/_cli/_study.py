@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from .._checks import RECORDING_PREFIX, naming_file
+from .._checks import RECORDING_PREFIX, prefix_errors_with_path
 from .._memory import memory_limit
 from .._parallel import parallel_map
 from .._types import Signals
@@ -73,13 +73,7 @@ def _call_naming_file(function: Callable[[Signals], Any], row: tuple[str, Signal
     file, recording = row
     token = RECORDING_PREFIX.set(f"{file}: ")
     try:
-        with naming_file(Path(file)):
+        with prefix_errors_with_path(Path(file)):
             return function(recording)
     finally:
         RECORDING_PREFIX.reset(token)
-
-
-read = read_study_with_notes  # TEMP
-files_of = input_files  # TEMP
-title_of = report_title  # TEMP
-hold_if_small = preload_if_small  # TEMP

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._cache import FeatureStore
-from .._checks import listed
+from .._cache import FeatureCache
+from .._checks import format_list
 from .._inputs import read_covariates, read_keys
 from .._types import Array
-from ..evaluation import Comparison, evaluate_with_store
+from ..evaluation import Comparison, evaluate_with_cache
 from ..io import Study
 
 # These columns vary within a subject, but cannot name its runs.
@@ -49,16 +49,16 @@ class Validation:
     def is_within_subject(self) -> bool:
         return self.unit != "subject"
 
-    def evaluate(self, study: Study, models: dict[str, Any], store: FeatureStore) -> Comparison:
-        """Cross-validate the models, and leave the features of the recordings in `store`."""
+    def evaluate(self, study: Study, models: dict[str, Any], cache: FeatureCache) -> Comparison:
+        """Cross-validate the models, and leave the features of the recordings in `cache`."""
         with self.rewording_messages():
-            results = evaluate_with_store(
+            results = evaluate_with_cache(
                 models,
                 study.recordings,
                 study.labels,
-                store=store,
+                cache=cache,
                 groups=self.groups,
-                n_jobs=store.n_jobs,
+                n_jobs=cache.n_jobs,
                 **self.options,
             )
         if self.is_within_subject:
@@ -137,14 +137,14 @@ def _find_column(study: Study, name: str, option: str) -> pd.Series:
         matches = [heading for heading in table if heading.lower() == name.lower()]
     if len(matches) != 1:
         raise ValueError(
-            f"{option}: there is no column {name!r}. Choose from: {listed(table, 30)}."
+            f"{option}: there is no column {name!r}. Choose from: {format_list(table, 30)}."
         )
     column = table[matches[0]]
     is_blank = column.isna()
     if is_blank.any():
         raise ValueError(
-            f"{option}: {column.name} is blank for {listed(table.file[is_blank], 3)}. Fill it in, "
-            "or leave the row out."
+            f"{option}: {column.name} is blank for {format_list(table.file[is_blank], 3)}. Fill it "
+            "in, or leave the row out."
         )
     return column
 
@@ -171,7 +171,7 @@ def _name_row(study: Study, row: int) -> str:
 def _one_subject_message(study: Study) -> str:
     table = study.table.drop(columns=list(_NOT_RUN_COLUMNS), errors="ignore")
     varying = [name for name, column in table.items() if column.nunique() > 1]
-    choice = f"These columns vary: {listed(varying)}." if varying else "Add one to the table."
+    choice = f"These columns vary: {format_list(varying)}." if varying else "Add one to the table."
     return (
         "the study has one subject, so no score on new subjects is possible. To score within "
         f"this subject, give --leave-out a column of two or more runs or sessions. {choice}"

@@ -12,19 +12,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._cache import DIVIDERS, Cut, FeatureStore, describe, recordings_of
-from .._inputs import Base, default_names
+from .._cache import FeatureCache, describe, list_recordings
+from .._inputs import default_names
 from .._types import Array, Estimator, Rows
 from ..connectivity import (
     COVARIANCES,
     ConnectivityEstimator,
     NetworkStep,
     as_networks,
+    channel_dependence,
 )
 from ..dynamics import RdFCPattern
-from ._chains import Chain, chains_of, passed_on, through
+from ..models import Cut
 from ._interpolation import interpolated_channels
-from ._spectra import coherency_and_power, dependence, total_lagged_coherence
+from ._network_paths import NetworkPath, find_network_paths, fit_transform_steps, selected_values
+from ._spectra import coherency_and_power, total_lagged_coherence
 
 
 class MatrixIndex(NamedTuple):
@@ -83,32 +85,20 @@ class Descriptors:
         self.visible &= ~np.eye(len(self.channels), dtype=bool)
 
 
-class _Fixed(Base):
-    """Presents stateless steps to a `FeatureStore` as a model, so that both share its cache."""
-
-    estimator = None
-
-    def __init__(self, steps: list[Estimator]) -> None:
-        self.steps = steps
-
-
-DIVIDERS[_Fixed] = lambda model, keep_names: (model.steps, model)
-
-
-def compute_descriptors(model: Estimator, store: FeatureStore, y: Array) -> Descriptors:
-    """Describe the rows of `store.X` as each branch of the model sees them."""
+def compute_descriptors(model: Estimator, cache: FeatureCache, y: Array) -> Descriptors:
+    """Describe the rows of `cache.X` as each branch of the model sees them."""
     by_networks: dict[object, Descriptors] = {}
-    for chain in chains_of(model):
-        takes_networks = isinstance(chain.source, NetworkStep)
+    for network_path in find_network_paths(model):
+        takes_networks = isinstance(network_path.source, NetworkStep)
         # Branches with equal keys have the same networks, but may select different links.
-        key = describe([chain.before, True if takes_networks else chain.source])
+        key = describe([network_path.before, True if takes_networks else network_path.source])
         earlier = by_networks.get(key)
         if earlier is not None and earlier.visible.all():
             continue
         if takes_networks:
-            branch = _describe_networks(chain, store.X, y)
+            branch = _describe_networks(network_path, cache.X, y)
         else:
-            branch = _describe_signals(chain, store, y)
+            branch = _describe_signals(network_path, cache, y)
         if earlier is not None:
             branch.visible |= earlier.visible
         by_networks[key] = branch
@@ -117,7 +107,7 @@ def compute_descriptors(model: Estimator, store: FeatureStore, y: Array) -> Desc
     if any(branch.channels != branches[0].channels for branch in branches):
         raise ValueError("The parts of this model use different channels. Explain each alone.")
     descriptors = branches[0] if len(branches) == 1 else _concatenate(branches)
-    return replace(descriptors, interpolated=interpolated_channels(model, store, y))
+    return replace(descriptors, interpolated=interpolated_channels(model, cache, y))
 
 
 def _concatenate(branches: list[Descriptors]) -> Descriptors:
@@ -142,9 +132,9 @@ def _concatenate(branches: list[Descriptors]) -> Descriptors:
     )
 
 
-def _describe_networks(chain: Chain, X: Rows, y: Array) -> Descriptors:
+def _describe_networks(network_path: NetworkPath, X: Rows, y: Array) -> Descriptors:
     """Describe a branch that is given networks, and does not compute them."""
-    networks, labels = as_networks(through(chain.before, X, y))
+    networks, labels = as_networks(fit_transform_steps(network_path.before, X, y))
     descriptors = Descriptors(
         networks=networks,
         visible=np.ones(networks.shape[1:], bool),
@@ -161,20 +151,20 @@ def _describe_networks(chain: Chain, X: Rows, y: Array) -> Descriptors:
     return descriptors
 
 
-def _describe_signals(chain: Chain, store: FeatureStore, y: Array) -> Descriptors:
+def _describe_signals(network_path: NetworkPath, cache: FeatureCache, y: Array) -> Descriptors:
     """Describe a branch that computes its networks, or features of them, from signals."""
-    step = chain.network_step()
+    step = network_path.network_step()
     if step.ch_groups:
         raise ValueError("explain draws links between channels, so it does not take ch_groups.")
-    step, outputs, durations = _mean_output_per_row(chain.before, step, store, y)
+    step, outputs, durations = _mean_output_per_row(network_path.before, step, cache, y)
     networks = _as_matrices(outputs, step)
 
     visible = np.ones(networks.shape[1:], bool)
-    if isinstance(chain.source, ConnectivityEstimator):
-        is_selected = passed_on(chain, outputs, step.get_feature_names_out(), y)
+    if isinstance(network_path.source, ConnectivityEstimator):
+        is_selected = selected_values(network_path, outputs, step.get_feature_names_out(), y)
         visible = _as_matrices(is_selected[np.newaxis].astype(float), step)[0] != 0
-    elif isinstance(chain.source, RdFCPattern):
-        visible &= _links_in_triplets(chain, store, y, step.ch_names_)
+    elif isinstance(network_path.source, RdFCPattern):
+        visible &= _links_in_triplets(network_path, cache, y, step.ch_names_)
 
     descriptors = Descriptors(
         networks=networks,
@@ -194,7 +184,7 @@ def _describe_signals(chain: Chain, store: FeatureStore, y: Array) -> Descriptor
     # Power and mixing change every measure, so they are checked even if the model cannot see them.
     method = "cross_spectrum" if step.sfreq_ else "analytic_covariance"
     spectra_step = ConnectivityEstimator(method, bands=step.bands_, sfreq=step.sfreq)
-    spectra_step, outputs, _ = _mean_output_per_row(chain.before, spectra_step, store, y)
+    spectra_step, outputs, _ = _mean_output_per_row(network_path.before, spectra_step, cache, y)
     checked = _add_spectra(descriptors, _as_matrices(outputs, spectra_step), are_networks=False)
     if descriptors.power is not None:  # real covariances: keep the power that the model sees
         checked.power = descriptors.power
@@ -207,7 +197,7 @@ def _add_spectra(descriptors: Descriptors, spectra: Array, are_networks: bool) -
     If they `are_networks` of the model, their coherency takes the place of the networks.
     """
     coherency, power = coherency_and_power(spectra)
-    descriptors = replace(descriptors, power=power, dependence=dependence(spectra))
+    descriptors = replace(descriptors, power=power, dependence=channel_dependence(spectra))
     if np.iscomplexobj(spectra):
         descriptors.imaginary_coherency = coherency.imag
         descriptors.total_lagged_coherence = total_lagged_coherence(spectra)
@@ -218,7 +208,7 @@ def _add_spectra(descriptors: Descriptors, spectra: Array, are_networks: bool) -
 
 
 def _mean_output_per_row(
-    before: list[Estimator], step: Estimator, store: FeatureStore, y: Array
+    before: list[Estimator], step: Estimator, cache: FeatureCache, y: Array
 ) -> tuple[Estimator, Array, list[int]]:
     """Run the steps `before`, and then `step`, on each row of X.
 
@@ -227,17 +217,17 @@ def _mean_output_per_row(
     """
     steps = clone([*before, step])
     if _cuts_segments(steps):
-        if store.max_bytes:
-            store.prepare(_Fixed(steps))  # caches the segments' outputs for the evaluation
-        fitted, means = store.means(steps)
-        return fitted, means, store.durations
+        if cache.max_bytes:
+            cache.transform(clone(steps))  # caches the segments' outputs for the evaluation
+        fitted, means, durations, _ = cache.recording_means(steps)
+        return fitted, means, durations
 
-    signals = through(before, store.X, y)
+    signals = fit_transform_steps(before, cache.X, y)
     if before:
         outputs = step.fit_transform(signals)
     else:
         step.fit(signals)
-        _, outputs = store.prepare(_Fixed(steps))
+        outputs = cache.transform(clone(steps))
     recordings = step._batch(signals).recordings()
     durations = [sum(stop - start for start, stop in row.spans) for row in recordings]
     return step, np.asarray(outputs), durations
@@ -268,16 +258,18 @@ def _as_matrices(outputs: Array, step: ConnectivityEstimator) -> Array:
     return matrices
 
 
-def _links_in_triplets(chain: Chain, store: FeatureStore, y: Array, channels: list[str]) -> Array:
+def _links_in_triplets(
+    network_path: NetworkPath, cache: FeatureCache, y: Array, channels: list[str]
+) -> Array:
     """Mark the pairs of channels (n_channels, n_channels) that share a triplet of `RdFCPattern`."""
-    step = clone(chain.source).set_params(output="pattern", references=None)
-    if _cuts_segments(chain.before):
+    step = clone(network_path.source).set_params(output="pattern", references=None)
+    if _cuts_segments(network_path.before):
         # The triplets depend only on the channels, so the first recording is enough.
-        first_recording = recordings_of(store.X)[:1]
-        small_store = FeatureStore(first_recording, max_bytes=0, n_jobs=1, progress=False)
-        step, _ = small_store.means([*clone(chain.before), step])
+        first_recording = list_recordings(cache.X)[:1]
+        small_cache = FeatureCache(first_recording, max_bytes=0, n_jobs=1, progress=False)
+        step = small_cache.recording_means([*clone(network_path.before), step]).transformer
     else:
-        step.fit(through(chain.before, store.X, y))
+        step.fit(fit_transform_steps(network_path.before, cache.X, y))
     in_triplet = np.zeros((len(channels), len(channels)), bool)
     for triplet in step.triplets_:
         for first, second in permutations(map(channels.index, triplet), 2):

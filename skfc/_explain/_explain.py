@@ -8,16 +8,16 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import column_or_1d
 
-from .._cache import FeatureStore, n_rows
+from .._cache import FeatureCache, count_rows
+from .._fitting import TrainingTask
 from .._memory import memory_limit
-from .._numeric import fixed_seed
+from .._numeric import integer_seed
 from .._types import Array, Column, Estimator, Rows, Seed
 from ..connectivity import link_name
-from ..evaluation import Evaluation, evaluate
-from ..models import Training
-from ..search import with_params
-from ._chains import chains_of, hides_search
+from ..evaluation import Evaluation, evaluate_with_cache
+from ..search import clone_with_params
 from ._descriptors import Descriptors, MatrixIndex, compute_descriptors
+from ._network_paths import find_network_paths, search_chooses_networks
 from ._patterns import pattern_table
 from ._result import Explanation
 from ._verdict import collect_evidence, decide_verdict, has_lagged_effect, power_explains_lag
@@ -132,29 +132,39 @@ def explain(
     'coupling'
     """
     y = column_or_1d(y)
-    seed = fixed_seed(random_state)
+    seed = integer_seed(random_state)
     # Refuse inputs of unequal length, and a model without networks, before the slow steps.
-    n_rows(X, labels=y, groups=groups)
-    chains_of(model)
+    count_rows(X, labels=y, groups=groups)
+    find_network_paths(model)
 
     cache_bytes = min(_MAX_CACHE_BYTES, memory_limit()[0] / 4)
-    store = FeatureStore(X, cache_bytes, n_jobs, progress=True, keep_means=True)
+    cache = FeatureCache(X, cache_bytes, n_jobs, progress=True, keep_means=True)
     # The descriptors come first, so that the evaluation finds their networks in the cache. But if
     # a search chooses the networks, they are not known until it has been evaluated.
-    descriptors = None if hides_search(model) else compute_descriptors(clone(model), store, y)
+    descriptors = (
+        None if search_chooses_networks(model) else compute_descriptors(clone(model), cache, y)
+    )
     # There is one repeat, so that the score is that of the predictions which are explained.
-    evaluation = evaluate(
-        model, store, y, groups=groups, cv=cv, n_repeats=1, random_state=seed, n_jobs=n_jobs
+    evaluation = evaluate_with_cache(
+        model,
+        X,
+        y,
+        cache=cache,
+        groups=groups,
+        cv=cv,
+        n_repeats=1,
+        random_state=seed,
+        n_jobs=n_jobs,
     )
     if descriptors is None:
-        return explain_evaluated(model, store, evaluation, seed)
+        return explain_evaluated(model, cache, evaluation, seed)
     return _build_explanation(descriptors, evaluation, seed)
 
 
 def explain_evaluated(
-    model: Estimator, store: FeatureStore, evaluation: Evaluation, seed: int = 0
+    model: Estimator, cache: FeatureCache, evaluation: Evaluation, seed: int = 0
 ) -> Explanation:
-    """Explain a model that has already been evaluated on the data of `store`."""
+    """Explain a model that has already been evaluated on the data of `cache`."""
     rows = evaluation.predictions.drop_duplicates("row").sort_values("row")
     y = rows.label.to_numpy()
     model = clone(model)
@@ -162,11 +172,11 @@ def explain_evaluated(
         # The model is a search. Explain the parameters that it chose in the most folds.
         counts = Counter(map(str, evaluation.best_params))
         most_common = max(evaluation.best_params, key=lambda params: counts[str(params)])
-        model = with_params(model.estimator, most_common)
-    if hides_search(model):
+        model = clone_with_params(model.estimator, most_common)
+    if search_chooses_networks(model):
         # A search lies deeper in the model. Fit it on all rows, to learn what it chooses.
-        model = Training(model, store.X, y, rows.subject.to_numpy()).fit(None)
-    return _build_explanation(compute_descriptors(model, store, y), evaluation, seed)
+        model = TrainingTask(model, cache.X, y, rows.subject.to_numpy()).fit(None)
+    return _build_explanation(compute_descriptors(model, cache, y), evaluation, seed)
 
 
 def _build_explanation(descriptors: Descriptors, evaluation: Evaluation, seed: int) -> Explanation:

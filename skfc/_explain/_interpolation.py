@@ -7,8 +7,8 @@ from .._cache import FeatureCache
 from .._composition import first_step
 from .._types import Array, Estimator, Rows
 from ..models import Cut
-from ..signals import Cleaner, cleaning_of
-from ._chains import chains_of, through
+from ..signals import Cleaner, read_cleaning_record
+from ._network_paths import find_network_paths, fit_transform_steps
 
 
 def interpolated_channels(model: Estimator, cache: FeatureCache, y: Array) -> pd.DataFrame:
@@ -28,21 +28,21 @@ def _interpolated_before(X: Rows) -> list[list[str]]:
     """List each recording's interpolated channels, from the record that a Cleaner left on it."""
     if not isinstance(X, list | tuple | pd.Series):
         return []
-    cleanings = [cleaning_of(recording) for recording in X]
+    cleanings = [read_cleaning_record(recording) for recording in X]
     return [cleaning.bad_channels if cleaning else [] for cleaning in cleanings]
 
 
 def _interpolated_by_model(model: Estimator, cache: FeatureCache, y: Array) -> list[list[str]]:
     """List each row's channels that the model's first interpolating Cleaner replaces, if any."""
-    for chain in chains_of(model):
-        for position, step in enumerate(chain.before):
+    for network_path in find_network_paths(model):
+        for position, step in enumerate(network_path.before):
             is_cut = type(step) is Cut
             first = first_step(step.splitter if is_cut else step, subclasses=True)
             if isinstance(first, Cleaner) and first.bad_channels:
-                cleanings = cache.cached_cleanings(clone(chain.before[: position + 1]))
+                cleanings = cache.cached_cleanings(clone(network_path.before[: position + 1]))
                 if cleanings:  # saves cleaning all recordings again
                     return [cleaning.bad_channels for cleaning in cleanings]
-                signals = through(chain.before[:position], cache.X, y)
+                signals = fit_transform_steps(network_path.before[:position], cache.X, y)
                 return clone(first).report(signals)["bad_channels"].tolist()
             if is_cut:  # later steps take segments, not the rows of X
                 break

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
 from ..evaluation import Evaluation
 from ._descriptors import Descriptors, MatrixIndex
@@ -59,7 +59,7 @@ class _SignFlipTest:
     def z_scores(self, values: Array, target: Array) -> Array:
         """Score each centred column against the target, and add it to the family of tests."""
         terms = self.sum_by_subject @ (values * target[:, np.newaxis])
-        terms = ratio(terms, np.linalg.norm(terms, axis=0)).astype(np.float32)
+        terms = safe_divide(terms, np.linalg.norm(terms, axis=0)).astype(np.float32)
         for start in range(0, terms.shape[1], _COLUMNS_PER_BLOCK):
             flipped = self.flips @ terms[:, start : start + _COLUMNS_PER_BLOCK]
             self.null_maxima = np.maximum(self.null_maxima, np.abs(flipped).max(axis=1))
@@ -187,7 +187,7 @@ def _standardize(columns: Array) -> Array:
     columns = np.asarray(columns, float)
     centred = columns - columns.mean(axis=0)
     lengths = np.linalg.norm(centred, axis=0)
-    return ratio(centred, lengths, lengths > 1e-12 * np.abs(columns).max(axis=0))
+    return safe_divide(centred, lengths, lengths > 1e-12 * np.abs(columns).max(axis=0))
 
 
 def _indicator_matrix(keys: Array) -> csr_array:

@@ -6,7 +6,7 @@ Cross-spectra have the shape (n_rows, n_bands, n_channels, n_channels).
 import numpy as np
 
 from .._types import Array
-from ..connectivity import channel_dependence, floored_power, to_coherency, whitening_weights
+from ..connectivity import floored_power, to_coherency, whitening_weights
 
 _SHRINKAGE = 0.5
 
@@ -32,6 +32,3 @@ def total_lagged_coherence(spectra: Array) -> Array:
     mean_power = np.where(mean_power > 0, mean_power, 1)[..., np.newaxis, np.newaxis]
     shrunk = whitened / mean_power + _SHRINKAGE * np.eye(whitened.shape[-1])
     return np.linalg.slogdet(shrunk.real).logabsdet - np.linalg.slogdet(shrunk).logabsdet
-
-
-dependence = channel_dependence  # TEMP

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
+from .._checks import format_list
 from .._types import Array
 from ..evaluation import Evaluation
 from ._descriptors import Descriptors, MatrixIndex
@@ -239,7 +239,7 @@ def _describe_channel_confound(evidence: Evidence) -> str:
     if evidence.interpolated:
         return (
             "Cleaner interpolated channels more often for some labels than for others: "
-            f"{listed(evidence.interpolated)}."
+            f"{format_list(evidence.interpolated)}."
         )
     if evidence.rank_differs:
         return (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, StratifiedGroupKFold, check_cv
 
-from .._checks import check_count, listed
+from .._checks import check_count, format_list
 from .._types import Array
 
 Fold = tuple[Array, Array]  # the positions of the training rows, and of the test rows
@@ -91,7 +91,7 @@ def make_folds(cv: Any, y: Any, groups: Array, seed: int | None, stratify: bool)
 def shared_subjects(folds: list[Fold], groups: Array) -> str:
     """List, for a message, the subjects on both sides of some fold. Return "" if there are none."""
     shared = [np.intersect1d(groups[train], groups[test]) for train, test in folds]
-    return listed(np.unique(np.concatenate(shared)), 4)
+    return format_list(np.unique(np.concatenate(shared)), 4)
 
 
 def inner_folds(cv: Any, y: Any, groups: Array, stratify: bool) -> list[Fold]:

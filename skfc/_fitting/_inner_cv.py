@@ -42,7 +42,7 @@ from .._composition import (
     nested_estimators,
     nested_fitted_estimators,
 )
-from .._inputs import Base
+from .._inputs import SkfcEstimator
 from .._types import Array, Column, Estimator, Rows
 from ._folds import Fold, inner_folds, subject_folds
 from ._passing_groups import start_passing_groups, stop_passing_groups
@@ -140,7 +140,7 @@ class _SubjectWiseSetup:
         name = type(estimator).__name__
 
         if takes_groups(estimator):
-            is_skfc = isinstance(estimator, Base)
+            is_skfc = isinstance(estimator, SkfcEstimator)
             if is_skfc and estimator is not self.root and params.get("storage") is not None:
                 in_stored_search = True
             else:
@@ -427,7 +427,7 @@ def _uses_groups(estimator: Estimator, n_rows: int) -> bool:
     Only a wrapper of skfc's is known not to, if neither it nor anything in it holds out rows.
     """
     inner_estimators = list(nested_estimators(estimator.get_params(deep=False)))
-    is_skfc_wrapper = isinstance(estimator, Base) and len(inner_estimators) > 0
+    is_skfc_wrapper = isinstance(estimator, SkfcEstimator) and len(inner_estimators) > 0
     if not is_skfc_wrapper or _has_cv(estimator):
         return True
     return any(

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.ensemble import RandomForestClassifier, VotingClassifier
 from sklearn.linear_model import LogisticRegression
 
-from .._checks import listed
+from .._checks import format_list
 from .._composition import THRESHOLD_CLASSIFIERS, final_estimator, is_pipeline
 from .._types import Array, Estimator, Rows
 
@@ -28,8 +28,8 @@ def class_scores(model: Estimator, X: Rows, classes: Array, margins: bool = Fals
     model_classes = np.asarray(getattr(model, "classes_", classes))
     if not np.isin(model_classes, classes).all():
         raise ValueError(
-            f"The model knows the classes {listed(model_classes)}, but the labels are "
-            f"{listed(classes)}."
+            f"The model knows the classes {format_list(model_classes)}, but the labels are "
+            f"{format_list(classes)}."
         )
 
     if hasattr(model, "predict_proba") and not margins:
@@ -72,8 +72,8 @@ def predict_with_scores(
     predicted = np.asarray(model.predict(get_input()))
     if predicted.shape != (len(scores),) or not np.isin(predicted, classes).all():
         raise ValueError(
-            f"{type(model).__name__} predicted {listed(np.unique(predicted), 4)}, which is not one "
-            f"of the classes {listed(classes)} for each row."
+            f"{type(model).__name__} predicted {format_list(np.unique(predicted), 4)}, which is "
+            f"not one of the classes {format_list(classes)} for each row."
         )
     return predicted, scores
 

@@ -116,24 +116,3 @@ from ._spans import (
     spans_without_dropouts,
     subtract_spans,
 )
-
-Base = SkfcEstimator  # TEMP
-NoTableOutput = NonTabularOutputMixin  # TEMP
-SOURCE_TYPES = SOURCE_SPACE_TYPES  # TEMP
-SignalToSignal = SignalPreprocessor  # TEMP
-Step = RowwiseTransformer  # TEMP
-USUAL_SIZES = TYPICAL_AMPLITUDES  # TEMP
-annotations_about = annotations_for_channels  # TEMP
-as_container = wrap_table  # TEMP
-as_design = encode_covariates  # TEMP
-bad_times = bad_intervals  # TEMP
-dead_stretches = find_dropouts  # TEMP
-feature_names = combine_feature_names  # TEMP
-gaps = find_gaps  # TEMP
-live_spans = spans_without_dropouts  # TEMP
-only_column = unwrap_object_column  # TEMP
-portable_annotations = relative_annotations  # TEMP
-projected = apply_projections  # TEMP
-signals_from = signals_from_container  # TEMP
-with_index = attach_index  # TEMP
-without = subtract_spans  # TEMP

@@ -18,11 +18,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import __version__
 from .._atomic import atomic_write
-from .._checks import listed, naming_file
+from .._checks import format_list, prefix_errors_with_path
 from .._types import Estimator
 from .._warnings import quietly
 from ..evaluation import Evaluation
-from ..models import cleaners, intake_of
+from ..models import find_cleaners, find_prediction_steps
 from ._portable import portable_copy
 from ._trusted_types import check_trees, full_name, is_trusted
 
@@ -95,12 +95,12 @@ def _describe_model(model: Estimator, evaluation: Evaluation | None) -> dict[str
     """The file's description, which becomes the loaded model's `about_`."""
     about: dict[str, Any] = {"format": _FORMAT, "channels": None, "sfreq": None, "cleaning": None}
     try:
-        intake = intake_of(model)
+        intake = find_prediction_steps(model)
     except ValueError:  # the model takes features or networks, and so has no channels
         pass
     else:
         about |= {"channels": intake.layout.ch_names, "sfreq": intake.layout.sfreq}
-        for cleaner in cleaners(intake.leading + intake.splitting)[:1]:
+        for cleaner in find_cleaners(intake.leading + intake.splitting)[:1]:
             about["cleaning"] = cleaner.get_params()
     about["classes"] = model.classes_ if is_classifier(model) else None
     about["scores"] = evaluation and json.loads(
@@ -175,7 +175,7 @@ def load_model(path: str | PathLike[str], *, trusted: Iterable[str | type] = ())
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(f"{path}: there is no such file.")
-    with naming_file(path):
+    with prefix_errors_with_path(path):
         about, content = _read_zip(path.read_bytes())
         model = _rebuild_model(content, {*map(full_name, trusted_types)}, about["versions"])
     if (saved_version := about["versions"].get("scikit-learn")) != sklearn.__version__:
@@ -242,7 +242,7 @@ def _rebuild_model(content: bytes, trusted: set[str], versions: dict[str, str]) 
             check_is_fitted(model)
             return model
     except Exception as error:
-        made_with = listed(f"{name} {version}" for name, version in versions.items())
+        made_with = format_list(f"{name} {version}" for name, version in versions.items())
         raise ValueError(
             f"its model cannot be rebuilt ({error}). It is damaged, or needs the versions that "
             f"wrote it: {made_with}."

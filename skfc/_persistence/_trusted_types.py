@@ -10,17 +10,18 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._compat import current_path
-from .._inputs import Base, Layout
+from .._fitting import FoldsByLabels
+from .._inputs import Layout, SkfcEstimator
 from .._types import Array
 from ..connectivity import Method, Welch
-from ..dynamics import Contest
-from ..models import Familiar, FoldsByLabels
+from ..dynamics import RankCounter
+from ..models import TrainingStatistics
 from ..segmentation import Scan
 
 # Importing these defines all of skfc's estimators.
 _ESTIMATOR_PACKAGES = ("skfc.models", "skfc.search")
 # The classes, other than estimators, that skfc's fitted estimators hold. They hold numbers only.
-_STATE_CLASSES = (Contest, Familiar, FoldsByLabels, Layout, Method, Scan, Welch)
+_STATE_CLASSES = (RankCounter, TrainingStatistics, FoldsByLabels, Layout, Method, Scan, Welch)
 # Plain holders of numbers, and functions of numbers. None of them touches a file or runs a name.
 _NAMES_BY_MODULE = {
     "builtins": "dict slice complex object",
@@ -68,7 +69,9 @@ def _trusted_names() -> frozenset[str]:
 
     for package in _ESTIMATOR_PACKAGES:
         importlib.import_module(package)
-    trusted: list[Any] = [cls for cls in _subclasses(Base) if cls.__module__.startswith("skfc.")]
+    trusted: list[Any] = [
+        cls for cls in _subclasses(SkfcEstimator) if cls.__module__.startswith("skfc.")
+    ]
     trusted += _STATE_CLASSES
     trusted += [cls for _, cls in all_estimators() if cls.__module__.startswith("imblearn.")]
     for module in _WHOLE_MODULES:

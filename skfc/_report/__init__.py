@@ -2,7 +2,3 @@
 
 from ._result_files import AUDIT_FILES, RESULT_FILES, write_audit, write_results
 from ._tables import audit_summary, evaluation_summary, to_csv, to_records
-
-from .._atomic import replace_files  # TEMP
-
-summary = evaluation_summary  # TEMP

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from .._audit import Findings, is_numeric
 from .._types import Array
 from ..io import Study
-from ..plot import colour, plain
-from ._figures import encoded, new_panels
+from ..plot import colour, escape_mathtext
+from ._figures import new_axes, to_base64_png
 
 _MAX_BARS = 12
 _MAX_NAME_LENGTH = 32  # characters
@@ -19,7 +19,7 @@ _MAX_NAME_LENGTH = 32  # characters
 
 def flag_figure(audit: Findings, check: str, study: Study) -> str:
     """Draw the evidence for one flagged check, and return the figure encoded for an HTML page."""
-    (ax,) = new_panels(1, (4.8, 2.6))
+    (ax,) = new_axes(1, (4.8, 2.6))
     ax.spines[["top", "right"]].set_visible(False)
     evidence, labels = audit.evidence[check], np.asarray(study.labels)
     if check == "copies":
@@ -33,7 +33,7 @@ def flag_figure(audit: Findings, check: str, study: Study) -> str:
         _plot_categories(ax, evidence.values, labels, evidence.title)
     else:
         _plot_numbers(ax, evidence.values.to_numpy(float), labels, evidence.title)
-    return encoded([ax])
+    return to_base64_png([ax])
 
 
 def _plot_pairs(ax: Any, pairs: list[tuple[str, str, float]], xlabel: str) -> None:
@@ -50,7 +50,7 @@ def _plot_numbers(ax: Any, values: Array, labels: Array, title: str) -> None:
     """Draw a numeric variable against the regression target, or by class."""
     if is_numeric(labels):
         ax.scatter(values, labels, 16, colour(0), alpha=0.7)
-        ax.set(xlabel=plain(title), ylabel="Target")
+        ax.set(xlabel=escape_mathtext(title), ylabel="Target")
     else:
         _plot_strips(ax, values, labels, np.unique(labels), title)
 
@@ -61,7 +61,7 @@ def _plot_categories(ax: Any, values: pd.Series, labels: Array, title: str) -> N
     if values.nunique() > len(categories):
         values = values.where(values.isin(categories), "others")
         categories.append("others")
-    ax.set_ylabel(plain(title))
+    ax.set_ylabel(escape_mathtext(title))
     if is_numeric(labels):
         _plot_strips(ax, labels.astype(float), values.to_numpy(), categories, "Target")
     else:
@@ -78,7 +78,7 @@ def _plot_strips(ax: Any, values: Array, groups: Array, group_names: Any, xlabel
         if len(group_values):
             ax.vlines(np.median(group_values), row - 0.35, row + 0.35, "black")
     _label_rows(ax, group_names)
-    ax.set_xlabel(plain(xlabel))
+    ax.set_xlabel(escape_mathtext(xlabel))
     ax.set_title("A dot is a recording; a bar is the median", fontsize=9, color="0.35")
 
 
@@ -89,7 +89,7 @@ def _plot_stacked_counts(ax: Any, counts: pd.DataFrame) -> None:
         ax.barh(range(len(counts)), counts[label], left=starts[label], color=colour(index))
         for index, label in enumerate(counts.columns)
     ]
-    class_names = [plain(label) for label in counts.columns]
+    class_names = [escape_mathtext(label) for label in counts.columns]
     ax.figure.legend(
         bars, class_names, frameon=False, fontsize=9, loc="outside upper right", ncols=3
     )
@@ -101,7 +101,7 @@ def _plot_stacked_counts(ax: Any, counts: pd.DataFrame) -> None:
 def _label_rows(ax: Any, names: Iterable[Any]) -> None:
     """Label the y-axis from the top down. Of a long name, only the end is shown."""
     tick_labels = [
-        plain(name if len(name) <= _MAX_NAME_LENGTH else f"…{name[-_MAX_NAME_LENGTH:]}")
+        escape_mathtext(name if len(name) <= _MAX_NAME_LENGTH else f"…{name[-_MAX_NAME_LENGTH:]}")
         for name in map(str, names)
     ]
     ax.set_yticks(range(len(tick_labels)), tick_labels, fontsize=9)

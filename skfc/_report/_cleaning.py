@@ -9,15 +9,15 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._cache import Cut
+from .._composition import nested_estimators
 from .._types import Column, Estimator
-from ..models import equal_windows
-from ..signals import Cleaner, Cleaning, cleaning_table
+from ..models import Cut, equal_windows
+from ..signals import Cleaner, CleaningRecord, cleaning_table
 
 
 def find_cleaner(models: Iterable[Estimator]) -> Cleaner | None:
     """The first Cleaner inside any of the models."""
-    parts = (part for model in models for part in model.get_params().values())
+    parts = nested_estimators(list(models))
     return next((part for part in parts if isinstance(part, Cleaner)), None)
 
 
@@ -34,7 +34,7 @@ def cleaned_windows(cleaner: Cleaner | None, length: float) -> Cut:
 
 
 def cleaning_section(
-    records: Sequence[Cleaning], names: Sequence[str], groups: Column
+    records: Sequence[CleaningRecord], names: Sequence[str], groups: Column
 ) -> dict[str, Any]:
     """The variables of cleaning.html, from one record, name and class for each recording."""
     table = cleaning_table(records).assign(name=list(names), group=np.asarray(groups))

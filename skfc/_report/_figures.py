@@ -13,7 +13,7 @@ from .. import plot
 from .._explain import Explanation
 from .._types import Array
 from ..evaluation import Evaluation
-from ..plot import plain
+from ..plot import escape_mathtext
 
 _MAX_CLASS_PAIRS = 6
 _MAX_LINKS = 40
@@ -83,7 +83,7 @@ def networks_figure(
         plot.scalp_network(
             network, ch_names, max_links=_MAX_LINKS, label=label, limits=limits, ax=ax
         )
-        ax.set_title(plain(titles[index]))
+        ax.set_title(escape_mathtext(titles[index]))
     return to_base64_png(axes), bands[band]
 
 
@@ -99,7 +99,3 @@ def explanation_figure(explanation: Explanation) -> str:
     if has_power:
         plot.explanation(explanation, of="power", ax=axes[-1])
     return to_base64_png(axes)
-
-
-encoded = to_base64_png  # TEMP
-new_panels = new_axes  # TEMP

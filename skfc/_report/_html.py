@@ -10,10 +10,10 @@ import numpy as np
 
 from .. import __version__
 from .._audit import Findings, is_numeric
-from .._cache import FeatureStore
+from .._cache import FeatureCache
 from .._explain import explain_evaluated
 from ..connectivity import ConnectivityEstimator
-from ..evaluation import TITLES, Comparison, Evaluation, shown
+from ..evaluation import METRIC_TITLES, Comparison, Evaluation, format_score
 from ..io import Study
 from . import _figures
 from ._audit_figures import flag_figure
@@ -72,15 +72,15 @@ def render_evaluation(
     models: dict[str, Any],
     results: Comparison,
     settings: dict[str, Any],
-    store: FeatureStore,
+    cache: FeatureCache,
     audit: Findings | None = None,
     unit: str = "subject",
 ) -> str:
-    """The report of `skfc evaluate`. `store` still holds the features that were scored."""
+    """The report of `skfc evaluate`. `cache` still holds the features that were scored."""
     cleaner = find_cleaner(models.values())
     windows = cleaned_windows(cleaner, _NETWORK_WINDOW_SECONDS)
     steps: list[Any] = [windows, ConnectivityEstimator("plv", bands="auto")]
-    fitted, networks = store.means(steps)
+    fitted, networks, _, cleanings = cache.recording_means(steps)
     is_regression = not len(next(iter(results.values())).classes)
     groups = _figures.median_split(study.labels) if is_regression else study.labels
     image, band = _figures.networks_figure(networks, list(fitted.bands_), study.channels, groups)
@@ -90,17 +90,17 @@ def render_evaluation(
         title,
         study,
         audit,
-        cleaning=cleaner and cleaning_section(store.cleanings, study.files, groups),
+        cleaning=cleaner and cleaning_section(cleanings, study.files, groups),
         unit=unit,
-        titles=TITLES,
-        shown=shown,
+        metric_titles=METRIC_TITLES,
+        format_score=format_score,
         is_regression=is_regression,
         covariates=covariate_records(results),
         score_notes=list(dict.fromkeys(notes)),
         scores=results.scores.reset_index().to_dict("records"),
         differences=results.differences.reset_index().to_dict("records"),
         pipelines=[
-            _pipeline_section(name, models[name], results[name], store, unit)
+            _pipeline_section(name, models[name], results[name], cache, unit)
             for name in results
             if name in models
         ],
@@ -111,10 +111,10 @@ def render_evaluation(
 
 
 def _pipeline_section(
-    name: str, model: Any, result: Evaluation, store: FeatureStore, unit: str
+    name: str, model: Any, result: Evaluation, cache: FeatureCache, unit: str
 ) -> dict[str, Any]:
     """What the report shows of one pipeline: its predictions, and what it relies on."""
-    explanation = explain_evaluated(model, store, result)
+    explanation = explain_evaluated(model, cache, result)
     has_pattern = explanation.relies_on != "nothing"
     return {
         "name": name,

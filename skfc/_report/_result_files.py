@@ -6,7 +6,7 @@ from typing import Any
 
 from .._atomic import replace_files
 from .._audit import Findings
-from .._cache import FeatureStore
+from .._cache import FeatureCache
 from ..evaluation import Comparison
 from ..io import Study
 from ._tables import evaluation_summary, predictions_table, to_csv, to_records
@@ -24,7 +24,7 @@ def write_results(
     models: dict[str, Any],
     results: Comparison,
     settings: dict[str, Any],
-    store: FeatureStore,
+    cache: FeatureCache,
     audit: Findings | None = None,
     unit: str = "subject",
 ) -> Path:
@@ -42,7 +42,7 @@ def write_results(
         "scores.csv": to_csv(results.scores.reset_index()),
         "scores.json": json.dumps(evaluation_summary(study, results, audit) | provenance, indent=1),
         "report.html": render_evaluation(
-            title, study, models, results, settings, store, audit, unit
+            title, study, models, results, settings, cache, audit, unit
         ),
     }
     replace_files(folder, contents)

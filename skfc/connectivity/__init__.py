@@ -43,5 +43,3 @@ from ._methods import (
 from ._rank import channel_dependence, whitening_weights
 
 __all__ = ["ConnectivityEstimator", "RhythmFeatures", "TangentFeatures", "to_matrices", "to_xarray"]
-
-unpacked = unpack_networks  # TEMP

@@ -5,7 +5,7 @@ Matrices lie on the last two axes. A channel without power has a coherency of 0 
 
 import numpy as np
 
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
 
 _POWER_FLOOR = 1e-9  # as a fraction of the mean power over channels
@@ -24,7 +24,7 @@ def floored_power(covariances: Array) -> Array:
 
 def inverse_amplitudes(power: Array) -> Array:
     """Return 1 / sqrt(power), or 0 where there is no power."""
-    return ratio(1, np.sqrt(power))
+    return safe_divide(1, np.sqrt(power))
 
 
 def amplitude_products(power: Array) -> Array:
@@ -49,4 +49,4 @@ def coherency_from_parts(real: Array, imag: Array) -> Array:
 
     This rounds differently from `to_coherency`, so the two can differ in their last bits.
     """
-    return (real + 1j * imag) * ratio(1, amplitude_products(channel_power(real)))
+    return (real + 1j * imag) * safe_divide(1, amplitude_products(channel_power(real)))

@@ -9,18 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_fits_memory
+from .._checks import check_choice
 from .._inputs import (
     Batch,
     Chunk,
     Labels,
-    NoTableOutput,
+    NonTabularOutputMixin,
     SignalStep,
-    as_container,
-    feature_names,
+    combine_feature_names,
     labelled,
     map_rows,
+    wrap_table,
 )
+from .._memory import check_fits_memory
 from .._types import Array, Bands, Column, Signals
 from ..signals import resolve_bands
 from ._conversion import Columns, edge_names, edge_values, probe_columns
@@ -29,7 +30,7 @@ from ._methods import Method, method_spec
 from ._segments import as_rows_of_segments, split_into_segments
 
 
-class ConnectivityEstimator(LengthBiasMixin, NoTableOutput, SignalStep):
+class ConnectivityEstimator(LengthBiasMixin, NonTabularOutputMixin, SignalStep):
     """Estimate a network of channels for each sample, in one frequency band or several.
 
     `transform` gives an array of shape (n_samples, [n_bands,] n_channels, n_channels), or a table
@@ -312,7 +313,7 @@ class ConnectivityEstimator(LengthBiasMixin, NoTableOutput, SignalStep):
             with_imaginary=columns.imaginary and self.output == "edges",
             separator=">" if columns.both_directions else "-",
         )
-        return feature_names(list(self.bands_ or ()), links)
+        return combine_feature_names(list(self.bands_ or ()), links)
 
     # The next four methods are the hooks that `SignalStep.fit` and `SignalStep.transform` call.
 
@@ -369,7 +370,7 @@ class ConnectivityEstimator(LengthBiasMixin, NoTableOutput, SignalStep):
             values = map_rows(compute, batch, self.n_jobs, on_flat)
         values = method.to_dtype(values)  # last, since means over segments are taken in float64
         if is_table:
-            return as_container(values, self.get_feature_names_out, self)
+            return wrap_table(values, self.get_feature_names_out, self)
         networks = values if self._band_axis else values[:, 0]
         bands = tuple(self.bands_) if self.bands_ else None
         nodes = tuple(self._node_names()) if self.ch_groups else batch.layout.ch_names

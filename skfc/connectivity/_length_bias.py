@@ -3,7 +3,7 @@
 import warnings
 from typing import TypeAlias
 
-from .._checks import RECORDING_PREFIX, listed
+from .._checks import RECORDING_PREFIX, format_list
 from .._inputs import Batch, Recording, Source, has_gap
 from .._types import Array
 
@@ -65,7 +65,7 @@ def warn_if_few_segments(recordings: list[Recording]) -> None:
     rows = [row for row, recording in enumerate(recordings) if len(recording) < FEW_SEGMENTS]
     if rows:
         warnings.warn(
-            f"{RECORDING_PREFIX.get()}Sample {listed(rows)} has fewer than {FEW_SEGMENTS} "
+            f"{RECORDING_PREFIX.get()}Sample {format_list(rows)} has fewer than {FEW_SEGMENTS} "
             "segments, which biases this measure upwards. Compare only equal numbers of segments, "
             'or use "ppc" or "wpli2_debiased".',
             stacklevel=5,

@@ -11,9 +11,9 @@ import warnings
 import numpy as np
 
 from .._inputs import is_constant
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
-from ..signals import in_bands
+from ..signals import filter_in_bands
 from ._coherency import channel_power, normalize_by_power
 
 # The gap rule. A file's rounding leaves the eigenvalue of a lost dimension above 0, but far below
@@ -37,7 +37,7 @@ def is_rank_deficient(signals: Array) -> Array:
     n_samples, n_channels, n_times = signals.shape
     if n_times <= n_channels:  # with so few time points, any signal is rank-deficient
         return np.zeros(n_samples, bool)
-    demeaned = next(in_bands(signals, [None], None))
+    demeaned = next(filter_in_bands(signals, [None], None))
     products = demeaned @ demeaned.mT
     power = np.where(is_constant(signals), 0, channel_power(products))
     correlations = normalize_by_power(products, power)
@@ -87,7 +87,7 @@ def whitening_weights(spectra: Array) -> Array:
     n_channels, n_components). The column of a lost dimension is all zeros.
     """
     weights, variances = _principal_components(spectra)
-    return ratio(weights, np.sqrt(np.abs(variances)), variances > _MIN_EIGENVALUE)
+    return safe_divide(weights, np.sqrt(np.abs(variances)), variances > _MIN_EIGENVALUE)
 
 
 def _principal_components(spectra: Array) -> tuple[Array, Array]:
@@ -101,6 +101,6 @@ def _principal_components(spectra: Array) -> tuple[Array, Array]:
     largest = amplitudes.max(axis=-1, keepdims=True)
     # A flat channel is not scaled up, so that it shows as a lost dimension.
     amplitudes = np.where(amplitudes > _FLAT_AMPLITUDE * largest, amplitudes, largest)
-    scales = ratio(1, amplitudes)[..., np.newaxis]
+    scales = safe_divide(1, amplitudes)[..., np.newaxis]
     eigenvalues, eigenvectors = np.linalg.eigh(scales * covariances * scales.mT)
     return scales * eigenvectors, eigenvalues[:, np.newaxis]

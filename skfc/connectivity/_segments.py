@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._checks import TooShortError, check_number
-from .._inputs import Batch, Recording, as_recording, only_column, signals_from
+from .._inputs import Batch, Recording, as_recording, signals_from_container, unwrap_object_column
 from .._types import Signals
 
 
@@ -15,7 +15,7 @@ def as_rows_of_segments(X: Signals) -> Signals:
 
     A set of epochs is an `mne.Epochs`, or a 3-D array in a list.
     """
-    X = only_column(X)
+    X = unwrap_object_column(X)
     if isinstance(X, mne.BaseEpochs):
         return [X]
     ndim = getattr(X, "ndim", None)
@@ -31,7 +31,7 @@ def as_rows_of_segments(X: Signals) -> Signals:
 
 
 def _epochs_as_recording(epochs: Signals) -> Recording:
-    return replace(as_recording(signals_from(epochs)), is_split=True)
+    return replace(as_recording(signals_from_container(epochs)), is_split=True)
 
 
 def _is_epochs(row: Signals) -> bool:

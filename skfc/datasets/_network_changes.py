@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._checks import check_choice, check_count, check_number
-from .._numeric import fixed_seed
+from .._numeric import integer_seed
 from .._types import Array, Band, Seed
 from ..signals import band_edges, band_pass
 
@@ -131,7 +131,7 @@ def simulate_network_changes(
     check_count("The number of sizes", len(sizes), least=3)
     for size in sizes:
         check_count("Each size", size, least=2)
-    rng = np.random.default_rng(fixed_seed(random_state))
+    rng = np.random.default_rng(integer_seed(random_state))
     states = [_to_correlation(weights) for weights in _draw_weights(scenario, sizes, k_s, rng)]
     n_channels = len(states[0])
     # Exact correlations need a covariance of full rank, and so more time points than channels.

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._checks import check_count, check_number
-from .._numeric import fixed_seed
+from .._numeric import integer_seed
 from .._types import Array, Seed
 from ..io import Study
 from ..signals import band_pass
@@ -71,7 +71,7 @@ def simulate_study(
         coupling = {f"class{index}": fraction for index, fraction in enumerate(coupling)}
     classes = list(coupling)
     n_channels = len(_CHANNELS)
-    rng = np.random.default_rng(fixed_seed(random_state))
+    rng = np.random.default_rng(integer_seed(random_state))
     info = mne.create_info(list(_CHANNELS), sfreq, "eeg")
 
     recordings, labels, subjects = [], [], []

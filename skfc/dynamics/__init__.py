@@ -26,5 +26,3 @@ __all__ = [
     "predicted_reference",
     "surrogate_threshold",
 ]
-
-Contest = RankCounter  # TEMP

@@ -26,11 +26,8 @@ and `labels` and `subjects` are the same numbered from 0. A *labelling* is one a
 true or permuted.
 """
 
-from ._evaluate import evaluate, evaluate_with_store
+from ._evaluate import evaluate, evaluate_with_cache
 from ._metrics import METRIC_TITLES, format_score
 from ._results import Comparison, Evaluation, RegressionEvaluation
 
 __all__ = ["Comparison", "Evaluation", "RegressionEvaluation", "evaluate"]
-
-TITLES = METRIC_TITLES  # TEMP
-shown = format_score  # TEMP

@@ -7,9 +7,9 @@ output, from the folds of the same repeat.
 import numpy as np
 from sklearn.linear_model import Ridge
 
-from .._numeric import ratio
+from .._fitting import Fold
+from .._numeric import safe_divide
 from .._types import Array
-from ..models import Fold
 from ._covariates import Covariates
 from ._deconfounding import Residualizer, logistic_regression
 from ._fitting import Prediction
@@ -62,7 +62,7 @@ class CovariateModels:
     def _eeg_terms(self, outputs: Array) -> Array:
         """Remove the covariates' part of the outputs, or the EEG would gain by measuring them."""
         residuals = self._residualizer.residuals(outputs.T).T
-        return _EEG_SCALE * ratio(residuals, residuals.std(axis=0))
+        return _EEG_SCALE * safe_divide(residuals, residuals.std(axis=0))
 
     def _classify(self, terms: Array, train: Array, test: Array) -> tuple[Prediction, Array]:
         """Return the prediction of the test rows, and the coefficients (n_outputs, n_terms)."""

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
-from .._numeric import effective_size
+from .._checks import format_list
+from .._fitting import Fold, check_labels
+from .._numeric import effective_sample_size
 from .._types import Array
-from ..models import Fold, check_labels
 from ._comparison_sets import ComparisonDesign, ComparisonSet
 from ._covariates import Controls, Covariates
 from ._deconfounding import OverlapWeights
@@ -151,7 +151,7 @@ def _repeats_needed(design: ComparisonDesign) -> int:
     labels, subjects = design.labels, design.subjects
     weight_of_subjects = np.zeros((subjects.max() + 1, len(design.classes)))
     np.add.at(weight_of_subjects, (subjects, labels), design.row_weights(labels[np.newaxis])[0])
-    class_sizes = effective_size(weight_of_subjects).clip(1e-9)
+    class_sizes = effective_sample_size(weight_of_subjects).clip(1e-9)
     # Equal classes would need this many subjects for the same precision.
     n_subjects = len(class_sizes) ** 2 / (1 / class_sizes).sum()
     n_strata = design.overlap.strata.max() + 1 if design.overlap else 1
@@ -200,8 +200,8 @@ def _warn_of_unpaired_subjects(design: ComparisonDesign) -> None:
     unpaired = np.unique(design.plan.groups)[~fractions.any(axis=1)]
     if len(unpaired):
         warnings.warn(
-            f"The AUC leaves out subject {listed(unpaired, 4)}, whom these folds never hold out "
-            "with another class. Use fewer folds, or test sets that mix the classes.",
+            f"The AUC leaves out subject {format_list(unpaired, 4)}, whom these folds never hold "
+            "out with another class. Use fewer folds, or test sets that mix the classes.",
             stacklevel=5,
         )
 
@@ -214,7 +214,7 @@ def _check_overlap(design: ComparisonDesign, propensity: Array, controls: Contro
     """
     advice = f"This study cannot tell an effect of the class from one of {controls.short_names}."
     weighted = _with_scores(design.for_frozen_model(), propensity)
-    class_sizes = effective_size(_pair_fractions(weighted, design.subjects))
+    class_sizes = effective_sample_size(_pair_fractions(weighted, design.subjects))
     for index, (label, size) in enumerate(zip(design.classes, class_sizes, strict=True)):
         n_subjects = len(np.unique(design.subjects[design.labels == index]))
         if size < np.clip(n_subjects / 3, 1.5, _MIN_EFFECTIVE_SUBJECTS):
@@ -243,4 +243,4 @@ def _effective_subjects(design: ComparisonDesign) -> float:
     fractions = _pair_fractions(repeats, design.subjects)
     # A subject with rows of several classes is counted in the size of each.
     n_classes_of_paired = (fractions > 0).sum(axis=1)[fractions.any(axis=1)]
-    return float(effective_size(fractions).sum() / n_classes_of_paired.mean())
+    return float(effective_sample_size(fractions).sum() / n_classes_of_paired.mean())

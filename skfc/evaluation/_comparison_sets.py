@@ -16,9 +16,9 @@ from typing import Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .._numeric import crossed
+from .._fitting import Fold
+from .._numeric import combination_codes
 from .._types import Array
-from ..models import Fold
 from ._deconfounding import OverlapWeights
 from ._intervals import JOINT_TRAINING_RATIO
 from ._leave_pair_out import has_pairs, joint_fits, label_free_joint_fits, merged_fits
@@ -120,8 +120,8 @@ class ComparisonSet(NamedTuple):
         """Compare only rows of the same stratum. `strata` has a number for each row of X."""
         stratum = strata[self.rows]
         return self._replace(
-            pairing_group=crossed(self.pairing_group, stratum),
-            exclusion_group=crossed(self.exclusion_group, stratum),
+            pairing_group=combination_codes(self.pairing_group, stratum),
+            exclusion_group=combination_codes(self.exclusion_group, stratum),
             # A subject that is compared at all has one partner, and any others by chance.
             pairs_per_subject=1 + (self.pairs_per_subject - 1) / (strata.max() + 1),
             recalls="by pairs",
@@ -308,7 +308,7 @@ def _within_fits(
         unit=subjects[rows],
         n_units=subjects.max() + 1,
         pairing_group=fit_index,
-        exclusion_group=crossed(fit_index, subjects[rows]),
+        exclusion_group=combination_codes(fit_index, subjects[rows]),
         # The pairs of a fold grow as the square of its size, but its information only as its size.
         pair_weight=1 / test_sizes[fit_index],
         recall_weight=np.ones(len(rows)),
@@ -360,7 +360,7 @@ def _joint_set(
             sources.append(index)
             exclusion_groups.append(subjects[test])
     comparisons = _equally_weighted(fits, sources, exclusion_groups, subjects)
-    n_subject_classes = crossed(subjects, labels).max() + 1
+    n_subject_classes = combination_codes(subjects, labels).max() + 1
     comparisons = comparisons._replace(pairs_per_subject=n_subject_classes / 2)
     return comparisons if _pairs_every_class(comparisons, labels) else None
 
@@ -371,7 +371,7 @@ def _equally_weighted(
     """Make the set of joint fits. They count each pair once, so all pairs weigh the same."""
     comparisons = _within_fits(fits, sources, subjects, np.inf)
     return comparisons._replace(
-        exclusion_group=crossed(comparisons.fit_index, np.concatenate(exclusion_groups)),
+        exclusion_group=combination_codes(comparisons.fit_index, np.concatenate(exclusion_groups)),
         pair_weight=np.ones(len(comparisons.rows)),
         training_ratio=JOINT_TRAINING_RATIO,
     )

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.interpolate import BSpline
 from scipy.stats import norm, rankdata
 
-from .._checks import listed
+from .._checks import format_list
+from .._fitting import GroupCentering
 from .._inputs import read_covariates, read_keys
-from .._numeric import crossed, ratio
+from .._numeric import combination_codes, safe_divide
 from .._types import Array, Column, Table
-from ..models import Adjustment
 from ._splits import encode
 
 _MIN_SUBJECTS_PER_LEVEL = 4  # on average, for the levels of a column to be strata
@@ -47,7 +47,7 @@ class Controls:
         subjects = encode(groups)
         self.covariates: Covariates | None = None
         self.keys: Covariates | None = None
-        self.adjustment: Adjustment | None = None
+        self.adjustment: GroupCentering | None = None
         self.notes: list[str] = []
         tables, descriptions, short_names = [], [], []
 
@@ -55,7 +55,7 @@ class Controls:
             keys = _read_center_by(center_by, y)
             table = pd.DataFrame({"center_by": keys.astype(str)})
             self.keys = Covariates(table, subjects)
-            self.adjustment = Adjustment(keys)
+            self.adjustment = GroupCentering(keys)
             is_by_subject = (pd.Series(groups).groupby(keys).nunique() == 1).all()
             unit = "subject" if is_by_subject else "group"
             tables.append(table)
@@ -69,7 +69,7 @@ class Controls:
 
         if covariates is not None:
             table = read_covariates(covariates, len(y))
-            description = f"the covariates ({listed(table.columns)})"
+            description = f"the covariates ({format_list(table.columns)})"
             if self.keys and self.keys.keys is not None:
                 table = pd.concat([table, _centred_covariates(table, self.keys.keys)], axis=1)
             self.covariates = Covariates(table, subjects)
@@ -99,8 +99,8 @@ def _read_center_by(center_by: Column, y: Array) -> Array:
         )
     if has_one_label.any():
         warnings.warn(
-            f"center_by: {listed(names[has_one_label])} has one label only, so its rows do not "
-            "count in the scores.",
+            f"center_by: {format_list(names[has_one_label])} has one label only, so its rows do "
+            "not count in the scores.",
             stacklevel=5,
         )
     return keys
@@ -150,13 +150,16 @@ class Covariates:
                 self._categorical.append(levels)
             else:
                 key_columns.append(levels)
-        self.keys = crossed(*key_columns) if key_columns else None
+        self.keys = combination_codes(*key_columns) if key_columns else None
         self.strata = _make_strata(self._categorical, self._numeric, subjects)
 
     @property
     def varies_within_strata(self) -> bool:
         """Whether the strata leave some differences in the covariates to be weighted away."""
-        return crossed(self.strata, *self._categorical, *self._numeric).max() > self.strata.max()
+        return (
+            combination_codes(self.strata, *self._categorical, *self._numeric).max()
+            > self.strata.max()
+        )
 
     def terms(self) -> list[Array]:
         """Return blocks of regression terms, from the plainest effects to the most flexible.
@@ -211,7 +214,7 @@ def _make_strata(categorical: list[Array], numeric: list[Array], subjects: Array
     continuous = []
     fewest_values_first = sorted(numeric, key=lambda values: len(np.unique(values)))
     for values in categorical + fewest_values_first:
-        finer_strata = crossed(strata, values)
+        finer_strata = combination_codes(strata, values)
         if _has_large_levels(finer_strata, subjects):
             strata = finer_strata
         elif values.dtype.kind == "f":
@@ -236,12 +239,12 @@ def _halve_strata(strata: Array, values: Array, subjects: Array, min_subjects: f
         sizes = [len(np.unique(subjects[rows[half]])) for half in (is_above, ~is_above)]
         if min(sizes) >= min_subjects:
             is_in_upper_half[rows] = is_above
-    return crossed(strata, is_in_upper_half)
+    return combination_codes(strata, is_in_upper_half)
 
 
 def _has_large_levels(levels: Array, subjects: Array) -> bool:
     """Tell whether the levels have enough subjects, on average, to be strata."""
-    subjects_per_level = (crossed(levels, subjects).max() + 1) / (levels.max() + 1)
+    subjects_per_level = (combination_codes(levels, subjects).max() + 1) / (levels.max() + 1)
     return subjects_per_level >= _MIN_SUBJECTS_PER_LEVEL
 
 
@@ -261,7 +264,7 @@ def _one_hot(levels: Array) -> Array:
 
 def _standardize(values: Array) -> Array:
     """Scale to a mean of 0 and a variance of 1. A constant column becomes 0."""
-    return ratio(values - values.mean(), values.std(), np.ptp(values) > 0)
+    return safe_divide(values - values.mean(), values.std(), np.ptp(values) > 0)
 
 
 def _normal_scores(values: Array) -> Array:

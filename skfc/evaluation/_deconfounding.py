@@ -9,7 +9,7 @@ from scipy.linalg import orth
 from scipy.sparse import csr_array
 from sklearn.linear_model import LogisticRegression
 
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
 from ._covariates import Covariates
 
@@ -71,7 +71,7 @@ class OverlapWeights:
             weights = _balance_within_keys(weights, self.keys, labellings, len(self._priors))
         # In one class against the rest, the rest must keep its mix of classes.
         weights *= self._priors[labellings]
-        return ratio(weights, weights.max(axis=1, keepdims=True))
+        return safe_divide(weights, weights.max(axis=1, keepdims=True))
 
 
 def logistic_regression(**params: float | str) -> LogisticRegression:
@@ -191,7 +191,7 @@ class Residualizer:
     def residuals(self, values: Array) -> Array:
         """Return `values` minus their fit, rescaled since a fit runs too close to its rows."""
         scale = np.sqrt(self._variance_kept.clip(0))
-        return ratio(values - self.fitted(values), scale, self._variance_kept > 1e-9)
+        return safe_divide(values - self.fitted(values), scale, self._variance_kept > 1e-9)
 
     def _centre_by_key(self, columns: Array) -> Array:
         return columns - (self._mean_by_key @ columns)[self._keys]

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import column_or_1d
 
-from .._cache import FeatureStore, n_rows
+from .._cache import FeatureCache, count_rows
 from .._checks import check_count
-from .._numeric import fixed_seed
+from .._fitting import has_numeric_target, subject_folds
+from .._numeric import integer_seed
 from .._types import Array, Column, Estimator, Rows, Seed, Table
-from ..models import predicts_numbers, subject_folds
 from ..search import began_in_format_1, study_attributes
 from ._classification import Classification
 from ._covariates import Controls
@@ -144,11 +144,11 @@ def evaluate(
     >>> result.roc_auc
     1.0
     """
-    return evaluate_with_store(
+    return evaluate_with_cache(
         estimator,
-        X.X if isinstance(X, FeatureStore) else X,  # TEMP: X, once `explain` passes no store
+        X,
         y,
-        store=X if isinstance(X, FeatureStore) else None,  # TEMP: None
+        cache=None,
         groups=groups,
         cv=cv,
         n_repeats=n_repeats,
@@ -161,12 +161,12 @@ def evaluate(
     )
 
 
-def evaluate_with_store(
+def evaluate_with_cache(
     estimator: Estimator,
     X: Rows,
     y: Column,
     *,
-    store: FeatureStore | None,
+    cache: FeatureCache | None,
     groups: Column = None,
     cv: Any = 5,
     n_repeats: int | None = None,
@@ -177,10 +177,10 @@ def evaluate_with_store(
     covariates: Table | None = None,
     center_by: Column = None,
 ) -> Any:
-    """Do the work of `evaluate`, and keep the features of X in the caller's `store`.
+    """Do the work of `evaluate`, and keep the features of X in the caller's `cache`.
 
-    A report or an explanation can then use the features without computing them again. If `store`
-    is None, each model gets a store that is dropped as soon as the model has been scored.
+    A report or an explanation can then use the features without computing them again. If `cache`
+    is None, each model gets a cache that is dropped as soon as the model has been scored.
     """
     # Check the input.
     _check_counts(cv, n_repeats, n_permutations)
@@ -195,7 +195,7 @@ def evaluate_with_store(
     # Wrap each model for fitting. Without groups, its inner folds stay as the user set them.
     inner_groups = groups if has_groups else None
     fitters = {
-        name: FoldFitter(model, X, inner_groups, n_jobs, params, controls, store)
+        name: FoldFitter(model, X, inner_groups, n_jobs, params, controls, cache)
         for name, model in models.items()
     }
 
@@ -207,7 +207,7 @@ def evaluate_with_store(
         cv=list(cv) if isinstance(cv, Iterator) else cv,
         n_repeats=n_repeats or 1,
         may_add_repeats=n_repeats is None and not has_search,
-        seed=fixed_seed(random_state),
+        seed=integer_seed(random_state),
         n_permutations=n_permutations,
     )
     plan = _adapt_to_stored_searches(plan, fitters.values())
@@ -255,7 +255,7 @@ def _check_labels_and_groups(X: Rows, y: Column, groups: Column) -> tuple[Array,
     """Return `y` and `groups` as arrays. Without groups, every row is a different subject."""
     y = column_or_1d(y)
     groups = np.arange(len(y)) if groups is None else column_or_1d(groups)
-    n_rows(X, labels=y, groups=groups)  # raises if the lengths differ
+    count_rows(X, labels=y, groups=groups)  # raises if the lengths differ
     for name, values in (("label", y), ("subject", groups)):
         is_missing = pd.isna(values)
         if is_missing.any():
@@ -264,7 +264,7 @@ def _check_labels_and_groups(X: Rows, y: Column, groups: Column) -> tuple[Array,
 
 
 def _task_class(models: Iterable[Estimator]) -> type[Classification | Regression]:
-    are_regressors = {predicts_numbers(model) for model in models}
+    are_regressors = {has_numeric_target(model) for model in models}
     if len(are_regressors) != 1:
         raise ValueError("Pass one model or more, all of them classifiers or all regressors.")
     return Regression if are_regressors.pop() else Classification

@@ -7,24 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._cache import FeatureStore, n_rows
+from .._cache import FeatureCache, count_rows
+from .._composition import has_search
+from .._fitting import (
+    Fold,
+    GroupCentering,
+    TrainingTask,
+    center_fold,
+    has_numeric_target,
+    is_frozen,
+    needs_groups,
+    predict_with_scores,
+    regression_predictions,
+)
 from .._parallel import parallel_map, progress_bar
 from .._types import Array, Estimator, Rows
 from ..models import (
-    Adjustment,
-    Fold,
     RecordingClassifier,
     RecordingRegressor,
     SegmentClassifier,
-    Training,
-    adjusted,
-    answers,
     has_closed_form,
-    has_search,
-    is_frozen,
-    needs_groups,
-    predicted_numbers,
-    predicts_numbers,
     scores_by_labelling,
 )
 from ..search import OptunaSearch, search_within
@@ -42,7 +44,7 @@ class Prediction(NamedTuple):
 class FoldFitter:
     """Fits one estimator on folds of one X, with any labels.
 
-    The estimator's stateless transformers are computed once for all calls, in `store` if one is
+    The estimator's stateless transformers are computed once for all calls, in `cache` if one is
     given. `groups` are for any cross-validation inside the estimator.
 
     Attributes
@@ -52,7 +54,7 @@ class FoldFitter:
     has_search : bool
         Whether any part of the estimator searches for hyperparameters when it is fitted.
     is_optuna_search : bool
-        Whether the estimator itself is an `OptunaSearch`. Its trials then share the store.
+        Whether the estimator itself is an `OptunaSearch`. Its trials then share the cache.
     """
 
     def __init__(
@@ -63,37 +65,37 @@ class FoldFitter:
         n_jobs: int | None,
         params: dict[str, Any] | None = None,
         controls: Controls | None = None,
-        store: FeatureStore | None = None,
+        cache: FeatureCache | None = None,
     ) -> None:
         self.estimator = estimator
         self.params = params or {}
         self.adjustment = controls.adjustment if controls else None
         self.has_covariates = bool(controls and controls.covariates)
-        self.is_regressor = predicts_numbers(estimator)
+        self.is_regressor = has_numeric_target(estimator)
         # Centring learns the means of the training rows, even for a frozen model.
         self.is_frozen = is_frozen(estimator) and self.adjustment is None
         self.has_search = has_search(estimator) and not is_frozen(estimator)
         self.is_optuna_search = type(estimator) is OptunaSearch
 
         if groups is None and any(map(needs_groups, estimator.get_params().values())):
-            groups = np.arange(n_rows(X))
+            groups = np.arange(count_rows(X))
         self.groups = groups
 
         sets_n_jobs = type(estimator) in (OptunaSearch, RecordingClassifier, RecordingRegressor)
         self.n_jobs = estimator.n_jobs if sets_n_jobs and n_jobs is None else n_jobs
 
-        self.store = FeatureStore(X, 0, self.n_jobs, progress=True) if store is None else store
+        self.cache = FeatureCache(X, 0, self.n_jobs, progress=True) if cache is None else cache
         if self.is_optuna_search:
-            self.store.max_bytes = max(self.store.max_bytes, estimator.cache_bytes)
+            self.cache.max_bytes = max(self.cache.max_bytes, estimator.cache_bytes)
 
     @cached_property
     def _estimator_and_features(self) -> tuple[Estimator, Rows]:
         """The part of the estimator that must be fitted in each fold, and its input."""
-        return self.store.prepare(self.estimator, keep_names=bool(self.params))
+        return self.cache.prepare(self.estimator, keep_names=bool(self.params))
 
-    def _training(self, y: Array | None) -> Training:
+    def _training(self, y: Array | None) -> TrainingTask:
         estimator, features = self._estimator_and_features
-        return Training(estimator, features, y, self.groups, self.params)
+        return TrainingTask(estimator, features, y, self.groups, self.params)
 
     @property
     def has_closed_form(self) -> bool:
@@ -154,7 +156,7 @@ class FoldFitter:
     ) -> Iterator[Prediction]:
         """Run the search in each training set, and predict with its best candidate.
 
-        The outer folds run one after another, so that they can share the store. The work within
+        The outer folds run one after another, so that they can share the cache. The work within
         each search is parallel.
         """
         for index, (train, test) in enumerate(folds):
@@ -162,10 +164,10 @@ class FoldFitter:
             search.study_name = nested_study_name(self.estimator, kind, index, self.has_covariates)
             search.storage = self.estimator.storage if kind else None
             best, params = search_within(
-                search, self.store, train, y, self.groups, self.params, self.adjustment
+                search, self.cache, train, y, self.groups, self.params, self.adjustment
             )
-            estimator, features = self.store.prepare(best, keep_names=bool(params))
-            training = Training(estimator, features, y, self.groups, params)
+            estimator, features = self.cache.prepare(best, keep_names=bool(params))
+            training = TrainingTask(estimator, features, y, self.groups, params)
             prediction = _fit_and_predict(training, self.adjustment, (train, test))
             yield prediction._replace(best_params=search.best_params_)
 
@@ -179,27 +181,29 @@ def nested_study_name(
     return f"{search.study_name or 'skfc'}/{prefix}{kind}{index}"
 
 
-def _fit_and_predict(training: Training, adjustment: Adjustment | None, fold: Fold) -> Prediction:
+def _fit_and_predict(
+    training: TrainingTask, adjustment: GroupCentering | None, fold: Fold
+) -> Prediction:
     classes = np.unique(np.asarray(training.y))
-    training, (train, test) = adjusted(training, fold, adjustment)
+    training, (train, test) = center_fold(training, fold, adjustment)
     model = training.fit(train)
     copy_test_rows = partial(training.inputs, test, train)
     best_params = vars(model).get("best_params_")
-    if predicts_numbers(model):
-        predicted = predicted_numbers(model, copy_test_rows())
+    if has_numeric_target(model):
+        predicted = regression_predictions(model, copy_test_rows())
         scores = predicted[:, np.newaxis]
     elif type(model) is SegmentClassifier:
-        predicted, scores = model.answers(copy_test_rows())
+        predicted, scores = model.predict_with_scores(copy_test_rows())
     else:
-        predicted, scores = answers(model, copy_test_rows, classes)
+        predicted, scores = predict_with_scores(model, copy_test_rows, classes)
     return Prediction(predicted, scores, best_params)
 
 
 def _score_labellings(
-    training: Training, adjustment: Adjustment | None, targets: Array, fold: Fold
+    training: TrainingTask, adjustment: GroupCentering | None, targets: Array, fold: Fold
 ) -> Array:
     """Return one fold's scores, of shape (n_labellings, n_test_rows, n_classes)."""
     if adjustment is not None:
-        targets = targets[:, np.concatenate(fold)]  # `adjusted` keeps these rows, in this order
-    training, fold = adjusted(training, fold, adjustment)
+        targets = targets[:, np.concatenate(fold)]  # `center_fold` keeps these rows, in this order
+    training, fold = center_fold(training, fold, adjustment)
     return scores_by_labelling(training, fold, targets)

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fitting import Fold
 from .._types import Array
-from ..models import Fold
 
 _JOINT_FITS_PER_FOLD = 2
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric import crossed, effective_size, ratio
+from .._numeric import combination_codes, effective_sample_size, safe_divide
 from .._types import Array
 from ._comparison_sets import ComparisonSet
 from ._intervals import ScoreVariance
@@ -119,10 +119,10 @@ def auc_influences(comparisons: ComparisonSet, held_out: HeldOutPredictions) -> 
     influences, fractions = [], []
     for positive in positive_classes(held_out.n_classes):
         correct, _, pairs = _count_pairs(comparisons, held_out, positive)[:, 0]
-        auc = ratio(correct.sum(), pairs.sum())
+        auc = safe_divide(correct.sum(), pairs.sum())
         all_pairs = pairs.sum() / 2  # both of its entries count a pair
-        influences.append(ratio(correct - pairs * auc, all_pairs))
-        fractions.append(ratio(pairs, all_pairs))
+        influences.append(safe_divide(correct - pairs * auc, all_pairs))
+        fractions.append(safe_divide(pairs, all_pairs))
     return np.mean(influences, axis=0), np.mean(fractions, axis=0)
 
 
@@ -167,7 +167,7 @@ def _roc_curve(comparisons: ComparisonSet, held_out: HeldOutPredictions, positiv
     start = np.searchsorted(false_positive_rates, rise_from)
     stop = np.searchsorted(false_positive_rates, rise_to)
     steps = np.bincount(start, rise * (start == stop), n_rates)
-    row_slopes = ratio(rise, rise_to - rise_from)
+    row_slopes = safe_divide(rise, rise_to - rise_from)
     slope_changes = np.bincount(start, row_slopes, n_rates) - np.bincount(stop, row_slopes, n_rates)
     ramps = np.r_[0, slope_changes.cumsum()[:-1] * np.diff(false_positive_rates)]
     true_positive_rates = np.column_stack([ramps, steps]).ravel().cumsum()
@@ -204,7 +204,7 @@ def _as_votes(held_out: HeldOutPredictions) -> tuple[HeldOutPredictions, float]:
     classes = np.arange(held_out.n_classes)
     is_in_class = held_out.labels[..., np.newaxis] == classes
     class_weights = (is_in_class * held_out.weights[..., np.newaxis]).sum(axis=1, keepdims=True)
-    weights = ratio(held_out.weights, (is_in_class * class_weights).sum(axis=2))
+    weights = safe_divide(held_out.weights, (is_in_class * class_weights).sum(axis=2))
     votes = (held_out.predicted[..., np.newaxis] == classes).astype(float)
     return held_out._replace(scores=votes, weights=weights), 2 - 2 / len(classes)
 
@@ -218,9 +218,9 @@ def _recall_weights(comparisons: ComparisonSet, held_out: HeldOutPredictions) ->
         # A fit weighs the same in every class's recall, so leaning to a class gains it nothing.
         first_entries = np.flatnonzero(np.diff(comparisons.fit_index, prepend=-1))
         class_sizes = np.add.reduceat(weights, first_entries, axis=2)
-        fit_weights = ratio(class_sizes.all(axis=0), ratio(1, class_sizes).sum(axis=0))
-        weights *= ratio(fit_weights, class_sizes)[..., comparisons.fit_index]
-    return ratio(weights, weights.sum(axis=2, keepdims=True))
+        fit_weights = safe_divide(class_sizes.all(axis=0), safe_divide(1, class_sizes).sum(axis=0))
+        weights *= safe_divide(fit_weights, class_sizes)[..., comparisons.fit_index]
+    return safe_divide(weights, weights.sum(axis=2, keepdims=True))
 
 
 def _accuracy_influences(
@@ -273,12 +273,12 @@ def _variance_from_influences(
     training_ratios = [comparisons.training_ratio for comparisons, _ in repeats]
 
     # A subject pulls the mean of its class towards itself, which hides part of its deviation.
-    leverage = ratio(fractions, fractions.sum(axis=0)).max(axis=1).clip(max=0.5)
+    leverage = safe_divide(fractions, fractions.sum(axis=0)).max(axis=1).clip(max=0.5)
     # The smallest class has most of the variance, and shows it least. So the pseudo-subjects
     # weigh as much as if all classes were that small.
     comparisons, held_out = repeats[-1]
-    sum_of_class_sizes = crossed(comparisons.unit, held_out.labels[0]).max() + 1
-    smallest_class = max(effective_size(fractions).min(), 1)
+    sum_of_class_sizes = combination_codes(comparisons.unit, held_out.labels[0]).max() + 1
+    smallest_class = max(effective_sample_size(fractions).min(), 1)
     pseudo_weight = n_pseudo_subjects * sum_of_class_sizes / held_out.n_classes / smallest_class
     return ScoreVariance(
         influences=influences / np.sqrt(1 - leverage),

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, gammaln
 
-from .._numeric import crossed, permutation_p
+from .._fitting import Fold
+from .._numeric import combination_codes, permutation_p_value
 from .._parallel import progress_bar
 from .._types import Array
-from ..models import Fold
 from ._comparison_sets import ComparisonDesign, ComparisonSet
 from ._deconfounding import Residualizer
 from ._fitting import FoldFitter
@@ -63,7 +63,7 @@ def classification_p_values(fitter: FoldFitter, design: ComparisonDesign, observ
             by_permutation.append(_fit_and_score(fitter, design, comparison_sets, labelling))
         null_scores = np.concatenate(by_permutation)
     # Weighted sums have rounding errors, which must not break a tie.
-    return permutation_p(np.nan_to_num(observed) - 1e-9, np.nan_to_num(null_scores))
+    return permutation_p_value(np.nan_to_num(observed) - 1e-9, np.nan_to_num(null_scores))
 
 
 class LabelPermuter:
@@ -159,11 +159,11 @@ def choose_permuter(design: ComparisonDesign, is_frozen: bool) -> tuple[LabelPer
     _, first_rows = np.unique(subjects, return_index=True)
     strata = np.zeros(len(first_rows), int)
     if overlap:
-        strata = crossed(overlap.strata[first_rows])
+        strata = combination_codes(overlap.strata[first_rows])
         if overlap.keys is not None:
-            strata = crossed(strata, overlap.keys[first_rows])
+            strata = combination_codes(strata, overlap.keys[first_rows])
     across_folds = LabelPermuter(labels, subjects, strata, propensity)
-    fold_strata = crossed(strata, split_strata(design.repeats[0], subjects))
+    fold_strata = combination_codes(strata, split_strata(design.repeats[0], subjects))
     within_folds = LabelPermuter(labels, subjects, fold_strata, propensity)
 
     if sites is not None:  # each site keeps its mix of classes

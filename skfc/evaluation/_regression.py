@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .._numeric import permutation_p, ratio
+from .._fitting import as_numeric_targets
+from .._numeric import permutation_p_value, safe_divide
 from .._types import Array
-from ..models import as_targets
 from ._covariates import Controls, Covariates
 from ._deconfounding import Residualizer
 from ._fitting import FoldFitter
@@ -53,7 +53,7 @@ class Regression(Task):
     def __init__(
         self, plan: Plan, controls: Controls | None = None, is_frozen: bool = False
     ) -> None:
-        y = as_targets(plan.y)
+        y = as_numeric_targets(plan.y)
         if not np.ptp(y):
             raise ValueError(f"Every target is {y[0]:g}, so there is nothing to predict.")
         check_subjects(plan.groups)
@@ -128,7 +128,7 @@ class Regression(Task):
             targets, predicted = self._remove_controls(ys, self._by_repeat_and_row(by_fold))
             null_scores.append(regression_scores(targets, predicted).mean(axis=1).T)
         signs = [1, -1]  # a higher R² is better, and a lower error
-        return permutation_p(observed * signs, np.concatenate(null_scores) * signs)
+        return permutation_p_value(observed * signs, np.concatenate(null_scores) * signs)
 
     def _by_repeat_and_row(self, by_fold: list[Array]) -> Array:
         """Gather an array (..., n_test_rows) for each fold into one (n_repeats, ..., n_rows)."""
@@ -157,7 +157,9 @@ class Regression(Task):
             residuals = predicted[repeat]
             products, squares = residuals * y, residuals**2
             for train, test in folds:
-                slope = ratio(products[..., train].sum(axis=-1), squares[..., train].sum(axis=-1))
+                slope = safe_divide(
+                    products[..., train].sum(axis=-1), squares[..., train].sum(axis=-1)
+                )
                 shrunk[repeat][..., test] = slope.clip(0, 1)[..., np.newaxis] * residuals[..., test]
         return y, shrunk
 

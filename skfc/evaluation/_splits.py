@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from .._numeric import crossed
+from .._fitting import Fold, make_folds, shared_subjects, subject_folds
+from .._numeric import combination_codes
 from .._types import Array
-from ..models import Fold, make_folds, shared_subjects, subject_folds
 
 _DEFAULT_N_FOLDS = 5
 # The variance between draws of the folds falls about as the square of the number of subjects.
@@ -42,7 +42,7 @@ def encode(values: Array) -> Array:
 
 def is_nested(inner: Array, outer: Array) -> bool:
     """Tell whether rows that have the same value of `inner` have the same value of `outer`."""
-    return bool(crossed(inner, outer).max() == crossed(inner).max())
+    return bool(combination_codes(inner, outer).max() == combination_codes(inner).max())
 
 
 def check_subjects(groups: Array) -> None:
@@ -115,6 +115,8 @@ def _split_into_repeats(folds: list[Fold], n_rows: int) -> list[list[Fold]]:
             repeats.append([])
         repeats[-1].append((train, test))
         times_tested[test] += 1
+        if times_tested.max() > len(repeats):
+            break  # a row is tested again before the others have had their turn
     if (times_tested != len(repeats)).any():
         raise ValueError("cv must test every row once (or once a repeat), as K-fold splitters do.")
     return repeats
@@ -190,7 +192,7 @@ def held_out_sites(
     sites = np.empty(len(subjects), int)
     for index, (_, test) in enumerate(repeats[0]):
         sites[test] = index
-    visits = crossed(sites, subjects)  # a visit is all rows of one subject at one site
+    visits = combination_codes(sites, subjects)  # a visit is all rows of one subject at one site
     n_sites, n_visits = sites.max() + 1, visits.max() + 1
     if n_visits == n_sites:
         return None

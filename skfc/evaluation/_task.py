@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from .._fitting import Fold
 from .._types import Array
-from ..models import Fold
 from ._added_value import CovariateModels
 from ._covariates import Controls, Covariates
 from ._fitting import FoldFitter, Prediction

@@ -24,6 +24,3 @@ from ._thresholding import threshold_networks
 from ._weights import undirected_weights, weights_for_method
 
 __all__ = ["GraphFeatureExtractor", "SpectralFeatures", "threshold_networks", "to_networkx"]
-
-resolve = resolve_measure  # TEMP
-undirected = weights_for_method  # TEMP

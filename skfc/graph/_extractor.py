@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_count, listed
-from .._inputs import feature_names
-from .._numeric import fixed_seed
+from .._checks import check_choice, check_count, format_list
+from .._inputs import combine_feature_names
+from .._numeric import integer_seed
 from .._types import Array, Column, Measure, Measures, Networks, Seed
 from ..connectivity import NetworkStep, callable_name, map_networks
 from ._graphs import Graphs
@@ -28,7 +28,7 @@ from ._measures import (
 from ._networkx import channel_graph
 from ._null_models import COMPARISONS, relative_to_nulls
 from ._thresholding import check_threshold_params, remove_weak_links
-from ._weights import read_weights, unpack_networks
+from ._weights import read_weights, unpack_for_graphs
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -371,8 +371,8 @@ class GraphFeatureExtractor(NetworkStep):
                 suffixes = [f"k{k}" for k in range(len(self.ch_names_) - 1)]
             else:
                 suffixes = None
-            columns.extend(feature_names([name], suffixes))
-        return feature_names(self.band_names_, columns)
+            columns.extend(combine_feature_names([name], suffixes))
+        return combine_feature_names(self.band_names_, columns)
 
     # Checking the parameters
 
@@ -383,7 +383,7 @@ class GraphFeatureExtractor(NetworkStep):
         check_choice("distance", self.distance, ("inverse", "weight"))
         check_choice("clustering", self.clustering, ("onnela", "zhang"))
         self._check_null_params()
-        self._seed = fixed_seed(self.random_state)
+        self._seed = integer_seed(self.random_state)
 
         weights, is_directed = self._read_weights(networks[:1, :1])
         first_graph = self._make_graphs(weights, is_directed[0], densities[0])
@@ -398,7 +398,8 @@ class GraphFeatureExtractor(NetworkStep):
         signed = self._features_among(SIGNED)
         if self.relative == "ratio" and signed:
             raise ValueError(
-                f"A ratio means nothing for {listed(signed)}, which can take either sign. Pass "
+                f"A ratio means nothing for {format_list(signed)}, which can take either sign. "
+                "Pass "
                 'relative="difference" or "zscore".'
             )
 
@@ -421,7 +422,7 @@ class GraphFeatureExtractor(NetworkStep):
 
     def _unpack(self, X: Networks) -> Networks:
         directed = self._needs_direction() if self.directed is None else self.directed
-        return unpack_networks(X, directed)
+        return unpack_for_graphs(X, directed)
 
     def _has_band_axis(self, X: Networks) -> bool:
         return np.ndim(self._unpack(X)) == 4
@@ -473,9 +474,9 @@ class GraphFeatureExtractor(NetworkStep):
             refused = self._features_among(MEASURES.keys() - FOR_DIRECTED)
             if refused:
                 raise ValueError(
-                    f"These networks are directed (not symmetric), and {listed(refused)} can only "
-                    f"be measured in undirected ones. Choose from: {', '.join(FOR_DIRECTED)}; or "
-                    "pass a callable on a DiGraph."
+                    f"These networks are directed (not symmetric), and {format_list(refused)} can "
+                    f"only be measured in undirected ones. Choose from: {', '.join(FOR_DIRECTED)}; "
+                    "or pass a callable on a DiGraph."
                 )
         is_directed = np.full(len(weights), directed)
         return Graphs(

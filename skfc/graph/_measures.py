@@ -1,7 +1,7 @@
 """The graph measures, and the tables that name them.
 
 A measure is a function of `Graphs`. It returns one value for each graph, or one row for each
-graph. Where a measure is undefined it is 0, which `ratio` gives for a zero denominator.
+graph. Where a measure is undefined it is 0, which `safe_divide` gives for a zero denominator.
 
 To add one, write the function, enter it in a table at the end of this module, and explain it in a
 line of the docstring of `GraphFeatureExtractor`.
@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from scipy.special import entr
 
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array, Measure
 from ._graphs import Graphs, closed_walks
 from ._networkx import apply_networkx_measure
@@ -60,7 +60,7 @@ def closeness(graphs: Graphs) -> Array:
     in a connected graph.
     """
     total_distance = graphs.finite_distances.sum(axis=-1)
-    return ratio(graphs.n_reachable**2 / (graphs.n_nodes - 1), total_distance)
+    return safe_divide(graphs.n_reachable**2 / (graphs.n_nodes - 1), total_distance)
 
 
 def betweenness(graphs: Graphs) -> Array:
@@ -85,7 +85,7 @@ def pagerank(graphs: Graphs) -> Array:
     """Compute the stationary distribution of a random walk with restarts."""
     # A walker on a node without outgoing links restarts anywhere. That only rescales the solution,
     # so the column of such a node can stay 0.
-    transitions = ratio(graphs.weights.mT, graphs.total_weight[:, np.newaxis])
+    transitions = safe_divide(graphs.weights.mT, graphs.total_weight[:, np.newaxis])
     rank = _sum_of_walks(_PAGERANK_DAMPING * transitions)
     return rank / rank.sum(axis=-1, keepdims=True)
 
@@ -93,16 +93,16 @@ def pagerank(graphs: Graphs) -> Array:
 def katz(graphs: Graphs) -> Array:
     """Sum the walks from each node, attenuated by their length, and scale to unit length."""
     largest_eigenvalue = graphs.spectrum[:, -1, np.newaxis, np.newaxis]
-    attenuated = _KATZ_ATTENUATION * ratio(graphs.weights, largest_eigenvalue)
+    attenuated = _KATZ_ATTENUATION * safe_divide(graphs.weights, largest_eigenvalue)
     return _unit_length(_sum_of_walks(attenuated))
 
 
 def clustering(graphs: Graphs) -> Array:
     """Compute the weighted clustering coefficient of Onnela et al., or of Zhang and Horvath."""
     if graphs.clustering == "onnela":
-        return ratio(graphs.triangles, _neighbor_pairs(graphs))
+        return safe_divide(graphs.triangles, _neighbor_pairs(graphs))
     pair_weights = graphs.total_weight**2 - (graphs.weights**2).sum(axis=-1)
-    return ratio(closed_walks(graphs.weights), pair_weights, graphs.degree > 1)
+    return safe_divide(closed_walks(graphs.weights), pair_weights, graphs.degree > 1)
 
 
 def nodal_local_efficiency(graphs: Graphs) -> Array:
@@ -113,7 +113,7 @@ def nodal_local_efficiency(graphs: Graphs) -> Array:
 def participation(graphs: Graphs) -> Array:
     """Measure how evenly each node's weight is divided among the communities."""
     membership = np.eye(graphs.n_nodes)[graphs.communities]
-    fractions = ratio(graphs.weights @ membership, graphs.total_weight[..., np.newaxis])
+    fractions = safe_divide(graphs.weights @ membership, graphs.total_weight[..., np.newaxis])
     return np.maximum(1 - (fractions**2).sum(axis=-1), 0) * (graphs.degree > 0)
 
 
@@ -125,7 +125,7 @@ def within_module_zscore(graphs: Graphs) -> Array:
     mean = np.vecdot(same_community, within[:, np.newaxis]) / n_members
     variance = np.vecdot(same_community, (within - mean)[:, np.newaxis] ** 2) / n_members
     deviation = np.sqrt(variance)
-    return ratio(within - mean, deviation, deviation > 1e-10 * mean)
+    return safe_divide(within - mean, deviation, deviation > 1e-10 * mean)
 
 
 # Global measures return (n_graphs,).
@@ -133,13 +133,13 @@ def within_module_zscore(graphs: Graphs) -> Array:
 
 def global_efficiency(graphs: Graphs) -> Array:
     """Average the inverse distance over all pairs of nodes. A pair without a path adds 0."""
-    total = ratio(np.ones(()), graphs.distances).sum(axis=(1, 2))
+    total = safe_divide(np.ones(()), graphs.distances).sum(axis=(1, 2))
     return total / (graphs.n_nodes * (graphs.n_nodes - 1))
 
 
 def path_length(graphs: Graphs) -> Array:
     """Average the distance over the pairs of nodes that a path joins."""
-    return ratio(graphs.finite_distances.sum(axis=(1, 2)), graphs.n_reachable.sum(axis=-1))
+    return safe_divide(graphs.finite_distances.sum(axis=(1, 2)), graphs.n_reachable.sum(axis=-1))
 
 
 def modularity(graphs: Graphs) -> Array:
@@ -150,25 +150,25 @@ def modularity(graphs: Graphs) -> Array:
 def clustering_entropy(graphs: Graphs) -> Array:
     """Compute the entropy, in nats, of the clustering coefficients scaled to sum to 1."""
     coefficients = clustering(graphs)
-    probabilities = ratio(coefficients, coefficients.sum(axis=-1, keepdims=True))
+    probabilities = safe_divide(coefficients, coefficients.sum(axis=-1, keepdims=True))
     return entr(probabilities).sum(axis=-1)
 
 
 def transitivity(graphs: Graphs) -> Array:
     """Divide the weighted triangles by the number of pairs of links that share a node."""
-    return ratio(graphs.triangles.sum(axis=-1), _neighbor_pairs(graphs).sum(axis=-1))
+    return safe_divide(graphs.triangles.sum(axis=-1), _neighbor_pairs(graphs).sum(axis=-1))
 
 
 def assortativity(graphs: Graphs) -> Array:
     """Correlate the strengths of the nodes at the two ends of the links."""
     # A node is at the end of as many links as its degree, which therefore weights the sums.
     n_links, total_weight = graphs.degree, graphs.total_weight
-    mean = ratio(np.vecdot(n_links, total_weight), n_links.sum(axis=-1))
+    mean = safe_divide(np.vecdot(n_links, total_weight), n_links.sum(axis=-1))
     centred = total_weight - mean[:, np.newaxis]
     sum_of_squares = np.vecdot(n_links, centred**2)
     sum_of_products = np.einsum("gi,gij,gj->g", centred, graphs.adjacency, centred)
     strengths_vary = sum_of_squares > 1e-20 * np.vecdot(n_links, total_weight**2)
-    return ratio(sum_of_products, sum_of_squares, strengths_vary)
+    return safe_divide(sum_of_products, sum_of_squares, strengths_vary)
 
 
 def small_worldness(graphs: Graphs) -> Array:
@@ -178,7 +178,7 @@ def small_worldness(graphs: Graphs) -> Array:
         "path_length (for small_worldness)": path_length,
     }
     relative_clustering, relative_length = relative_to_nulls(parts, graphs, "ratio").values()
-    return ratio(relative_clustering, relative_length)
+    return safe_divide(relative_clustering, relative_length)
 
 
 def mst_betweenness(graphs: Graphs) -> Array:
@@ -204,7 +204,7 @@ def mst_diameter(graphs: Graphs) -> Array:
 def rich_club(graphs: Graphs) -> Array:
     """Compute the fraction of the pairs in each club that are linked."""
     n_members = _club_members(graphs).sum(axis=-1)
-    return ratio(_sum_within_clubs(graphs, graphs.adjacency), n_members * (n_members - 1))
+    return safe_divide(_sum_within_clubs(graphs, graphs.adjacency), n_members * (n_members - 1))
 
 
 def weighted_rich_club(graphs: Graphs) -> Array:
@@ -213,7 +213,7 @@ def weighted_rich_club(graphs: Graphs) -> Array:
     strongest_first = np.sort(all_weights, axis=-1)[:, ::-1]
     n_links = _sum_within_clubs(graphs, graphs.adjacency).astype(int)
     max_weight = np.take_along_axis(strongest_first.cumsum(axis=-1), n_links - 1, axis=-1)
-    return ratio(_sum_within_clubs(graphs, graphs.weights), max_weight)
+    return safe_divide(_sum_within_clubs(graphs, graphs.weights), max_weight)
 
 
 # Helpers of the measures above.
@@ -247,7 +247,7 @@ def _sum_within_clubs(graphs: Graphs, links: Array) -> Array:
 
 
 def _unit_length(vectors: Array) -> Array:
-    return ratio(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True))
+    return safe_divide(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
 def _sum_of_walks(matrices: Array) -> Array:

@@ -12,7 +12,7 @@ from .._inputs import default_names, labels_of
 from .._types import Array, Networks
 from ._graphs import Graphs
 from ._thresholding import thresholded_weights
-from ._weights import unpack_networks
+from ._weights import unpack_for_graphs
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -52,7 +52,7 @@ def to_networkx(
     >>> graph.edges["Fz", "Cz"]
     {'weight': 0.5, 'length': 2.0}
     """
-    network = unpack_networks(network, thresholds.get("directed"))
+    network = unpack_for_graphs(network, thresholds.get("directed"))
     if np.ndim(network) != 2:
         raise ValueError(
             f"to_networkx takes one matrix; got shape {np.shape(network)}. Pick a sample and band."

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._jit import kernel
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
 from ._graphs import Graphs
 from ._weights import link_indices
@@ -127,7 +127,9 @@ def _zscore_among_nulls(observed: Array, null_values: Array) -> Array:
     rounding = _ROUNDING * np.abs(null_values).max(axis=-1)
     nulls_vary = deviation > rounding
     equals_nulls = np.abs(difference) <= rounding
-    return np.where(nulls_vary | equals_nulls, ratio(difference, deviation, nulls_vary), np.nan)
+    return np.where(
+        nulls_vary | equals_nulls, safe_divide(difference, deviation, nulls_vary), np.nan
+    )
 
 
 # The choices for `relative`. Each takes a measure's values, and its values in the nulls along an

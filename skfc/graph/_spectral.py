@@ -8,8 +8,8 @@ from scipy.special import entr
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice
-from .._inputs import feature_names
-from .._numeric import ratio
+from .._inputs import combine_feature_names
+from .._numeric import safe_divide
 from .._types import Array, Measures
 from ..connectivity import NetworkStep, map_networks
 from ._extractor import named_features
@@ -32,7 +32,7 @@ def _algebraic_connectivity(graphs: Graphs, networks: Array) -> Array:
 
 
 def _eigenratio(graphs: Graphs, networks: Array) -> Array:
-    return ratio(graphs.laplacian_spectrum[:, 1], graphs.laplacian_spectrum[:, -1])
+    return safe_divide(graphs.laplacian_spectrum[:, 1], graphs.laplacian_spectrum[:, -1])
 
 
 def _entropy(graphs: Graphs, networks: Array) -> Array:
@@ -170,7 +170,7 @@ default=("largest_eigenvalue", "energy", "algebraic_connectivity", "entropy")
             One name for each column of the output of `transform`.
         """
         check_is_fitted(self, "ch_names_")
-        return feature_names(self.band_names_, list(self._features))
+        return combine_feature_names(self.band_names_, list(self._features))
 
     def _prepare(self, networks: Array) -> None:
         check_choice("negative", self.negative, NEGATIVE_CHOICES)

@@ -11,7 +11,7 @@ from ._weights import (
     link_indices,
     ranking_strength,
     read_weights,
-    unpack_networks,
+    unpack_for_graphs,
 )
 
 
@@ -67,7 +67,7 @@ def threshold_networks(
     >>> threshold_networks(network, threshold=0.3).tolist()
     [[0.0, 0.9, 0.0], [0.9, 0.0, 0.5], [0.0, 0.5, 0.0]]
     """
-    networks = unpack_networks(networks, directed)
+    networks = unpack_for_graphs(networks, directed)
     weights, is_directed = thresholded_weights(
         networks,
         threshold=threshold,
@@ -79,7 +79,7 @@ def threshold_networks(
     result = labelled(weights.reshape(np.shape(networks)), labels_of(networks))
     if is_directed.any():
         # Thresholding may have emptied a triangle, which later steps must not fill in.
-        return unpack_networks(result, directed=True)
+        return unpack_for_graphs(result, directed=True)
     return result
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._inputs import Labels, labelled, labels_of
 from .._types import Array, Networks
-from ..connectivity import COVARIANCES, Method, check_symmetric, is_mne_result, unpacked
+from ..connectivity import COVARIANCES, Method, check_symmetric, is_mne_result, unpack_networks
 
 NEGATIVE_CHOICES = ("abs", "zero", "raise")
 _SYMMETRY_TOLERANCE = 1e-6  # relative to the largest link, as in `check_symmetric`
@@ -34,7 +34,7 @@ def ranking_strength(weights: Array, directed: bool) -> Array:
     return np.sort(weights, axis=-1).sum(axis=-1)
 
 
-def unpack_networks(X: Networks, directed: bool | None) -> Networks:
+def unpack_for_graphs(X: Networks, directed: bool | None) -> Networks:
     """Convert networks in any container to one array.
 
     An empty triangle is normally filled from the other one. If `directed` is true it stays empty,
@@ -43,8 +43,8 @@ def unpack_networks(X: Networks, directed: bool | None) -> Networks:
     items = X if isinstance(X, list | tuple) else [X]
     # A result of mne-connectivity names its method, which says what the other triangle holds.
     if not directed or any(map(is_mne_result, items)):
-        return unpacked(X)
-    X = unpacked(X, "none")
+        return unpack_networks(X)
+    X = unpack_networks(X, "none")
     is_unlabelled = isinstance(X, np.ndarray) and X.ndim > 1 and not labels_of(X).n_axes
     # Labelled arrays count as complete, so later conversions will not fill the triangle either.
     return labelled(X, Labels(2)) if is_unlabelled else X
@@ -112,9 +112,9 @@ def undirected_weights(networks: Array, negative: str = "abs") -> Array:
 
 def weights_for_method(networks: Array, method: Method) -> Array:
     """Return undirected weights for networks that the connectivity `method` has just computed."""
-    if method.method == "dpli":  # dpli minus its transpose is, up to the sign, the undirected pli
+    if method.spec.mirror == "complement":  # dpli minus its transpose is pli, up to the sign
         return np.abs(networks - networks.mT)
-    if method.kind.directed:
+    if method.spec.directed:
         raise ValueError(
             f"This step needs undirected networks, and {method.method!r} is directed. Choose a "
             "method such as wpli or coherence."

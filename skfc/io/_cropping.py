@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import mne
 
-from .._checks import listed
+from .._checks import format_list
 from .._inputs import good_spans
 from .._warnings import quietly
 from ._annotations import find_events
@@ -83,7 +83,7 @@ def split_by_events(rows: list[Row], names: Sequence[str]) -> tuple[list[Row], l
     notes = []
     if files_without_events:
         notes.append(
-            f"Left out, since they hold none of the events: {listed(files_without_events)}."
+            f"Left out, since they hold none of the events: {format_list(files_without_events)}."
         )
     if n_unusable:
         notes.append(
@@ -108,6 +108,6 @@ def _check_all_found(names: Sequence[str], event_rows: list[Row], file_rows: lis
     if absent:
         available = sorted({text for row in file_rows for text in row.raw.annotations.description})
         raise ValueError(
-            f"No file has a usable event {listed(map(repr, absent))}. They have: "
-            f"{listed(available, 20) or 'none'}."
+            f"No file has a usable event {format_list(map(repr, absent))}. They have: "
+            f"{format_list(available, 20) or 'none'}."
         )

@@ -16,7 +16,7 @@ from typing import Any, Self
 import mne
 import numpy as np
 
-from .._inputs import portable_annotations
+from .._inputs import relative_annotations
 from .._mne_private import LazyRaw, reader_states, unlocked
 from .._types import Array
 from .._warnings import quietly
@@ -53,7 +53,7 @@ def make_deferred(
         channel["cal"] = channel["range"] = 1.0
     n_times = round(raw.n_times * info["sfreq"] / raw.info["sfreq"])
     with quietly():
-        return DeferredRaw(info, n_times, load, file).set_annotations(portable_annotations(raw))
+        return DeferredRaw(info, n_times, load, file).set_annotations(relative_annotations(raw))
 
 
 def get_loader(raw: mne.io.BaseRaw) -> Loader | None:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
+from .._checks import format_list
 from .._inputs import (
     MOST_NUMBERED_GROUPS,
     THOUSANDS,
@@ -99,7 +99,7 @@ def find_column(entries: list[Entry], name: str, purpose: str) -> str:
     if len(matches) != 1:
         raise ValueError(
             f"There {'are several columns' if matches else 'is no column'} {name!r} to {purpose}. "
-            f"The columns are {listed(header, 40)}."
+            f"The columns are {format_list(header, 40)}."
         )
     return matches[0]
 
@@ -133,11 +133,11 @@ def _select_cells(column: str, cells: list[str], values: Iterable[Any]) -> set[s
         if not matches:
             raise ValueError(
                 f"No recording has {column} {value!r}. There are: "
-                f"{listed(filter(None, cells), 30) or 'none'}."
+                f"{format_list(filter(None, cells), 30) or 'none'}."
             )
         if len(matches) > 1:
             warnings.warn(
-                f"Selecting {column} {value!r} keeps each of {listed(map(repr, matches))}.",
+                f"Selecting {column} {value!r} keeps each of {format_list(map(repr, matches))}.",
                 stacklevel=4,
             )
         selected.update(matches)
@@ -146,8 +146,8 @@ def _select_cells(column: str, cells: list[str], values: Iterable[Any]) -> set[s
     near_misses = [cell for cell in cells if cell not in selected and folded(cell) in spellings]
     if near_misses:
         warnings.warn(
-            f"The rows with {column} {listed(map(repr, near_misses))} are left out, though that "
-            "differs only in case or spacing from what is selected.",
+            f"The rows with {column} {format_list(map(repr, near_misses))} are left out, though "
+            "that differs only in case or spacing from what is selected.",
             stacklevel=4,
         )
     return selected
@@ -198,7 +198,7 @@ def check_duplicates(table: Path, entries: list[Entry]) -> list[str]:
         _check_overlaps(table, file_entries)
     n_links = Counter(map(os.path.realpath, paths))
     linked = [Path(target).name for target, count in n_links.items() if count > 1]
-    return [f"Several rows are links to the same file: {listed(linked)}."] if linked else []
+    return [f"Several rows are links to the same file: {format_list(linked)}."] if linked else []
 
 
 def _check_overlaps(table: Path, entries: Iterable[Entry]) -> None:

@@ -8,8 +8,8 @@ import math
 import mne
 import numpy as np
 
-from .._checks import listed
-from .._inputs import USUAL_SIZES
+from .._checks import format_list
+from .._inputs import TYPICAL_AMPLITUDES
 from .._warnings import quietly
 from ._channels import standard_order
 from ._deferred import rescaled
@@ -41,7 +41,7 @@ def match_channels(raws: RawsByFile, keep_order: bool) -> tuple[dict[str, str], 
     for name in dict.fromkeys(name for raw in raws.values() for name in raw.ch_names):
         if name not in common:
             lacking = [file for file, names in good_channels.items() if name not in names]
-            lost[name] = f"missing or marked bad in {listed(lacking, 3)}"
+            lost[name] = f"missing or marked bad in {format_list(lacking, 3)}"
     orders = {tuple(name for name in names if name in common) for names in good_channels.values()}
 
     if not keep_order:  # so that no result depends on how the first file was saved
@@ -60,8 +60,8 @@ def _common_channels(channels_by_file: dict[str, list[str]]) -> list[str]:
         shared = [name for name in common if name in names]
         if len(shared) < 2:
             raise ValueError(
-                f"{file} leaves fewer than 2 channels in common: it has {listed(names)}; the "
-                f"files up to it share {listed(common)}. Remove it, or rename its channels."
+                f"{file} leaves fewer than 2 channels in common: it has {format_list(names)}; the "
+                f"files up to it share {format_list(common)}. Remove it, or rename its channels."
             )
         common = shared
     return common
@@ -99,12 +99,12 @@ def match_scales(raws: RawsByFile) -> list[str]:
     if corrected:
         notes.append(
             "These files differ from the others in amplitude by a power of 1,000, as if their unit "
-            f"were wrong, and are multiplied to match: {listed(corrected)}."
+            f"were wrong, and are multiplied to match: {format_list(corrected)}."
         )
     if implausible:
         notes.append(
             "These files have far from the others' amplitude. Check their unit: "
-            f"{listed(implausible)}."
+            f"{format_list(implausible)}."
         )
     return notes
 
@@ -121,7 +121,7 @@ def _normal_amplitude(amplitudes: list[float], ch_types: list[str]) -> float:
 
     These are the files within 1.5 decades of the one that best fits the type of the channels.
     """
-    expected = np.median([USUAL_SIZES[ch_type] for ch_type in ch_types])
+    expected = np.median([TYPICAL_AMPLITUDES[ch_type] for ch_type in ch_types])
     best = min(amplitudes, key=lambda amplitude: abs(math.log(amplitude / expected)))
     similar = [amplitude for amplitude in amplitudes if abs(math.log10(amplitude / best)) < 1.5]
     return np.median(similar)
@@ -137,4 +137,4 @@ def match_sampling_rates(recordings: list[mne.io.BaseRaw], files: list[str]) -> 
             recordings[index] = resampled(raw, lowest)
     if not changed:
         return []
-    return [f"Resampled to the lowest rate, {lowest:g} Hz: {listed(changed.values())}."]
+    return [f"Resampled to the lowest rate, {lowest:g} Hz: {format_list(changed.values())}."]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from .._checks import listed, naming_file
+from .._checks import format_list, prefix_errors_with_path
 from .._inputs import folded, has_decimal_commas
 from ._encoding import clean_cell
 from ._entries import (
@@ -33,7 +33,7 @@ def read_table(table: Path, label: str | None = "label", numeric: bool = False) 
     """
     if not table.is_file():
         raise FileNotFoundError(f"{table}: there is no such table.")
-    with naming_file(table):
+    with prefix_errors_with_path(table):
         header, rows = _find_header(table, label)
         columns = _find_standard_columns(header, label)
         rows = [
@@ -83,7 +83,7 @@ def _find_header(table: Path, label: str | None) -> tuple[list[str], Rows]:
     if with_files:
         widest = max((header for header, _ in with_files), key=len)
         raise ValueError(
-            f"no header row has {wanted}. The columns are {listed(filter(None, widest), 30)}. "
+            f"no header row has {wanted}. The columns are {format_list(filter(None, widest), 30)}. "
             "Name that of the labels with label=... (--label)."
         )
     raise ValueError(
@@ -161,7 +161,7 @@ def _blank_error_values(
     if blanked:
         warnings.warn(
             f"{table}: cells with an error or an uncalculated formula are read as blank: "
-            f"{listed(blanked)}.",
+            f"{format_list(blanked)}.",
             stacklevel=4,
         )
 

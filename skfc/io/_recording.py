@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import mne
 
-from .._checks import check_fits_memory, check_number, listed, naming_file
-from .._inputs import SOURCE_TYPES, USUAL_SIZES, channel_types, projected
+from .._checks import check_number, format_list, prefix_errors_with_path
+from .._inputs import SOURCE_SPACE_TYPES, TYPICAL_AMPLITUDES, apply_projections, channel_types
+from .._memory import check_fits_memory
 from .._mne_private import get_file_units
 from .._warnings import quietly
 from ._annotations import annotate_triggers
@@ -19,7 +20,7 @@ from ._channel_types import INTRACRANIAL_TYPES, SCALP_TYPES
 from ._channels import eeg_names, find_channel, keep_labels_if_ambiguous, standard_name
 from ._readers import choose_edf_sfreq, open_file
 
-_DATA_TYPES = USUAL_SIZES.keys()  # all the channel types that skfc can analyse
+_DATA_TYPES = TYPICAL_AMPLITUDES.keys()  # all the channel types that skfc can analyse
 _NON_SCALP_TYPES = _DATA_TYPES - SCALP_TYPES
 
 
@@ -121,7 +122,7 @@ def open_with_origin(
         check_number("sfreq", sfreq)
     if not path.exists():
         raise FileNotFoundError(f"{path}: there is no such file.")
-    with naming_file(path):
+    with prefix_errors_with_path(path):
         raw = apply_sidecars(open_file(path, sfreq), path)
         if triggers:
             annotate_triggers(raw)
@@ -158,11 +159,11 @@ def _default_channels(raw: mne.io.BaseRaw, path: Path) -> dict[str, str]:
         labels = _labels_of_types(raw, _NON_SCALP_TYPES)
         # FIF stores sources as "misc". In other formats that type only means "unknown".
         if not labels and ".fif" in path.name.lower():
-            labels = _labels_of_types(raw, SOURCE_TYPES)
+            labels = _labels_of_types(raw, SOURCE_SPACE_TYPES)
         names = {label: label for label in labels}
     if not names:
         raise ValueError(
-            f"no channel looks like EEG ({listed(raw.ch_names)}). Name those to use with "
+            f"no channel looks like EEG ({format_list(raw.ch_names)}). Name those to use with "
             "channels=... (--channels)."
         )
     in_file_order = {label: names[label] for label in raw.ch_names if label in names}
@@ -175,7 +176,7 @@ def _requested_channels(raw: mne.io.BaseRaw, channels: Sequence[str]) -> dict[st
     wanted = [channels] if isinstance(channels, str) else channels
     labels = [raw.ch_names[find_channel(channel, raw.ch_names)] for channel in wanted]
     if not labels or len(set(labels)) < len(labels):
-        raise ValueError(f"channels must name each channel once; got {listed(wanted)}.")
+        raise ValueError(f"channels must name each channel once; got {format_list(wanted)}.")
     non_scalp = _labels_of_types(raw, _NON_SCALP_TYPES)
     names = eeg_names([label for label in raw.ch_names if label not in non_scalp])
     names |= {label: label for label in non_scalp}
@@ -184,7 +185,7 @@ def _requested_channels(raw: mne.io.BaseRaw, channels: Sequence[str]) -> dict[st
 
 def _pick_and_rename(raw: mne.io.BaseRaw, names: dict[str, str]) -> mne.io.BaseRaw:
     """Keep the channels that are keys of `names`, in that order and under their new names."""
-    raw = projected(raw)  # first, because the projections were made for all channels
+    raw = apply_projections(raw)  # first, because the projections were made for all channels
     if list(names) != raw.ch_names:
         if raw.proj and not raw.preload:
             raw.load_data()

@@ -6,7 +6,7 @@ from itertools import pairwise
 import mne
 import numpy as np
 
-from .._inputs import bad_times, dead_stretches, is_constant
+from .._inputs import bad_intervals, find_dropouts, is_constant
 from .._types import Array
 from .._warnings import quietly
 from ._deferred import DeferredRaw, get_loader, make_deferred
@@ -45,8 +45,8 @@ def resample_spans(raw: mne.io.BaseRaw, sfreq: float) -> Array:
     old_sfreq = raw.info["sfreq"]
 
     # The edges are in seconds, so that they agree with the annotations at both sampling rates.
-    bad_edges = np.ravel(bad_times(raw, raw.ch_names))
-    flat_edges = np.ravel(dead_stretches(signal, old_sfreq)) / old_sfreq
+    bad_edges = np.ravel(bad_intervals(raw, raw.ch_names))
+    flat_edges = np.ravel(find_dropouts(signal, old_sfreq)) / old_sfreq
     edges = np.unique(np.clip([0, *bad_edges, *flat_edges, np.inf], 0, raw.n_times / old_sfreq))
 
     n_times = round(raw.n_times * sfreq / old_sfreq)

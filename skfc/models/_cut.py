@@ -22,14 +22,23 @@ from .._cache import (
 )
 from .._checks import RECORDING_PREFIX
 from .._composition import flatten_pipeline
-from .._inputs import Base, Recording, Step, as_batch, as_recording, as_source, labelled, labels_of
+from .._inputs import (
+    Recording,
+    RowwiseTransformer,
+    SkfcEstimator,
+    as_batch,
+    as_recording,
+    as_source,
+    labelled,
+    labels_of,
+)
 from .._types import Estimator, Signals
 from .._warnings import quietly
 from ..segmentation import Windower
-from ..signals import ROOM_SECONDS, Cleaner, Cleaning, cleaning_of
+from ..signals import MIN_GOOD_SECONDS, Cleaner, CleaningRecord, read_cleaning_record
 
 
-class Cut(RecordingSplitter, Base):
+class Cut(RecordingSplitter, SkfcEstimator):
     """Cut a batch of one recording into its `Segments`, with the channel order of `fit`.
 
     A clone of the splitter is fitted on each recording, so nothing is learnt across recordings.
@@ -79,7 +88,7 @@ class Cut(RecordingSplitter, Base):
         windower._check_seconds()
         # A Cleaner that marks artefacts shortens the good spans, but always leaves ROOM_SECONDS.
         cleaning_steps = _steps_up_to_last_rejection(steps)
-        if cleaning_steps and windower.length > ROOM_SECONDS:
+        if cleaning_steps and windower.length > MIN_GOOD_SECONDS:
             longest_spans = [_longest_span_after(cleaning_steps, row, sfreq) for row in recordings]
 
         seconds = np.array(longest_spans) / sfreq
@@ -112,7 +121,7 @@ class Cut(RecordingSplitter, Base):
         """Return the segments of the one recording in X."""
         return self._collect(*self._split(X[0]))
 
-    def _split(self, recording: Signals) -> tuple[Signals, Estimator, Cleaning | None]:
+    def _split(self, recording: Signals) -> tuple[Signals, Estimator, CleaningRecord | None]:
         """Return a recording's segments, the splitter fitted on it, and its cleaning record."""
         recording = self._load(recording)
         splitter = clone(self.splitter_)
@@ -120,7 +129,7 @@ class Cut(RecordingSplitter, Base):
         if type(splitter) is Pipeline and len(splitter) > 1 and type(splitter[0]) is Cleaner:
             # The record is on the cleaned recording, and would be lost in its segments.
             recording = splitter[0].fit_transform(recording)
-            cleaning = cleaning_of(recording)
+            cleaning = read_cleaning_record(recording)
             splitter = splitter[1:]
         if hasattr(splitter, "fit_transform"):
             segments = splitter.fit_transform(recording)
@@ -145,7 +154,7 @@ class Cut(RecordingSplitter, Base):
         return recording
 
     def _collect(
-        self, segments: Signals, splitter: Estimator, cleaning: Cleaning | None
+        self, segments: Signals, splitter: Estimator, cleaning: CleaningRecord | None
     ) -> Segments:
         """Put the channels in the fitted order, and pack the segments with their durations."""
         if labels_of(segments[0]).ch_names not in (None, self.layout_out_.ch_names):
@@ -171,7 +180,7 @@ class Cut(RecordingSplitter, Base):
         super().__setstate__(defaults | state)
 
     def __sklearn_tags__(self) -> Tags:
-        return Step().__sklearn_tags__()
+        return RowwiseTransformer().__sklearn_tags__()
 
 
 def _splitter_steps(splitter: Estimator) -> list[Estimator]:

@@ -7,11 +7,18 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
-from .._inputs import Layout, Recording, as_recording, as_source, only_column, projected
+from .._checks import format_list
+from .._inputs import (
+    Layout,
+    Recording,
+    apply_projections,
+    as_recording,
+    as_source,
+    unwrap_object_column,
+)
 from .._types import Estimator, Signals, Span
 from .._warnings import quietly
-from ..io import resampled, standard_name
+from ..io import channels_named, resampled
 from ..signals import Cleaner
 
 _SFREQ_TOLERANCE = 1e-6  # relative
@@ -27,7 +34,7 @@ def match_batch(X: Signals, layout: Layout) -> Signals:
 
     Anything that is not a batch of recordings is returned as it is, for the usual checks to refuse.
     """
-    rows = only_column(X)
+    rows = unwrap_object_column(X)
     if isinstance(rows, mne.BaseEpochs):
         source = as_source(rows, layout.with_bads)
         if _agrees_with(source, layout):
@@ -66,7 +73,7 @@ def match_recording(recording: Signals, layout: Layout, name: str) -> Signals:
     if layout.ch_names and source.ch_names not in (None, layout.ch_names):
         raw = _pick_channels(raw, layout.ch_names, layout.with_bads, name)
     if layout.sfreq and _is_lower(layout.sfreq, raw.info["sfreq"]):
-        raw = resampled(projected(raw), layout.sfreq)
+        raw = resampled(apply_projections(raw), layout.sfreq)
     return raw
 
 
@@ -91,7 +98,7 @@ def as_raw(recording: Signals, layout: Layout) -> mne.io.BaseRaw:
     source = row.source
     with quietly():
         if isinstance(source.holder, mne.BaseEpochs):  # read directly, to keep its bad channels
-            epochs = projected(source.holder)
+            epochs = apply_projections(source.holder)
             info, signal = epochs.info.copy(), np.hstack(epochs.get_data())
         else:
             signal = row.read(copy=False)
@@ -125,12 +132,12 @@ def _pick_channels(
     bads = [label for label in labels if label in raw.info["bads"]]
     if bads and not allow_bads:
         raise ValueError(
-            f"{name} has channel {listed(bads)} marked bad, but the model needs it. Interpolate "
-            "it, or fit a model with a Cleaner (--clean), which does."
+            f"{name} has channel {format_list(bads)} marked bad, but the model needs it. "
+            "Interpolate it, or fit a model with a Cleaner (--clean), which does."
         )
     with quietly():
         # Projections are made for all channels, so they are applied before any is dropped.
-        picked = projected(raw)
+        picked = apply_projections(raw)
         if picked is raw:
             picked = raw.copy()
         if picked.proj:
@@ -147,10 +154,10 @@ def _find_labels(labels: list[str], wanted: tuple[str, ...], name: str) -> list[
         if channel in labels:
             found.append(channel)
             continue
-        candidates = [label for label in unused if _is_same_channel(channel, label)]
+        candidates = channels_named(channel, unused)
         if len(candidates) > 1:
             raise ValueError(
-                f"{name} has several channels that may be {channel}: {listed(candidates)}."
+                f"{name} has several channels that may be {channel}: {format_list(candidates)}."
             )
         if candidates:
             found.append(candidates[0])
@@ -158,12 +165,9 @@ def _find_labels(labels: list[str], wanted: tuple[str, ...], name: str) -> list[
         else:
             missing.append(channel)
     if missing:
-        others = f" Its other channels are {listed(unused)}." if unused else ""
+        others = f" Its other channels are {format_list(unused)}." if unused else ""
         raise ValueError(
-            f"{name} lacks {len(missing)} of the model's channels: {listed(missing, 64)}.{others}"
+            f"{name} lacks {len(missing)} of the model's channels: "
+            f"{format_list(missing, 64)}.{others}"
         )
     return found
-
-
-def _is_same_channel(label: str, other: str) -> bool:
-    return standard_name(label).lower() == standard_name(other).lower()

@@ -25,7 +25,7 @@ from .._cache import (
 )
 from .._composition import flatten_pipeline
 from .._fitting import as_numeric_targets, check_labels, consumes, has_numeric_target
-from .._inputs import Base, Layout, as_batch
+from .._inputs import Layout, SkfcEstimator, as_batch
 from .._types import Array, Column, Estimator, Signals
 from ._cut import Cut
 from ._distribution_shift import TrainingStatistics, training_statistics, warn_of_shift
@@ -38,7 +38,7 @@ from ._segment_models import (
 )
 
 
-class RecordingModel(Base):
+class RecordingModel(SkfcEstimator):
     """Base class of `RecordingClassifier` and `RecordingRegressor`.
 
     Model files and stored searches hold the names of these private fitted attributes:

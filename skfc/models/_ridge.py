@@ -9,10 +9,10 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
-from .._checks import listed
+from .._checks import format_list
 from .._fitting import as_numeric_targets, check_labels
-from .._inputs import Base
-from .._numeric import ratio
+from .._inputs import SkfcEstimator
+from .._numeric import safe_divide
 from .._types import Array, Column, Table
 from ._ridge_algebra import Ridges, Solution
 
@@ -46,7 +46,7 @@ def _find_views(X: Table, n_columns: int) -> dict[str, slice]:
     return views or single_view
 
 
-class _BaseSubjectRidge(Base):
+class _BaseSubjectRidge(SkfcEstimator):
     """Input checks and factorisation for `SubjectRidge` and `SubjectRidgeRegressor`."""
 
     __metadata_request__fit = {"groups": True}  # noqa: RUF012
@@ -99,8 +99,9 @@ class _BaseSubjectRidge(Base):
             differs = names != fitted_names
             if differs.any():
                 raise ValueError(
-                    f"X has the columns {listed(names[differs], 3)} where fit saw "
-                    f"{listed(fitted_names[differs], 3)}. Pass the same columns in the same order."
+                    f"X has the columns {format_list(names[differs], 3)} where fit saw "
+                    f"{format_list(fitted_names[differs], 3)}. Pass the same columns in the same "
+                    "order."
                 )
         return values
 
@@ -366,7 +367,7 @@ def _solve_numbers(ridges: Ridges, targets: Array) -> tuple[Solution, Array]:
     solution = ridges.solve(targets.T[..., np.newaxis])
     covariance = np.tensordot(ridges.weights, solution.left_out_targets * solution.left_out, 1)
     variance = np.tensordot(ridges.weights, solution.left_out**2, 1)
-    return solution, ratio(covariance, variance).clip(0, _MAX_RESCALING)
+    return solution, safe_divide(covariance, variance).clip(0, _MAX_RESCALING)
 
 
 def _solve_classes(ridges: Ridges, codes: Array, n_classes: int) -> tuple[Solution, Array, Array]:
@@ -384,14 +385,14 @@ def _solve_classes(ridges: Ridges, codes: Array, n_classes: int) -> tuple[Soluti
     weights = ridges.weights / len(indicators)
     deviations = indicators - prevalence
     covariance = np.tensordot(weights, deviations * solution.left_out, 1)
-    separation = ratio(covariance, prevalence * (1 - prevalence))  # of the two means
+    separation = safe_divide(covariance, prevalence * (1 - prevalence))  # of the two means
     variance = np.tensordot(weights, (solution.left_out - separation * deviations) ** 2, 1)
     # A perfect separation of a few subjects is no ground for certainty.
     n_subjects = ridges.blocks.max() + 1
     variance += separation**2 / n_subjects
     separation = np.maximum(separation, _MIN_SEPARATION * np.sqrt(variance))
 
-    slope = ratio(separation, variance, variance > 1e-24)
+    slope = safe_divide(separation, variance, variance > 1e-24)
     if n_classes != 2:
         # Each class against the rest counts a part of the other classes' evidence twice.
         slope = slope * (1 - 1 / n_classes)

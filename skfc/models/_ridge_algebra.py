@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
 
 # The features are scaled so that a row's squared length is 1 on average.
@@ -68,7 +68,7 @@ class _View:
             slab *= root_weights
             std = np.sqrt(np.einsum("ij,ij->j", slab, slab) / n_rows)
             # A constant column gets a scale of 0.
-            self.scale[columns] = ratio(1, std, std > 1e-12 * np.abs(self.mean[columns]))
+            self.scale[columns] = safe_divide(1, std, std > 1e-12 * np.abs(self.mean[columns]))
             slab *= self.scale[columns]
             gram = gram + (slab @ slab.T if is_wide else slab.T @ slab)
 

@@ -21,7 +21,7 @@ from .._fitting import (
     regression_predictions,
     threshold_rule,
 )
-from .._inputs import Base
+from .._inputs import SkfcEstimator
 from .._types import Array, Column, Estimator
 from ._ridge import CLOSED_FORMS, refitted_scores
 
@@ -50,7 +50,7 @@ def _mean_by_recording(values: Array, X: list[Segments]) -> Array:
     return np.add.reduceat((values.T * weights).T, starts)
 
 
-class SegmentModel(Base):
+class SegmentModel(SkfcEstimator):
     """Base class of the models that fit `estimator`, in place, on the segments of recordings."""
 
     def __init__(self, estimator: Estimator) -> None:
@@ -115,8 +115,6 @@ class SegmentClassifier(ClassifierMixin, SegmentModel):
         is_outvoted = is_decided_by_vote[:, np.newaxis] & has_fewer_votes
         winners = np.where(is_outvoted, -np.inf, mean_scores).argmax(axis=1)
         return self.classes_[winners], mean_scores
-
-    answers = predict_with_scores  # TEMP
 
     def predict(self, X: list[Segments]) -> Array:
         return self.predict_with_scores(X)[0]

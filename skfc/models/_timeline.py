@@ -15,9 +15,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from .._cache import Segments, concatenate_rows
-from .._checks import check_fits_memory, naming_file
+from .._checks import prefix_errors_with_path
 from .._fitting import class_scores, regression_predictions
-from .._inputs import Recording, as_recording, live_spans, portable_annotations
+from .._inputs import Recording, as_recording, relative_annotations, spans_without_dropouts
+from .._memory import check_fits_memory
 from .._types import Array, Estimator, Signals, Span
 from .._warnings import quietly
 from ..io import before_resampling
@@ -81,7 +82,7 @@ def timeline(model: Estimator, recording: Signals | str | PathLike[str]) -> pd.D
         raise ValueError("A timeline needs a model whose splitter is a Windower or a Segmenter.")
     if isinstance(recording, str | PathLike):
         raw = steps.open(Path(recording))
-        with naming_file(Path(recording)):
+        with prefix_errors_with_path(Path(recording)):
             return _score_raw(steps, raw)
     if not isinstance(recording, mne.io.BaseRaw) and np.ndim(recording) != 2:
         raise ValueError("timeline takes one recording: a Raw, (n_channels, n_times) or a path.")
@@ -170,7 +171,7 @@ def _preprocess_pieces(
 
 
 def _non_flat_spans(row: Recording, sfreq: float) -> tuple[Span, ...]:
-    return live_spans(row.read(copy=False), row.spans, sfreq)
+    return spans_without_dropouts(row.read(copy=False), row.spans, sfreq)
 
 
 def _read_pieces(raw: mne.io.BaseRaw, sfreq: float, margin_seconds: float) -> Iterator[_Piece]:
@@ -194,7 +195,7 @@ def _read_pieces(raw: mne.io.BaseRaw, sfreq: float, margin_seconds: float) -> It
     period = Fraction(source_sfreq / sfreq).limit_denominator(1000).denominator
     edges = np.linspace(0, math.ceil(seconds * sfreq), n_pieces + 1).astype(int).tolist()
     margin = min(margin_seconds, seconds) * sfreq
-    annotations = portable_annotations(raw)
+    annotations = relative_annotations(raw)
     info = source.info.copy()
     info["bads"] = list(raw.info["bads"])
     for start, stop in pairwise(edges):

@@ -29,5 +29,3 @@ __all__ = [
     "stability_curves",
     "timeline",
 ]
-
-plain = escape_mathtext  # TEMP

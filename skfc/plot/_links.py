@@ -9,7 +9,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 
 from .._checks import check_count, check_number
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
 from ._style import Limits, colour_scale
 
@@ -68,7 +68,7 @@ def strongest_links(
     is_drawable, neutral = _drawable_entries(network)
     pairs, values = np.argwhere(is_drawable), network[is_drawable]
     strengths = np.abs(values - neutral)
-    relative = ratio(strengths, strengths.max(initial=0))
+    relative = safe_divide(strengths, strengths.max(initial=0))
     strongest_first = np.argsort(-relative)[:max_links]
     selected = strongest_first[::-1]
     selected = selected[(relative[selected] >= threshold) & (relative[selected] > 0)]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._inputs import default_names, labels_of
 from .._types import Array, Networks
-from ..connectivity import unpacked
+from ..connectivity import unpack_networks
 from ..io import electrode_positions
 from ._links import Links, draw_links, is_directed, strongest_links
 from ._style import (
@@ -307,7 +307,7 @@ def scalp_values(
 
 def _check_network(network: Networks, ch_names: Sequence[str] | None) -> tuple[Array, list[str]]:
     """Return one network from any container as a real matrix, and its channel names."""
-    network = unpacked(network)
+    network = unpack_networks(network)
     shape = np.shape(network)
     if len(shape) > 2:
         if any(length != 1 for length in shape[:-2]):

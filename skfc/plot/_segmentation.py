@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import TooShortError, check_choice
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array, Measure, Signals
 from ..connectivity import ConnectivityEstimator, callable_name
 from ..graph import NODAL, GraphFeatureExtractor
@@ -126,7 +126,7 @@ def _draw_signals(ax: Axes, segmenter: Segmenter, segments: list[Array]) -> None
     channels = np.unique(np.linspace(0, len(ch_names) - 1, _MAX_CHANNELS).round().astype(int))
     concatenated = np.hstack([segment[channels] for segment in segments])
     low, median, high = np.percentile(concatenated, [2, 50, 98], axis=1)
-    gain = ratio(0.7, high - low)
+    gain = safe_divide(0.7, high - low)
     step = max(1, concatenated.shape[1] // _TARGET_POINTS)
     for (start, _), segment in zip(segmenter.segments_, segments, strict=True):
         times = start + np.arange(0, segment.shape[1], step) / sfreq

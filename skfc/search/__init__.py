@@ -26,5 +26,3 @@ from ._search import OptunaSearch, search_within
 from ._storage import study_attributes
 
 __all__ = ["OptunaSearch"]
-
-with_params = clone_with_params  # TEMP

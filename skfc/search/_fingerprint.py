@@ -22,7 +22,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from .._cache import Describer, FeatureStore, package_of
+from .._cache import Describer, FeatureCache, package_of
 from . import _bytecode
 
 INCOMPLETE = "?"  # ends a digest that could not cover everything
@@ -42,8 +42,8 @@ _HIDDEN_INPUTS = {
 }
 _HEAP_TYPE_FLAG = 1 << 9  # in `type.__flags__`; it is set for every class written in Python
 
-# Hashing reads every recording, and the searches of all outer folds share one store.
-_DATA_DIGESTS: WeakKeyDictionary[FeatureStore, str] = WeakKeyDictionary()
+# Hashing reads every recording, and the searches of all outer folds share one cache.
+_DATA_DIGESTS: WeakKeyDictionary[FeatureCache, str] = WeakKeyDictionary()
 
 
 def digest(value: Any) -> str:
@@ -55,11 +55,13 @@ def digest(value: Any) -> str:
     return combined + INCOMPLETE if fingerprinter.unverifiable else combined
 
 
-def data_digest(store: FeatureStore) -> str:
-    """Hash the values and the names in a store's X, whichever files hold them."""
-    if store not in _DATA_DIGESTS:
-        _DATA_DIGESTS[store] = digest(list(store.X) if isinstance(store.X, tuple) else store.X)
-    return _DATA_DIGESTS[store]
+def data_digest(features: FeatureCache) -> str:
+    """Hash the values and the names in a cache's X, whichever files hold them."""
+    if features not in _DATA_DIGESTS:
+        _DATA_DIGESTS[features] = digest(
+            list(features.X) if isinstance(features.X, tuple) else features.X
+        )
+    return _DATA_DIGESTS[features]
 
 
 class Fingerprinter(Describer):
@@ -118,7 +120,7 @@ class Fingerprinter(Describer):
             next_value = self._variables[name][len(hashes[name])]
             hashes[name].append(self.digest(next_value))
 
-    def thing(self, value: Any) -> Hashable:
+    def instance(self, value: Any) -> Hashable:
         """Describe an object that is no container. Descriptors count by their functions."""
         cls = type(value)
         if cls in (staticmethod, classmethod):
@@ -131,7 +133,7 @@ class Fingerprinter(Describer):
             return "slot", value.__name__
         if package_of(cls) in ("numba", "functools") and hasattr(value, "__wrapped__"):
             return self([cls, value.__wrapped__])  # the rest of such a wrapper is its cache
-        return _hash(super().thing(value))
+        return _hash(super().instance(value))
 
     def opaque(self, value: Any) -> Hashable:
         """Describe as much as possible of an object whose state cannot be read."""

@@ -34,7 +34,7 @@ def began_in_format_1(storage: Any, study_name: str) -> bool:
 def fingerprint(search: Any, objective: Any) -> dict[str, str]:
     """Return the digests that the first release would have stored for this search."""
     parts = {
-        "data": (_data_digest(objective.store.X), objective.y, objective.groups),
+        "data": (_data_digest(objective.cache.X), objective.y, objective.groups),
         "pipeline": search.estimator,
         "folds": objective.folds,
         "settings": (search.param_grid, search.sampler, search.scoring),

@@ -12,10 +12,10 @@ from optuna.trial import TrialState
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
 
-from .._cache import FeatureStore, n_rows, take_params
+from .._cache import FeatureCache, count_rows, take_params
+from .._fitting import Fold, GroupCentering, TrainingTask, center_fold
 from .._parallel import parallel_map
 from .._types import Array, Column, Estimator
-from ..models import Adjustment, Fold, Training, adjusted
 from ._space import Params
 
 
@@ -28,14 +28,14 @@ def clone_with_params(estimator: Estimator, params: Params) -> Estimator:
 class Objective:
     """The data, the folds and the scorer that all candidates of a search are judged on."""
 
-    store: FeatureStore  # X, and the cached outputs of the stateless transformers
+    cache: FeatureCache  # X, and the cached outputs of the stateless transformers
     y: Column
     groups: Array | None
     folds: list[Fold] | None  # None if nothing is held out, to fit and score on all of X
     scoring: Any
     fit_params: Params = field(default_factory=dict)
     score_params: Params = field(default_factory=dict)
-    adjustment: Adjustment | None = None  # centres the features within each fold
+    adjustment: GroupCentering | None = None  # centres the features within each fold
 
     @property
     def n_splits(self) -> int:
@@ -47,8 +47,8 @@ class Objective:
         Each fold's score and times are added to `record` at once, so that the caller still has
         them if a later fold raises.
         """
-        estimator, features = self.store.prepare(candidate, keep_names=bool(self.fit_params))
-        training = Training(estimator, features, self.y, self.groups, self.fit_params)
+        estimator, features = self.cache.prepare(candidate, keep_names=bool(self.fit_params))
+        training = TrainingTask(estimator, features, self.y, self.groups, self.fit_params)
         score_fold = partial(
             _score_fold, training, self.scoring, self.score_params, self.adjustment
         )
@@ -56,11 +56,11 @@ class Objective:
         folds: list[Any] = self.folds or [None]
         may_prune = not isinstance(trial.study.pruner, optuna.pruners.NopPruner)
         # If the trial may be pruned, only as many folds are begun as can run at once.
-        batch_size = effective_n_jobs(self.store.n_jobs) if may_prune else len(folds)
+        batch_size = effective_n_jobs(self.cache.n_jobs) if may_prune else len(folds)
         scores = record["scores"]
         for start in range(0, len(folds), batch_size):
             batch = folds[start : start + batch_size]
-            results = list(parallel_map(score_fold, batch, self.store.n_jobs))
+            results = list(parallel_map(score_fold, batch, self.cache.n_jobs))
             for score, fit_time, score_time in results:
                 if not np.isfinite(score):
                     raise ValueError(f"The score of fold {len(scores)} is {score}.")
@@ -74,18 +74,18 @@ class Objective:
 
 
 def _score_fold(
-    training: Training,
+    training: TrainingTask,
     scoring: Any,
     score_params: Params,
-    adjustment: Adjustment | None,
+    adjustment: GroupCentering | None,
     fold: Fold | None,
 ) -> tuple[float, float, float]:
     """Return the score of one fold, and the seconds that fitting and scoring took."""
     start = time.perf_counter()
     train = test = None  # all rows
     if fold is not None:
-        score_params = take_params(score_params, fold[1], n_rows(training.X))
-        training, (train, test) = adjusted(training, fold, adjustment)
+        score_params = take_params(score_params, fold[1], count_rows(training.X))
+        training, (train, test) = center_fold(training, fold, adjustment)
     model = training.fit(train)
     fit_end = time.perf_counter()
 

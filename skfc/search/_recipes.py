@@ -13,9 +13,10 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._cache import describe
-from .._inputs import Base
+from .._composition import nested_estimators
+from .._inputs import SkfcEstimator
 from .._types import Estimator
-from ..models import RECIPES, all_estimators, make_classifier, make_regressor
+from ..models import RECIPES, make_classifier, make_regressor
 from ._fingerprint import digest
 from ._format1 import is_format_1_header
 
@@ -65,7 +66,7 @@ def _find_recipes(value: Any) -> set[str]:
     pipeline, the user may have taken a recipe apart, and single steps are recognised by their
     settings.
     """
-    estimators = list(all_estimators(value))
+    estimators = list(nested_estimators(value))
     recipes = _make_recipes()
     intact = {name for name, recipe in recipes.items() if _has_pipeline_of(recipe, estimators)}
     return intact or {name for name, recipe in recipes.items() if _has_step_of(recipe, estimators)}
@@ -78,8 +79,10 @@ def _has_pipeline_of(recipe: Estimator, estimators: list[Estimator]) -> bool:
 
 
 def _has_step_of(recipe: Estimator, estimators: list[Estimator]) -> bool:
-    for step in all_estimators([recipe.splitter, recipe.estimator]):
-        if isinstance(step, Base) and any(_resembles(estimator, step) for estimator in estimators):
+    for step in nested_estimators([recipe.splitter, recipe.estimator]):
+        if isinstance(step, SkfcEstimator) and any(
+            _resembles(estimator, step) for estimator in estimators
+        ):
             return True
     return False
 

@@ -74,7 +74,7 @@ class SearchFingerprint:
         if objective.adjustment is not None:
             # These were the fields of `Adjustment` when such digests were first stored.
             params.append([("covariates", None), ("keys", objective.adjustment.keys)])
-        digest_of_X = data_digest(objective.store)
+        digest_of_X = data_digest(objective.cache)
         parts = {
             "data": (digest_of_X, objective.y, objective.groups, params),
             "pipeline": clone(search.estimator),
@@ -97,7 +97,7 @@ class SearchFingerprint:
 
         user_code = {f"the code of {name}" for name in fingerprinter.user_code}
         self.missed_by_format_1 = fingerprinter.missed_by_format_1 | user_code
-        if isinstance(objective.store.X, pd.DataFrame):
+        if isinstance(objective.cache.X, pd.DataFrame):
             self.missed_by_format_1.add("the names of columns")
 
     @property
@@ -202,13 +202,13 @@ class _SearchFingerprinter(Fingerprinter):
         super().__init__()
         self.missed_by_format_1: set[str] = set()
 
-    def thing(self, value: Any) -> Any:
+    def instance(self, value: Any) -> Any:
         if isinstance(value, FrozenEstimator):
             self.missed_by_format_1.add("the state of frozen estimators")
         bands = getattr(value, "__dict__", {}).get("bands")
         if isinstance(bands, Mapping) and len(bands) > 1:
             self.missed_by_format_1.add("the order of bands")
-        return super().thing(value)
+        return super().instance(value)
 
 
 def _load_or_create(storage: Any, name: str, pruner: Any, header: dict[str, Any]) -> optuna.Study:

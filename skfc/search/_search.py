@@ -12,17 +12,24 @@ from sklearn.base import MetaEstimatorMixin, is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._cache import FeatureStore, divide, n_rows
+from .._cache import FeatureCache, count_rows, split_estimator
 from .._checks import check_number
-from .._inputs import Base, SignalToSignal, is_one_recording
+from .._composition import first_step, last_step
+from .._fitting import (
+    KNOWN_WRAPPERS,
+    Fold,
+    GroupCentering,
+    TrainingTask,
+    inner_folds,
+    is_routing_enabled,
+)
+from .._inputs import SignalPreprocessor, SkfcEstimator, is_one_recording
 from .._types import Array, Column, Estimator, Rows, Seed
-from ..models import KNOWN_WRAPPERS, Adjustment, Fold, Training, inner_folds, is_routing
 from ..segmentation import Segmenter
 from ._objective import Objective, clone_with_params
 from ._space import Params
@@ -34,7 +41,7 @@ def _estimator_has(method: str) -> Callable[[Any], bool]:
     return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
 
 
-class OptunaSearch(MetaEstimatorMixin, Base):
+class OptunaSearch(MetaEstimatorMixin, SkfcEstimator):
     """Search for the best hyperparameters, without computing the same features twice.
 
     The interface is that of `GridSearchCV`, and the trials are run by Optuna [1]_. Each setting
@@ -174,34 +181,31 @@ class OptunaSearch(MetaEstimatorMixin, Base):
             The fitted search.
         """
         check_number("cache_bytes", self.cache_bytes, allow_low=True)
-        store = FeatureStore(X, self.cache_bytes, self.n_jobs, progress=False)
+        cache = FeatureCache(X, self.cache_bytes, self.n_jobs, progress=False)
         fit_params, score_params = self._route_params(params)
         if self._holds_nothing_out(X):
             groups = folds = None
         else:
             y = None if y is None else np.asarray(y)
             groups = None if groups is None else np.asarray(groups)
-            folds = self._make_folds(np.arange(n_rows(X, labels=y, groups=groups)), y, groups)
-        self._run(Objective(store, y, groups, folds, self.scoring, fit_params, score_params))
-        del store  # free the cached features before the refit computes new ones
+            folds = self._make_folds(np.arange(count_rows(X, labels=y, groups=groups)), y, groups)
+        self._run(Objective(cache, y, groups, folds, self.scoring, fit_params, score_params))
+        del cache  # free the cached features before the refit computes new ones
         if self.refit:
             best = clone_with_params(self.estimator, self.best_params_)
-            self.best_estimator_ = Training(best, X, y, groups, fit_params).fit(None)
+            self.best_estimator_ = TrainingTask(best, X, y, groups, fit_params).fit(None)
         return self
 
     def _holds_nothing_out(self, X: Rows) -> bool:
         """Tell whether the estimator ends in a `Segmenter`, or X is a single recording."""
-        first = last = self.estimator
-        while isinstance(first, Pipeline):
-            first = first[0]
-        while isinstance(last, Pipeline):
-            last = last[-1]
-        gets_one_recording = isinstance(first, SignalToSignal) and is_one_recording(X)
+        first = first_step(self.estimator, subclasses=True)
+        _, last = last_step(self.estimator, subclasses=True)
+        gets_one_recording = isinstance(first, SignalPreprocessor) and is_one_recording(X)
         return gets_one_recording or isinstance(last, Segmenter) or isinstance(X, mne.io.BaseRaw)
 
     def _route_params(self, params: Params) -> tuple[Params, Params]:
         """Return the parameters for the estimator's `fit`, and those for the scorer."""
-        if params and is_routing():
+        if params and is_routing_enabled():
             routed = process_routing(self, "fit", **params)
             return dict(routed.estimator.fit), dict(routed.scorer.score)
         if params.get("sample_weight") is None:
@@ -325,7 +329,7 @@ class OptunaSearch(MetaEstimatorMixin, Base):
         float
             The score. Higher is better.
         """
-        if params and is_routing():
+        if params and is_routing_enabled():
             params = process_routing(self, "score", **params).scorer.score
         best = self._fitted_estimator()
         return check_scoring(best, self.scoring)(best, X, y, **params)
@@ -357,7 +361,7 @@ class OptunaSearch(MetaEstimatorMixin, Base):
         tags.classifier_tags = estimator_tags.classifier_tags
         tags.regressor_tags = estimator_tags.regressor_tags
         tags.transformer_tags = estimator_tags.transformer_tags
-        stateless_steps = divide(self.estimator)[0]
+        stateless_steps = split_estimator(self.estimator)[0]
         if stateless_steps:  # a Pipeline does not pass on the input tags of its first step
             tags.input_tags = get_tags(stateless_steps[0]).input_tags
         return tags
@@ -377,21 +381,21 @@ def _report_failures(results: dict[str, Any]) -> None:
 
 def search_within(
     search: OptunaSearch,
-    store: FeatureStore,
+    cache: FeatureCache,
     rows: Array,
     y: Array,
     groups: Array | None,
     params: Params,
-    adjustment: Adjustment | None,
+    adjustment: GroupCentering | None,
 ) -> tuple[Estimator, Params]:
-    """Run a search on some rows of a store, which the folds of an outer loop share.
+    """Run a search on some rows of a cache, which the folds of an outer loop share.
 
     Return the best candidate, unfitted, and the parameters for its `fit`.
     """
     fit_params, score_params = search._route_params(params)
     folds = search._make_folds(rows, y, groups)
     search._run(
-        Objective(store, y, groups, folds, search.scoring, fit_params, score_params, adjustment)
+        Objective(cache, y, groups, folds, search.scoring, fit_params, score_params, adjustment)
     )
     return clone_with_params(search.estimator, search.best_params_), fit_params
 

@@ -9,9 +9,9 @@ from optuna.trial import FrozenTrial, TrialState
 from scipy.stats import rankdata
 from sklearn.metrics import check_scoring
 
-from .._cache import describe, divide
+from .._cache import describe, split_estimator
 from .._checks import check_choice, check_count
-from .._numeric import fixed_seed
+from .._numeric import integer_seed
 from .._types import Estimator
 from ._objective import Objective, clone_with_params
 from ._resume import SearchFingerprint, cannot_resume
@@ -25,7 +25,7 @@ _DEFAULT_TPE_TRIALS = 50
 def run_study(search: Any, objective: Objective) -> tuple[optuna.Study, dict[str, Any]]:
     """Run or resume the trials of an `OptunaSearch`, and return its `study_` and `cv_results_`."""
     space = _check_search(search)
-    seed = fixed_seed(search.random_state)
+    seed = integer_seed(search.random_state)
     pruner: optuna.pruners.BasePruner
     if search.sampler == "grid":
         points = space.grid_points()
@@ -93,7 +93,7 @@ def _order_for_cache(estimator: Estimator, points: list[Params]) -> list[int]:
 
     def sort_key(position: int) -> list[int]:
         try:
-            stateless_steps = divide(clone_with_params(estimator, points[position]))[0]
+            stateless_steps = split_estimator(clone_with_params(estimator, points[position]))[0]
         except Exception:
             return []  # its trial will fail, and record the reason
         settings = [describe(step) for step in stateless_steps]

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from .._inputs import Batch, Recording, SignalToSignal, is_one_recording, with_index
+from .._inputs import Batch, Recording, SignalPreprocessor, attach_index, is_one_recording
 from .._types import Column, Signals, Span
 
 
-class Splitter(SignalToSignal):
+class Splitter(SignalPreprocessor):
     """A transformer that cuts recordings into segments.
 
     A subclass checks its parameters in `_prepare`, and chooses the segments in `_segment_spans`.
@@ -75,4 +75,4 @@ class Splitter(SignalToSignal):
         ]
         if is_one_recording(X):
             return self._read_segments(recordings[0])
-        return with_index(recordings, X, self)
+        return attach_index(recordings, X, self)

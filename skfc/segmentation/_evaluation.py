@@ -8,11 +8,18 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._checks import check_number
-from .._inputs import Recording, as_batch, cut_spans, is_one_recording, live_spans, read_checked
-from .._numeric import fixed_seed
+from .._inputs import (
+    Recording,
+    as_batch,
+    cut_spans,
+    is_one_recording,
+    read_checked,
+    spans_without_dropouts,
+)
+from .._numeric import integer_seed
 from .._types import Array, Band, Measure, Seed, Signals
 from ..connectivity import ConnectivityEstimator
-from ..signals import phase_randomised
+from ..signals import phase_randomised_copies
 
 
 def boundary_metrics(
@@ -271,7 +278,7 @@ def stationary_copy(
     signal = np.array(read_checked(whole, 0, batch.layout.names), dtype=float)
 
     is_usable_time = np.zeros(signal.shape[1], bool)
-    for start, stop in live_spans(signal, whole.spans, sfreq):
+    for start, stop in spans_without_dropouts(signal, whole.spans, sfreq):
         is_usable_time[start:stop] = True
     if not is_usable_time.any():
         raise ValueError("The recording is flat on all channels.")
@@ -279,8 +286,8 @@ def stationary_copy(
     usable = np.ix_(is_usable_channel, is_usable_time)
 
     means = signal[usable].mean(axis=1, keepdims=True)
-    rng = np.random.default_rng(fixed_seed(random_state))
-    signal[usable] = means + next(phase_randomised(signal[usable] - means, rng))
+    rng = np.random.default_rng(integer_seed(random_state))
+    signal[usable] = means + next(phase_randomised_copies(signal[usable] - means, rng))
     if not isinstance(recording, mne.io.BaseRaw):
         return signal
     surrogate = recording.copy().load_data(verbose="error")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._checks import TooShortError, check_count, check_fits_memory, check_number
-from .._inputs import Batch, Recording, is_one_recording, live_spans
+from .._checks import TooShortError, check_count, check_number
+from .._inputs import Batch, Recording, is_one_recording, spans_without_dropouts
+from .._memory import check_fits_memory
 from .._types import Array, Column, Signals, Span
 from ._base import Splitter
 
@@ -125,7 +126,7 @@ class Windower(Splitter):
         """Return the (start, stop) of each window of one recording, in time points."""
         spans = recording.spans
         if self.skip_flat:
-            spans = live_spans(recording.read(copy=False), spans, sfreq)
+            spans = spans_without_dropouts(recording.read(copy=False), spans, sfreq)
             if not spans:
                 raise ValueError(f"Sample {row} is flat on all channels. Leave it out.")
         longest = max((stop - start for start, stop in spans), default=0)

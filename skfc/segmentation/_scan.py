@@ -15,10 +15,10 @@ from itertools import islice, pairwise
 import numpy as np
 from scipy.special import stdtr
 
-from .._checks import check_fits_memory
-from .._numeric import permutation_p
+from .._memory import check_fits_memory
+from .._numeric import permutation_p_value
 from .._types import Array, Band, Span
-from ..signals import in_bands, phase_randomised
+from ..signals import filter_in_bands, phase_randomised_copies
 from ._scan_statistic import (
     CusumStatistic,
     block_correlations,
@@ -69,7 +69,7 @@ class _SurrogateNull:
         estimate = self.estimated_p_value(evidence)
         if _CLEARLY_SIGNIFICANT * self.alpha < estimate < _CLEARLY_INSIGNIFICANT * self.alpha:
             count = max(_MIN_SURROGATES_FOR_RANK, math.ceil(1 / self.alpha))
-            return float(permutation_p(evidence, self._draw_at_least(count)))
+            return float(permutation_p_value(evidence, self._draw_at_least(count)))
         return estimate
 
     def _draw_at_least(self, count: int) -> Array:
@@ -127,7 +127,7 @@ class Scan:
         spans, block_starts = self._cut_into_blocks(spans)
         by_span = []
         for start, stop in spans:
-            filtered = next(in_bands(signal[:, start:stop], [self.band], self.sfreq))
+            filtered = next(filter_in_bands(signal[:, start:stop], [self.band], self.sfreq))
             by_span.append(block_correlations(filtered, self.block_size))
         by_segment = np.split(np.concatenate(by_span), np.searchsorted(block_starts, cuts))
         return np.array([blocks.mean(axis=0, dtype=float) for blocks in by_segment])
@@ -187,7 +187,7 @@ class Scan:
                 surrogate_p = surrogate_null.estimated_p_value(highest)
             else:  # alpha is the chance of any boundary, so it rests on the test of the first
                 surrogate_p = surrogate_null.precise_p_value(highest)
-            p_value = max(surrogate_p, float(permutation_p(highest, permutation_null)))
+            p_value = max(surrogate_p, float(permutation_p_value(highest, permutation_null)))
             if p_value > self.alpha:
                 return extended
             start, _, stop = splits[evidence.argmax()]
@@ -225,7 +225,7 @@ class Scan:
         n_blocks = whitened.shape[1] // self.block_size
         splits = candidate_splits(0, n_blocks, self.min_blocks)
         rng = np.random.default_rng([self.seed, 1])  # a stream apart from the permutations'
-        for surrogate in phase_randomised(whitened, rng):
+        for surrogate in phase_randomised_copies(whitened, rng):
             yield self._highest_evidence(surrogate, splits)
 
     def _highest_evidence(self, whitened: Array, splits: Array) -> float:

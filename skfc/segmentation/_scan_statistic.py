@@ -14,9 +14,9 @@ from scipy import linalg
 from scipy.special import expit
 
 from .._jit import simd_kernel
-from .._numeric import link_positions, ratio
+from .._numeric import flat_link_indices, safe_divide
 from .._types import Array, Band, Span
-from ..signals import in_bands
+from ..signals import filter_in_bands
 
 _AR_ORDER = 16  # of the autoregressive filter that whitens in time
 # Whitening does not amplify what lies 20 dB below the rest, such as a stop band or a missing rank.
@@ -56,7 +56,7 @@ def whiten(signal: Array, spans: Sequence[Span], band: Band | None, sfreq: float
     differences /= scales[is_live, np.newaxis]
     np.clip(differences, -_SPIKE_LIMIT, _SPIKE_LIMIT, out=differences)
     _whiten_in_time(differences)
-    return _whiten_in_space(next(in_bands(differences, [band], sfreq)))
+    return _whiten_in_space(next(filter_in_bands(differences, [band], sfreq)))
 
 
 def _median_nonzero_magnitude(values: Array) -> float:
@@ -96,7 +96,7 @@ def block_correlations(signal: Array, block_size: int) -> Array:
     They are in single precision, which is ample for a test and twice as quick.
     """
     n_channels, n_blocks = len(signal), signal.shape[1] // block_size
-    upper_triangle = link_positions(n_channels)
+    upper_triangle = flat_link_indices(n_channels)
     correlations = np.empty((n_blocks, len(upper_triangle)), np.float32)
     blocks_per_chunk = max(1, _CHUNK_VALUES // (n_channels * max(block_size, n_channels)))
     for first in range(0, n_blocks, blocks_per_chunk):
@@ -198,7 +198,7 @@ def _standardise(correlations: Array, out: Array) -> None:
     # takes the median standard deviation, or comes as close to it as the pooling factor allows.
     lowest, highest = link_std / _POOLING_FACTOR, link_std * _POOLING_FACTOR
     pooled_std = np.clip(np.median(link_std), lowest, highest)
-    out *= ratio(1, pooled_std, pooled_std > 1e-5).astype(np.float32)
+    out *= safe_divide(1, pooled_std, pooled_std > 1e-5).astype(np.float32)
 
 
 def _root_mean_square(values: Array) -> Array:
@@ -250,7 +250,7 @@ def locate_change(correlations: Array, min_blocks: int) -> int:
     # The Gaussian likelihood of a step at each candidate follows from the variance that it leaves.
     left_sums = np.cumsum(series)[candidates - 1]
     explained = left_sums**2 * n_blocks / (candidates * (n_blocks - candidates))
-    unexplained = np.maximum(1 - ratio(explained, series @ series), 1e-9)
+    unexplained = np.maximum(1 - safe_divide(explained, series @ series), 1e-9)
     likelihood = (unexplained.min() / unexplained) ** (n_blocks / 2)
     median = np.searchsorted(np.cumsum(likelihood), likelihood.sum() / 2)
     return int(candidates[median])

@@ -22,11 +22,11 @@ from .._inputs import (
     cut_spans,
     flat_in_spans,
     is_one_recording,
-    live_spans,
     read_checked,
+    spans_without_dropouts,
     warn_flat,
 )
-from .._numeric import fixed_seed
+from .._numeric import integer_seed
 from .._parallel import parallel_map
 from .._types import Array, Band, Column, Measure, Seed, Signals, Span
 from ..connectivity import Method
@@ -320,7 +320,7 @@ class Segmenter(Splitter):
         check_choice("method", self.method, ("scan", "window"))
         sfreq = batch.layout.require_sfreq("Segmenter")
         self._band = None if self.band is None else band_edges(self.band, sfreq)
-        seed = fixed_seed(self.random_state)
+        seed = integer_seed(self.random_state)
         connectivity = Method(self.connectivity, batch.layout, [self._band])
         self._search: Scan | WindowSearch
         self._shortest: float  # the shortest segment that the search can cut, in time points
@@ -444,7 +444,9 @@ def _read_usable(recording: Recording, row: int, layout: Layout) -> tuple[Array,
     signal = read_checked(recording, row, layout.names)
     is_flat = flat_in_spans(signal, recording.spans)
     warn_flat(is_flat[np.newaxis], layout.names, "it has no links.", row)
-    return signal, live_spans(signal, recording.spans, layout.require_sfreq("Segmenter"))
+    return signal, spans_without_dropouts(
+        signal, recording.spans, layout.require_sfreq("Segmenter")
+    )
 
 
 def _changed_links(correlations: Array, boundaries: Array, ch_names: Sequence[str]) -> pd.DataFrame:

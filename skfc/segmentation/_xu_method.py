@@ -18,7 +18,7 @@ from .._checks import check_choice
 from .._jit import kernel
 from .._types import Array, Measure, Span
 from ..connectivity import Method, RunningNetworks
-from ..graph import NODAL, Graphs, resolve, undirected
+from ..graph import NODAL, Graphs, resolve_measure, weights_for_method
 
 # Takes two stacks of weights, each (n_pairs, n_channels, n_channels), and returns (n_pairs,).
 Distance = Callable[[Array, Array], Array]
@@ -91,8 +91,8 @@ class WindowSearch:
             sliding_starts = start + np.array(lengths[batch]) - self.overlap
             sliding_networks = networks.windows(sliding_starts, self.sliding)
             distances[batch] = self.distance(
-                undirected(reference_networks, self.method),
-                undirected(sliding_networks, self.method),
+                weights_for_method(reference_networks, self.method),
+                weights_for_method(sliding_networks, self.method),
             )
             values = distances[: batch.stop]
             if self.is_p_value:
@@ -134,7 +134,7 @@ def resolve_distance(distance: Measure, seed: int) -> Distance:
         check_choice("distance", distance, NODAL | _MATRIX_DISTANCES)
         if distance in _MATRIX_DISTANCES:
             return _MATRIX_DISTANCES[distance]
-    return partial(_nodal_distance, resolve(distance), seed)
+    return partial(_nodal_distance, resolve_measure(distance), seed)
 
 
 def _nodal_distance(

@@ -17,12 +17,3 @@ from ._filter import band_pass, filter_in_bands
 from ._surrogates import phase_randomised_copies
 
 __all__ = ["Cleaner", "Labelled", "WaveletCleaner", "band_pass"]
-
-Cleaning = CleaningRecord  # TEMP
-Inspection = ChannelQuality  # TEMP
-ROOM_SECONDS = MIN_GOOD_SECONDS  # TEMP
-cleaning_of = read_cleaning_record  # TEMP
-in_bands = filter_in_bands  # TEMP
-inspect_signal = assess_channels  # TEMP
-least_duration = min_duration_for_band  # TEMP
-phase_randomised = phase_randomised_copies  # TEMP

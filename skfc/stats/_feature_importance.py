@@ -13,7 +13,7 @@ from sklearn.metrics.cluster import contingency_matrix
 from sklearn.preprocessing import scale
 
 from .._checks import check_count
-from .._numeric import fixed_seed
+from .._numeric import integer_seed
 from .._types import Array, Column, Estimator, Seed, Table
 from ..evaluation import Comparison, evaluate
 from ._samples import check_table, subject_means_by_class
@@ -78,7 +78,7 @@ def kmeans_accuracy(
     1     (1,)           1       0.5
     """
     means = subject_means_by_class(check_table(X), y, groups)
-    seed = fixed_seed(random_state)
+    seed = integer_seed(random_state)
     class_codes = means.index.codes[0]
     values = scale(means.to_numpy())
 
@@ -169,7 +169,7 @@ def drop_one_importance(estimator: Estimator, X: Table, y: Column, **options: An
         raise ValueError("Dropping one feature needs at least two.")
     values = table.to_numpy()
     # One fixed seed gives every evaluation the same folds.
-    options["random_state"] = fixed_seed(options.get("random_state", 0))
+    options["random_state"] = integer_seed(options.get("random_state", 0))
 
     # A Comparison takes its differences from the first evaluation.
     evaluations = {"all": evaluate(estimator, values, y, **options)}

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from .._checks import listed
-from .._numeric import ratio
+from .._checks import format_list
+from .._numeric import safe_divide
 from .._types import Array
 
 _ROUNDING = 1e-12  # the fraction of a value, or of a sum of squares, that is rounding error
@@ -117,7 +117,7 @@ class LinearModel:
             variance = resampled_weights @ squares - explained.sum(axis=1)
             variance_parts.append(np.maximum(variance, min_variance))
 
-        t = ratio(coefficients[:, -1], np.sqrt(np.sum(variance_parts, axis=0)))
+        t = safe_divide(coefficients[:, -1], np.sqrt(np.sum(variance_parts, axis=0)))
         bias, dof = self.satterthwaite(np.array(variance_parts))
         return TStatistics(t, bias, dof)
 
@@ -183,8 +183,8 @@ def make_linear_model(
     if not class_column.any():
         confounds = list(_confounding_columns(design, class_term, paired))
         raise ValueError(
-            f"The covariates determine the class ({listed(confounds)}), so no test can tell the "
-            "two apart. Leave them out, and report the confound."
+            f"The covariates determine the class ({format_list(confounds)}), so no test can tell "
+            "the two apart. Leave them out, and report the confound."
         )
 
     basis = np.column_stack([nuisance, class_column])

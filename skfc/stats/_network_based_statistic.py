@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._checks import check_count, check_number
 from .._inputs import default_names
-from .._numeric import fixed_seed, permutation_p
+from .._numeric import integer_seed, permutation_p_value
 from .._types import Array, Column, Networks, Seed, Table
 from ..connectivity import as_networks
 from ..graph import undirected_weights
@@ -108,7 +108,7 @@ def network_based_statistic(
     link_values = np.asarray(stack)[..., *link_ends].reshape(len(stack), -1)
     samples = make_two_samples(link_values, y, groups, covariates)
 
-    rng = np.random.default_rng(fixed_seed(random_state))
+    rng = np.random.default_rng(integer_seed(random_state))
     nulls = [permutation_null(samples, n_permutations, rng)]
     if not samples.paired:
         # Permutation mixes a class of high variance with one of low variance, and then too few
@@ -127,7 +127,7 @@ def network_based_statistic(
     for band, higher_class, links in components:
         band_name = labels.bands[band] if labels.bands else None
         n_links = links.shape[1]
-        p = max(float(permutation_p(n_links, sizes)) for sizes in null_sizes)
+        p = max(float(permutation_p_value(n_links, sizes)) for sizes in null_sizes)
         named_links = [(ch_names[i], ch_names[j]) for i, j in links.T]
         rows.append((band_name, samples.classes[higher_class], n_links, p, named_links))
     table = pd.DataFrame(rows, columns=["band", "higher_in", "n_links", "p", "links"])

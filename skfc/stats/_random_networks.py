@@ -11,9 +11,9 @@ from scipy.special import erfcx, ndtr, ndtri
 
 from .._checks import check_choice, check_count
 from .._inputs import labelled, labels_of
-from .._numeric import fixed_seed
+from .._numeric import integer_seed
 from .._types import Array, Networks, Seed
-from ..connectivity import as_networks, unpacked
+from ..connectivity import as_networks, unpack_networks
 from ..graph import undirected_weights
 
 # As its coefficient of variation nears 1, a truncated normal turns into the exponential.
@@ -77,7 +77,7 @@ def random_networks(
     0.5
     """
     check_choice("distribution", distribution, tuple(_DISTRIBUTIONS))
-    networks = unpacked(networks)
+    networks = unpack_networks(networks)
     stack, _ = as_networks(networks)
     if n_networks is None:
         n_networks = len(stack)
@@ -86,7 +86,7 @@ def random_networks(
     rows, columns = np.triu_indices(stack.shape[-1], 1)
     links = undirected_weights(stack).reshape(stack.shape)[..., rows, columns]
     _, n_bands, n_links = links.shape
-    rng = np.random.default_rng(fixed_seed(random_state))
+    rng = np.random.default_rng(integer_seed(random_state))
     draw_standard = getattr(rng, distribution)
     weights = draw_standard(size=(n_networks, n_bands, n_links))
     for band in range(n_bands):

@@ -12,7 +12,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from .._numeric import ratio
+from .._numeric import safe_divide
 from .._types import Array
 from ._linear_model import LinearModel, TStatistics
 from ._samples import TwoSamples
@@ -103,7 +103,7 @@ def _paired_t(differences: Array, sums: Array) -> Array:
     n = len(differences)
     sum_of_squares = (differences**2).sum(axis=0)
     centred_squares = np.maximum(sum_of_squares - sums**2 / n, _ROUNDING * sum_of_squares)
-    return ratio(sums, np.sqrt(centred_squares * n / (n - 1)))
+    return safe_divide(sums, np.sqrt(centred_squares * n / (n - 1)))
 
 
 def _welch_t(
@@ -119,8 +119,8 @@ def _welch_t(
     first_variance = variance_of_mean(sums[0], sums_of_squares[0], n_first)
     second_variance = variance_of_mean(sums[1], sums_of_squares[1], n_second)
     variance = first_variance + second_variance
-    t = ratio(sums[1] / n_second - sums[0] / n_first, np.sqrt(variance))
-    fraction = ratio(first_variance, variance)
+    t = safe_divide(sums[1] / n_second - sums[0] / n_first, np.sqrt(variance))
+    fraction = safe_divide(first_variance, variance)
     dof = 1 / (fraction**2 / (n_first - 1) + (1 - fraction) ** 2 / (n_second - 1))
     return t, dof
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import listed
-from .._inputs import Recording, as_design
+from .._checks import format_list
+from .._inputs import Recording, encode_covariates
 from .._types import Array, Column, Rows, Table
 from ._linear_model import LinearModel, make_linear_model
 
@@ -27,7 +27,7 @@ def check_table(X: Table, allow_missing: bool = False) -> pd.DataFrame:
     table = pd.DataFrame(X).reset_index(drop=True)
     not_numeric = [name for name, dtype in table.dtypes.items() if dtype.kind not in "biuf"]
     if not_numeric:
-        raise ValueError(f"Column {listed(not_numeric)} is not numeric. Leave it out.")
+        raise ValueError(f"Column {format_list(not_numeric)} is not numeric. Leave it out.")
     table = table.astype(float)
     is_invalid = np.isinf(table) if allow_missing else ~np.isfinite(table)
     if is_invalid.any(axis=None):
@@ -140,7 +140,7 @@ def make_two_samples(
     means = subject_means_by_class(table, y, groups)
     classes = means.index.unique(0).tolist()
     if len(classes) != 2:
-        raise ValueError(f"This test compares two classes; y has {listed(classes)}. Pick two.")
+        raise ValueError(f"This test compares two classes; y has {format_list(classes)}. Pick two.")
     first, second = (means.xs(label, level=0) for label in classes)
 
     in_both = first.index.intersection(second.index)
@@ -149,8 +149,8 @@ def make_two_samples(
         unpaired = first.index.symmetric_difference(second.index)
         if len(unpaired):
             warnings.warn(
-                f"The test is paired, so subject {listed(unpaired)}, in one class only, is left "
-                "out.",
+                f"The test is paired, so subject {format_list(unpaired)}, in one class only, is "
+                "left out.",
                 stacklevel=3,
             )
         first, second = first.loc[in_both], second.loc[in_both]
@@ -159,7 +159,9 @@ def make_two_samples(
 
     model = None
     if covariates is not None:
-        covariate_means = subject_means_by_class(as_design(covariates, len(table)), y, groups)
+        covariate_means = subject_means_by_class(
+            encode_covariates(covariates, len(table)), y, groups
+        )
         first_covariates = covariate_means.xs(classes[0], level=0).loc[first.index]
         second_covariates = covariate_means.xs(classes[1], level=0).loc[second.index]
         model = make_linear_model(first_covariates, second_covariates, paired, equal_var)

@@ -8,15 +8,13 @@ from scipy import fft
 from scipy.stats import false_discovery_control
 from sklearn.base import clone
 
-from .._checks import check_count, check_fits_memory, check_number
+from .._checks import check_count, check_number
 from .._inputs import Recording, as_source, is_one_recording
-from .._numeric import fixed_seed, ratio
+from .._memory import check_fits_memory
+from .._numeric import integer_seed, safe_divide
 from .._types import Array, Seed, Signals, Span
-from ..connectivity import ConnectivityEstimator
+from ..connectivity import METHODS, ConnectivityEstimator
 
-# Methods whose links may lie on either side of chance. A weak link of the others is no finding.
-_SIGNED = {"correlation", "partial_correlation", "covariance", "envelope_correlation", "imcoh"}
-_SIGNED |= {"circular_correlation", "dpli", "psi", "time_reversed_granger"}
 _VALUES_PER_BATCH = 2**21  # of the surrogate signals that are held at one time
 _BYTES_PER_SURROGATE_LINK = 5 * 8  # the test holds about five float64 arrays of them
 
@@ -131,7 +129,7 @@ def significant_links(
         X = [X]
     fitted = clone(estimator).set_params(output="matrix").fit(X)
     networks = _connectivity(fitted, X)
-    seed = fixed_seed(random_state)
+    seed = integer_seed(random_state)
     check_fits_memory(
         _BYTES_PER_SURROGATE_LINK * n_surrogates * networks[0].size,
         f"{n_surrogates:,} surrogates of {networks[0].size:,} links",
@@ -142,7 +140,7 @@ def significant_links(
     q = np.ones_like(networks, dtype=float)
     for row, recording in enumerate(fitted._batch(X).recordings()):
         null = _surrogate_networks(fitted, recording, n_surrogates, np.random.default_rng(seed))
-        signed = np.any(null.real < 0) if callable(fitted.method) else fitted.method in _SIGNED
+        signed = np.any(null.real < 0) if callable(fitted.method) else METHODS[fitted.method].signed
         p[row], q[row] = _test_links(np.asarray(networks[row]), null, two_sided=bool(signed))
 
     significant = networks.copy()
@@ -246,11 +244,11 @@ def _leave_one_out_z(values: Array) -> Array:
     n_surrogates = len(values) - 1
     deviations = values - values[1:].mean(axis=0)
     sum_of_squares = (deviations[1:] ** 2).sum(axis=0)
-    observed_z = ratio(deviations[:1], np.sqrt(sum_of_squares / (n_surrogates - 1)))
+    observed_z = safe_divide(deviations[:1], np.sqrt(sum_of_squares / (n_surrogates - 1)))
 
     # A surrogate lies this many times farther from the mean of the others than from that of all.
     inflation = n_surrogates / (n_surrogates - 1)
     squares_of_others = sum_of_squares - inflation * deviations[1:] ** 2
     variance_of_others = np.maximum(squares_of_others, 1e-12 * sum_of_squares) / (n_surrogates - 2)
-    surrogate_z = ratio(inflation * deviations[1:], np.sqrt(variance_of_others))
+    surrogate_z = safe_divide(inflation * deviations[1:], np.sqrt(variance_of_others))
     return np.concatenate([observed_z, surrogate_z])

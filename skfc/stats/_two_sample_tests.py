@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import linalg, stats
 
 from .._checks import check_count
-from .._numeric import fixed_seed, ratio
+from .._numeric import integer_seed, safe_divide
 from .._types import Array, Column, Seed, Table
 from ._linear_model import COLLINEAR, LinearModel, TStatistics, regress_out
 from ._resampling import observed_t, permutation_null
@@ -193,7 +193,7 @@ def permutation_test(
     """
     samples = make_two_samples(X, y, groups, covariates)
     check_count("n_permutations", n_permutations)
-    rng = np.random.default_rng(fixed_seed(random_state))
+    rng = np.random.default_rng(integer_seed(random_state))
     batches = permutation_null(samples, n_permutations, rng)
     (observed,) = next(batches)
 
@@ -313,7 +313,9 @@ def _aligned_rank_p(model: LinearModel, values: Array) -> Array:
     the classes differ in variance. The jackknife does not, so the larger of the two p is returned.
     """
     residuals = model.residuals(values)
-    residuals = ratio(residuals, np.abs(residuals).max(axis=0))  # `_rank` needs a common scale
+    residuals = safe_divide(
+        residuals, np.abs(residuals).max(axis=0)
+    )  # `_rank` needs a common scale
     model_p = model.t_test(model.residuals(_rank(residuals))).p[0]
     return np.maximum(model_p, _jackknife_p(model, residuals))
 
@@ -331,7 +333,7 @@ def _jackknife_p(model: LinearModel, residuals: Array) -> Array:
         ]
         variance_parts.append((n_blocks - 1) * np.var(effects, axis=0))
     standard_error = np.sqrt(np.sum(variance_parts, axis=0))
-    t = ratio(_effect_on_ranks(model, residuals, all_rows), standard_error)
+    t = safe_divide(_effect_on_ranks(model, residuals, all_rows), standard_error)
     _, dof = model.satterthwaite(np.array(variance_parts))
     return TStatistics(t, bias=np.ones(1), dof=dof).p
 
@@ -341,7 +343,7 @@ def _effect_on_ranks(model: LinearModel, values: Array, rows: Array) -> Array:
     nuisance = linalg.orth(model.nuisance[rows], COLLINEAR)
     class_column = regress_out(nuisance, model.class_term[rows])
     ranks = _rank(regress_out(nuisance, values[rows]))
-    return ratio(class_column @ ranks, class_column @ class_column * len(rows))
+    return safe_divide(class_column @ ranks, class_column @ class_column * len(rows))
 
 
 def _rank(values: Array) -> Array:

@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 
-from skfc import evaluate, make_regressor
+from skfc import make_regressor
 from skfc._audit import run_checks
-from skfc._cache import FeatureStore
+from skfc._cache import FeatureCache
 from skfc._report import write_results
 from skfc.datasets import simulate_study
+from skfc.evaluation import evaluate_with_cache
 
 
 def test_a_regression_with_covariates(tmp_path, rng):
@@ -17,10 +18,17 @@ def test_a_regression_with_covariates(tmp_path, rng):
     study.recordings[5] = study.recordings[0]
     study.table["weight"] = study.labels + rng.normal(size=16)
     study.table["<site>"] = np.where(study.labels < 8, "$north", "south$")
-    models, store = {"default": make_regressor()}, FeatureStore(study.recordings, 0, 1, False)
+    models, cache = {"default": make_regressor()}, FeatureCache(study.recordings, 0, 1, False)
     covariates = study.table[["weight"]]
-    results = evaluate(models, store, study.labels, groups=study.subjects, covariates=covariates)
-    report = write_results(tmp_path, "t", study, models, results, {}, store, run_checks(study))
+    results = evaluate_with_cache(
+        models,
+        study.recordings,
+        study.labels,
+        cache=cache,
+        groups=study.subjects,
+        covariates=covariates,
+    )
+    report = write_results(tmp_path, "t", study, models, results, {}, cache, run_checks(study))
     page = report.read_text("utf-8")
     assert page.index("Audit: 3 warnings") < page.index("<h2>Scores")
     assert page.count('alt="Figure of the check') == 3

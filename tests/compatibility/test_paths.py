@@ -51,9 +51,9 @@ def moves(monkeypatch):
     """A renamed package, a split module, and a name that left a module which still exists."""
     table = {
         "skfc._old": "skfc.segmentation",
-        "skfc._split": "skfc.segmentation._windower",
+        "skfc._split": "skfc.segmentation._fixed_windows",
         "skfc._split.Reader": "skfc.io._study.Study",
-        "skfc._types.Cutter": "skfc.segmentation._windower.Windower",
+        "skfc._types.Cutter": "skfc.segmentation._fixed_windows.Windower",
     }
     for released, today in table.items():
         monkeypatch.setitem(MOVED, released, today)
@@ -65,7 +65,7 @@ def moves(monkeypatch):
 
 
 def test_packages_can_be_renamed_and_modules_split(moves):
-    assert unpickled("skfc._old._windower", "Windower") is skfc.Windower
+    assert unpickled("skfc._old._fixed_windows", "Windower") is skfc.Windower
     assert unpickled("skfc._split", "Windower") is skfc.Windower
     assert unpickled("skfc._split", "Reader") is skfc.io.Study
     assert unpickled("skfc._types", "Cutter") is skfc.Windower

@@ -25,7 +25,8 @@ from sklearn.base import clone
 
 import skfc
 from skfc._cache import describe
-from skfc.models import _classifiers, all_estimators
+from skfc._composition import nested_estimators
+from skfc.models import _recipes
 from tests.compatibility import stored, stored_objects
 
 RELEASES = {"3641959": 1, "3ba36b6": 2}
@@ -132,7 +133,7 @@ def check_parameter_paths(folder, release):
         grid = [
             {path: [value]}
             for path, value in values.items()
-            if not list(all_estimators(value)) and describe(value) != describe(today[path])
+            if not list(nested_estimators(value)) and describe(value) != describe(today[path])
         ]
         if grid:
             search = skfc.OptunaSearch(stored.with_few_trees(model), grid, cv=2, refit=False)
@@ -215,9 +216,9 @@ def check_recipe_searches(folder, release, expected):
 
 def check_searches_after_another_change(folder, release, monkeypatch):
     """The release's studies, as they will be met once every recipe has changed again."""
-    windows = _classifiers.equal_windows
+    windows = _recipes.equal_windows
     monkeypatch.setattr(
-        _classifiers, "equal_windows", lambda *args, **more: windows(*args).set_params(length=7.0)
+        _recipes, "equal_windows", lambda *args, **more: windows(*args).set_params(length=7.0)
     )
     for name, model in stored.recipes(release).items():
         if name in ("default", "fast", "regressor", "spectral"):

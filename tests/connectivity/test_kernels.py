@@ -10,7 +10,7 @@ from scipy.signal import hilbert
 from skfc import ConnectivityEstimator, Windower
 from skfc.connectivity import method_names
 from skfc.connectivity._methods import _pair_sums
-from skfc.signals import analytic_in_bands, in_bands
+from skfc.signals import analytic_in_bands, filter_in_bands
 from tests.helpers import mixed_noise
 
 from .test_measures import SFREQ, connect
@@ -23,7 +23,7 @@ def check_analytic(shape, band, dtype):
     X = np.random.default_rng(shape).normal(size=shape)
     if dtype == "float32":
         X /= np.abs(X - X.mean(axis=-1, keepdims=True)).mean(axis=-1, keepdims=True)
-    z = hilbert(next(in_bands(X, [band], SFREQ)))
+    z = hilbert(next(filter_in_bands(X, [band], SFREQ)))
     parts = next(analytic_in_bands(X, [band], SFREQ, dtype))
     assert parts.dtype == dtype
     assert_allclose(parts, np.hstack([z.real, z.imag]), rtol=0, atol=TOLERANCE[dtype])

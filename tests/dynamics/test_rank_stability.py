@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 from skfc import RankStability, Windower, make_classifier, read_study
-from skfc.graph._kernels import cube_roots
+from skfc.graph._graphs import cube_roots
 from tests.dynamics.reference import loop_curves
 from tests.helpers import make_raw, mixed_noise
 

@@ -20,7 +20,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC
 
 from skfc import OptunaSearch, RecordingClassifier, WaveletCleaner, Windower, evaluate
-from skfc._cache import FeatureStore
+from skfc._cache import FeatureCache
 from tests.evaluation import estimators
 from tests.evaluation.estimators import links, piped, signals
 from tests.helpers import make_raw
@@ -135,11 +135,11 @@ def test_a_precomputed_kernel(rng):
 def test_the_bound_counts_kept_signals(splitter):
     raws = [make_raw(signal, 64) for signal in signals(0)[0]]
     size = sum(raw.get_data().nbytes for raw in raws)
-    store = FeatureStore(raws, 2.5 * size, None, False)
+    cache = FeatureCache(raws, 2.5 * size, None, False)
     for threshold in (1, 2, 3, 4):
-        store.prepare(piped(WaveletCleaner(threshold=threshold), splitter, links(), SVC()))
-        assert size < sum(n_bytes for _, n_bytes in store._kept.values()) <= 2.5 * size
-    assert sum(isinstance(outputs[0], list) for outputs, _ in store._kept.values()) <= 2
+        cache.prepare(piped(WaveletCleaner(threshold=threshold), splitter, links(), SVC()))
+        assert size < sum(n_bytes for _, n_bytes in cache._kept.values()) <= 2.5 * size
+    assert sum(isinstance(outputs[0], list) for outputs, _ in cache._kept.values()) <= 2
 
 
 @pytest.mark.parametrize("routing", [False, True])

@@ -18,9 +18,9 @@ from skfc import (
     make_classifier,
     read_study,
 )
-from skfc._cache import FeatureStore
+from skfc._cache import FeatureCache
 from skfc.datasets import simulate_study
-from skfc.evaluation import evaluate_with_store
+from skfc.evaluation import evaluate_with_cache
 
 
 def links_model(final=None):
@@ -167,7 +167,7 @@ def test_pipelines_are_compared_on_the_same_folds(rng):
     assert results.scores.loc["blind", "roc_auc"].score == 0.5
 
 
-def test_a_callers_store_keeps_the_features(rng):
+def test_a_callers_cache_keeps_the_features(rng):
     calls = []
 
     def network(signal):
@@ -176,10 +176,10 @@ def test_a_callers_store_keeps_the_features(rng):
 
     X, y = rng.normal(size=(12, 3, 50)), np.arange(12) % 2
     model = make_pipeline(ConnectivityEstimator(network, output="edges"), LogisticRegression())
-    store = FeatureStore(X, 0, None, progress=False)
-    result = evaluate_with_store(model, X, y, store=store, cv=2, n_repeats=1)
+    cache = FeatureCache(X, 0, None, progress=False)
+    result = evaluate_with_cache(model, X, y, cache=cache, cv=2, n_repeats=1)
     calls.clear()
-    store.prepare(model)
+    cache.prepare(model)
     assert not calls
     assert_array_equal(result.scores, evaluate(model, X, y, cv=2, n_repeats=1).scores)
     assert len(calls) >= len(X)

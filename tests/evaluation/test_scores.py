@@ -16,13 +16,13 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from benchmarks.calibration import ClosedForm, Setting
 from skfc import SubjectRidge, evaluate
+from skfc._fitting import subject_folds
 from skfc.evaluation import Comparison, Evaluation
 from skfc.evaluation._classification import Classification
 from skfc.evaluation._comparison_sets import ComparisonDesign
 from skfc.evaluation._evaluate import evaluate_model
 from skfc.evaluation._permutations import LabelPermuter, choose_permuter
 from skfc.evaluation._splits import Plan
-from skfc.models import subject_folds
 
 QUICK = settings(max_examples=25, deadline=None, derandomize=True)
 

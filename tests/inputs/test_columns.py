@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from skfc import read_study
-from skfc._audit._columns import of_columns
-from skfc._inputs import as_design, read_covariates, read_keys
+from skfc._audit._measurements import MeasuredStudy
+from skfc._audit._negative_controls import column_controls
+from skfc._inputs import encode_covariates, read_covariates, read_keys
 from tests.helpers import make_raw, save_study
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -28,7 +29,7 @@ def covariate(cells):
 )
 def test_text_that_spells_numbers_is_those_numbers(cells, numbers):
     assert (covariate(cells).dtype, covariate(cells).tolist()) == (float, numbers)
-    assert as_design({"x": cells}, len(cells)).to_dict("list") == {"x": numbers}
+    assert encode_covariates({"x": cells}, len(cells)).to_dict("list") == {"x": numbers}
 
 
 def test_names_and_categories_are_groups_however_often_they_are_read():
@@ -39,7 +40,11 @@ def test_names_and_categories_are_groups_however_often_they_are_read():
         "room": {0: "10", 1: "9", 2: "2"},
     }
     expected = {"site=NA": [1, 0, 1], "room=2": [0, 0, 1], "room=9": [0, 1, 0]}
-    assert as_design(given, 3).to_dict("list") == as_design(table, 3).to_dict("list") == expected
+    assert (
+        encode_covariates(given, 3).to_dict("list")
+        == encode_covariates(table, 3).to_dict("list")
+        == expected
+    )
 
 
 @pytest.mark.parametrize("read", [covariate, lambda cells: read_keys(cells, "x")])
@@ -95,7 +100,8 @@ def test_a_study_keeps_what_may_be_names_until_it_is_used(table):
     assert covariate(study.table.age).tolist() == [8, 9, 10, 11]
     assert read_study(table, label="age", numeric=True).labels.tolist() == [8, 9, 10, 11]
     assert read_study(table, label="dose", numeric=True).labels.tolist() == [1, 1, 1, 2]
-    views = {control.check: control.views[0] for control in of_columns(study)}
+    controls = column_controls(MeasuredStudy(study, []))
+    views = {control.check: control.variables[0] for control in controls}
     assert views["column age"].values.tolist() == [8, 9, 10, 11]
     assert views["column ward"].values.nunique() == 3
 

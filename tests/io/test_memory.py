@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from skfc._memory import cgroup_limits, in_units
+from skfc._memory import cgroup_limits, format_bytes
 
 
 @pytest.mark.parametrize(
     ("n_bytes", "text"), [(12, "12 bytes"), (48e6, "48.0 MB"), (2.6214e12, "2,621.4 GB")]
 )
 def test_sizes_have_a_fitting_unit(n_bytes, text):
-    assert in_units(n_bytes) == text
+    assert format_bytes(n_bytes) == text
 
 
 def test_limits_of_control_groups_and_their_parents(tmp_path):

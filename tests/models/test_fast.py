@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skfc import RecordingClassifier, SubjectRidge, SubjectRidgeRegressor, evaluate, make_classifier
 from skfc.datasets import simulate_study
-from skfc.evaluation._runner import Runner
+from skfc.evaluation._fitting import FoldFitter
 from skfc.models._ridge_algebra import PENALTIES, Ridges
 
 # The test after scikit-learn's checks shows that these two causes are the only ones.
@@ -124,7 +124,7 @@ def test_folds_and_permutations_equal_refitting(form, coupling, rng):
         model, X = SubjectRidge(), rng.normal(size=(len(y), 5))
     folds = list(GroupKFold(2).split(X, y, groups))
     ys = np.array([y, rng.permuted(y.reshape(6, -1), axis=1).ravel()])
-    at_once = Runner(model, X, groups, 1).predict_many(ys, folds)
+    at_once = FoldFitter(model, X, groups, 1).predict_many(ys, folds)
     for index, labels in enumerate(ys):
         options = {"cv": folds, "params": {"groups": groups}, "method": "predict_proba"}
         expected = cross_val_predict(model, X, labels, **options)

@@ -18,7 +18,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import skfc
 from skfc import load_model, make_classifier, save_model
-from skfc.models._classifiers import RECIPES
+from skfc.models import RECIPES
 
 
 class Doubler(TransformerMixin, BaseEstimator):

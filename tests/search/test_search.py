@@ -31,7 +31,7 @@ from skfc import (
     Windower,
     evaluate,
 )
-from skfc._cache import FeatureStore, divide
+from skfc._cache import FeatureCache, split_estimator
 from skfc.datasets import simulate_network_changes, simulate_study
 
 STUDY = simulate_study(9, duration=8, sfreq=64, coupling=[0.2, 0.4], paired=True)
@@ -104,15 +104,15 @@ def test_each_setting_is_computed_once(counted, nested):
 
 def test_the_cache_keeps_within_its_bound(counted):
     model, calls = counted
-    store = FeatureStore(X, 40_000, None, False)  # room for the networks of one band
+    cache = FeatureCache(X, 40_000, None, False)  # room for the networks of one band
     for band, density, n_bands_computed in [
         ("theta", 1, 1),
         ("alpha", 1, 2),
         ("alpha", 0.5, 2),
         ("theta", 0.5, 3),
     ]:
-        store.prepare(model.set_params(networks__bands=band, graph__density=density))
-        assert sum(size for _, size in store._kept.values()) <= 40_000
+        cache.prepare(model.set_params(networks__bands=band, graph__density=density))
+        assert sum(size for _, size in cache._kept.values()) <= 40_000
         assert calls["networks"] == 18 * n_bands_computed
 
 
@@ -128,7 +128,7 @@ def test_steps_that_may_learn_are_never_shared():
         Subclass(),
     ):
         model = make_pipeline(Windower(), step, GraphFeatureExtractor(), LogisticRegression())
-        assert [type(cached) for cached in divide(model)[0]] == [Windower]
+        assert [type(cached) for cached in split_estimator(model)[0]] == [Windower]
 
 
 SEEN = []

@@ -6,8 +6,7 @@ from scipy.signal import hilbert
 
 from skfc import ConnectivityEstimator, Segmenter
 from skfc._inputs import Layout
-from skfc.connectivity import RunningNetworks
-from skfc.connectivity._method import METHODS, Method
+from skfc.connectivity import Method, RunningNetworks, method_names
 from skfc.datasets import simulate_network_changes
 from tests.helpers import mixed_noise
 from tests.segmentation import reference
@@ -38,7 +37,7 @@ def test_other_windows_and_plv():
     assert_array_equal(boundaries(connectivity="plv", **options), expected)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", method_names())
 def test_a_grown_window_equals_one_computed_at_once(method):
     signal, lengths = mixed_noise(0, 1, 4, 900)[0], range(200, 901, 7)
     running = RunningNetworks(Method(method, Layout(4, None, 100), [(8, 30)]), signal)
@@ -47,7 +46,7 @@ def test_a_grown_window_equals_one_computed_at_once(method):
     whole = ConnectivityEstimator(method, bands=(8, 30), sfreq=100).fit_transform([signal])
     assert_allclose(grown[-1], whole[0], atol=1e-10)
     segmenter = Segmenter("window", sfreq=100, connectivity=method)
-    if running.method.kind.directed:
+    if running.method.spec.directed:
         with pytest.raises(ValueError, match="is directed"):
             segmenter.fit(signal)
     else:

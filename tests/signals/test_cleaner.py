@@ -10,7 +10,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from skfc import Cleaner, datasets, evaluate, make_classifier
-from skfc._cli._models import build_model, with_searches
+from skfc._cli._models import build_model, wrap_in_searches
 from skfc._inputs import as_recording
 from skfc.signals import read_cleaning_record
 from tests.helpers import make_epochs, make_raw, run_cli, save_study
@@ -233,7 +233,7 @@ def test_cached_cleaning_equals_cleaning_in_each_fold():
 def test_its_settings_can_be_searched_from_the_command_line():
     models = {"seizure": build_model("seizure", 0, 2.0, cleaner=Cleaner())}
     options = {"n_trials": None, "storage": None}
-    search = with_searches(models, ("reference=average,laplacian",), options)["seizure"]
+    search = wrap_in_searches(models, ("reference=average,laplacian",), options)["seizure"]
     assert {"splitter__clean__reference": ["average", "laplacian"]} in [
         value for value in search.get_params(deep=False).values() if isinstance(value, dict)
     ]

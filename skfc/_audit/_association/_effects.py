@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ..._checks import listed
+from ..._checks import format_list
 from ..._types import Array
 from .._negative_controls import Contrast, Variable
 from ._permutations import is_numeric
@@ -157,4 +157,4 @@ def _describe_category_by_class(categories: pd.Series, labels: Array, check: str
 
 
 def _join_classes(parts: Sequence[str]) -> str:
-    return " and ".join(parts) if len(parts) == 2 else listed(parts, 4)
+    return " and ".join(parts) if len(parts) == 2 else format_list(parts, 4)

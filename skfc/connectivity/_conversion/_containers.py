@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._checks import listed
+from ..._checks import format_list
 from ..._inputs import (
     Axis,
     Labels,
@@ -15,7 +15,7 @@ from ..._inputs import (
     has_axes,
     labelled,
     labels_of,
-    only_column,
+    unwrap_object_column,
     values_of,
 )
 from ..._types import Array, Networks
@@ -73,7 +73,7 @@ def unpack_networks(X: Networks, mirror: str | None = None) -> Networks:
     `mirror` is as in `to_matrices`. An input that holds no networks is passed on, for the caller
     to refuse.
     """
-    X = only_column(X)
+    X = unwrap_object_column(X)
     if getattr(X, "dtype", None) == np.dtype(object) and X.ndim == 1:
         X = list(X)
     if is_mne_result(X):
@@ -92,7 +92,7 @@ def _stack_samples(items: Networks, mirror: str | None) -> Array:
     methods = {str(item.method) for item in items if is_mne_result(item)}
     if len(methods) > 1:
         raise ValueError(
-            f"The networks are of several methods: {listed(sorted(methods))}. Pick one."
+            f"The networks are of several methods: {format_list(sorted(methods))}. Pick one."
         )
     samples = [_unpack_sample(item, mirror) for item in items]
     labels = labels_of(samples[0])
@@ -141,7 +141,7 @@ def _check_network_axes(axes: Sequence[Axis]) -> None:
         outer[0].role == "band" or outer[-1].role in ("sample", "time")
     )
     if not is_square or not are_channels or names_differ or outer_are_swapped:
-        found = listed(f"{axis.name or 'unnamed'}: {len(axis.ticks)}" for axis in axes)
+        found = format_list(f"{axis.name or 'unnamed'}: {len(axis.ticks)}" for axis in axes)
         raise ValueError(
             "Expected networks with the axes ([sample,] [band,] channel, channel), and the same "
             f"channels in the last two; got ({found}). Reorder them with X.transpose. For a "

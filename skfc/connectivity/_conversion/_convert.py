@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import check_choice, listed
+from ..._checks import check_choice, format_list
 from ..._inputs import Labels, default_names, has_axes, labelled, labels_of
 from ..._types import Array, Networks
 from ._containers import SKFC_ATTRIBUTE, unpack_networks
@@ -108,7 +108,7 @@ def _with_channels(networks: Array, labels: Labels, ch_names: Sequence[str]) -> 
     n_channels = networks.shape[-1]
     present_names = labels.ch_names or ch_names
     if len(ch_names) != n_channels or set(present_names) != set(ch_names):
-        known = listed(labels.ch_names or ["unnamed"])
+        known = format_list(labels.ch_names or ["unnamed"])
         raise ValueError(f"ch_names must name the {n_channels} channels of the networks ({known}).")
     order = np.array([present_names.index(name) for name in ch_names])
     reordered = np.asarray(networks)[..., order[:, np.newaxis], order]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..._checks import listed
+from ..._checks import format_list
 from .._methods import METHODS
 
 _SEPARATOR = re.compile("[->]")
@@ -48,7 +48,8 @@ def parse_links(names: Sequence[object], ch_names: Sequence[str] | None) -> pd.D
     invalid = [name for name, split in zip(names, splits, strict=True) if split is None]
     if invalid:
         raise ValueError(
-            f'{listed(invalid, 3)} is no name of a link, such as "alpha_plv_Fz-Cz". Pass only the '
+            f'{format_list(invalid, 3)} is no name of a link, such as "alpha_plv_Fz-Cz". Pass only '
+            "the "
             "links: as a DataFrame's columns, or as the index of a Series."
         )
     heads, separators, targets = zip(*filter(None, splits), strict=True)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._checks import listed
+from ..._checks import format_list
 from ..._inputs import Labels, default_names, labelled, labels_of, values_of
 from ..._types import Array
 from .._methods import COVARIANCES
@@ -112,7 +112,7 @@ def _single_method(links: pd.DataFrame) -> str | None:
     """Return the method that all links share, or None if the table names none."""
     methods = list(links.method.unique()) if "method" in links else [None]
     if len(methods) > 1:
-        raise ValueError(f"The links are of several methods: {listed(methods)}. Pick one.")
+        raise ValueError(f"The links are of several methods: {format_list(methods)}. Pick one.")
     return methods[0]
 
 
@@ -137,7 +137,7 @@ def _link_indices(links: pd.DataFrame, ch_names: Sequence[str] | None) -> tuple[
     channels = pd.Index(linked_channels if ch_names is None else list(ch_names))
     unknown = [name for name in linked_channels if name not in channels]
     if unknown:
-        raise ValueError(f"Channel {listed(unknown)} has links, but is not in ch_names.")
+        raise ValueError(f"Channel {format_list(unknown)} has links, but is not in ch_names.")
     band_indices, bands = pd.factorize(links.band)
     sources, targets = endpoints.T
     indices = np.array([band_indices, channels.get_indexer(sources), channels.get_indexer(targets)])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import listed
+from ..._checks import format_list
 from ..._inputs import Labels, default_names, labelled
 from ..._types import Array
 from ._symmetry import complete_networks, known_entries, mirror_of
@@ -134,7 +134,7 @@ def _check_missing_links(
     if has_links.all():
         return
     unlinked = [names[node] for node in np.flatnonzero(~has_links)]
-    message = f"All links of channel {listed(unlinked)} are 0, as for one marked bad."
+    message = f"All links of channel {format_list(unlinked)} are 0, as for one marked bad."
     if mirror == "complement" and not known.all():
         raise ValueError(
             f"{message} For dpli that may also be a steady lag. Drop bad channels, or compute "

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import listed
-from ..._inputs import Step, chunk_size, default_names, labels_of, with_index
+from ..._checks import format_list
+from ..._inputs import RowwiseTransformer, attach_index, chunk_size, default_names, labels_of
 from ..._parallel import parallel_map
 from ..._types import Array, Column, Networks
 from .._conversion import as_networks, unpack_networks
 
 
-class NetworkStep(Step):
+class NetworkStep(RowwiseTransformer):
     """Base class of transformers from networks to a table of features.
 
     A subclass implements `_prepare` and `_transform`. Both are given checked networks of shape
@@ -69,7 +69,7 @@ class NetworkStep(Step):
         ndarray of shape (n_samples, n_features)
             The features.
         """
-        return with_index(self._transform(self._networks(X)), X, self)
+        return attach_index(self._transform(self._networks(X)), X, self)
 
     def _networks(self, X: Networks) -> Array:
         """Check X against what `fit` saw, and return it with its channels in the same order."""
@@ -84,14 +84,14 @@ class NetworkStep(Step):
         bands = labels_of(X).bands
         if bands and self._named_bands and bands != self._named_bands:
             raise ValueError(
-                f"X has the bands {listed(bands)}, but fit saw {listed(self._named_bands)}. "
-                "Pass the same bands in the same order."
+                f"X has the bands {format_list(bands)}, but fit saw "
+                f"{format_list(self._named_bands)}. Pass the same bands in the same order."
             )
         if self._named and labels.ch_names and list(labels.ch_names) != self.ch_names_:
             missing = [name for name in self.ch_names_ if name not in labels.ch_names]
             if missing:
                 raise ValueError(
-                    f"X lacks channel {listed(missing)}, seen in fit. Pass the same channels."
+                    f"X lacks channel {format_list(missing)}, seen in fit. Pass the same channels."
                 )
             order = np.array([labels.ch_names.index(name) for name in self.ch_names_])
             networks = networks[..., order[:, np.newaxis], order]

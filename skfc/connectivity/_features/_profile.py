@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._inputs import feature_names
+from ..._inputs import combine_feature_names
 from ..._types import Array
 from .._coherency import floored_power, to_coherency
 from .._conversion import edge_names
@@ -67,4 +67,6 @@ def power_and_coherence(covariances: Array, bands: list[str], channels: list[str
     values = np.concatenate([log_power, coherence], axis=-1)
     names = [f"log_power_{name}" for name in channels]
     names += edge_names("coherency", channels, pairs, with_imaginary=False)
-    return pd.DataFrame(values.reshape(len(values), -1), columns=feature_names(bands, names))
+    return pd.DataFrame(
+        values.reshape(len(values), -1), columns=combine_feature_names(bands, names)
+    )

@@ -9,17 +9,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import check_fits_memory, check_number
+from ..._checks import check_number
 from ..._inputs import (
     Batch,
     Chunk,
-    NoTableOutput,
+    NonTabularOutputMixin,
     SignalStep,
-    as_container,
-    feature_names,
+    combine_feature_names,
     map_rows,
+    wrap_table,
 )
-from ..._numeric import quartiles
+from ..._memory import check_fits_memory
+from ..._numeric import five_number_summary
 from ..._types import Array, Band, Bands, Column
 from ...signals import check_cycles, resolve_bands
 from .._coherency import channel_power, inverse_amplitudes
@@ -36,7 +37,7 @@ _COHERENCE_FLOOR = 1e-3
 _STD_FLOOR = 1e-2
 
 
-class RhythmFeatures(LengthBiasMixin, NoTableOutput, SignalStep):
+class RhythmFeatures(LengthBiasMixin, NonTabularOutputMixin, SignalStep):
     """Describe the power and the coupling of each sample, from one short-time Fourier transform.
 
     The features come in five groups, called views. Each feature's name starts with its view, and
@@ -130,7 +131,7 @@ class RhythmFeatures(LengthBiasMixin, NoTableOutput, SignalStep):
         )
         table = map_rows(compute, batch, self.n_jobs, "it has no power. Mark it as bad.")
         self._warn_if_lengths_differ(batch, "coherence")
-        return as_container(table, self._column_index, self)
+        return wrap_table(table, self._column_index, self)
 
     def _column_index(self) -> pd.Index:
         return _feature_index(tuple(self.ch_names_), tuple(self.bands_.items()))
@@ -168,7 +169,7 @@ def _chunk_features(
     power = spectra.real**2 + spectra.imag**2  # (n_samples, n_channels, n_frames, n_bins)
     power += _POWER_FLOOR * power.mean(axis=(1, 2), keepdims=True)
     log_spectrum = np.log(power).mean(axis=2) @ _band_weights(frames, _narrow_bands(bands), n_bins)
-    spectrum = quartiles(log_spectrum.mT)
+    spectrum = five_number_summary(log_spectrum.mT)
     log_band_power = np.log(power @ _band_weights(frames, bands, n_bins))
     variability, bursts = _variability_and_bursts(log_band_power)
 
@@ -197,7 +198,7 @@ def _coupling_view(covariances: Array) -> Array:
     scales = inverse_amplitudes(channel_power(covariances))[:, :, np.newaxis]
     # One product scales the columns and sums them, so the coherency itself is never formed.
     mean_coherence = (moduli @ scales[..., np.newaxis])[..., 0] * scales / n_channels
-    return quartiles(np.log(mean_coherence + _COHERENCE_FLOOR))
+    return five_number_summary(np.log(mean_coherence + _COHERENCE_FLOOR))
 
 
 def _variability_and_bursts(log_power: Array) -> tuple[Array, Array]:
@@ -214,7 +215,7 @@ def _variability_and_bursts(log_power: Array) -> tuple[Array, Array]:
     observations = z_scores.reshape(n_samples, -1, n_bands)
     band_products = (observations.mT @ observations)[:, *np.triu_indices(n_bands, 1)]
     between_bands = band_products / (n_channels * n_frames)
-    within_bands = quartiles(np.stack([variability, together], axis=2))
+    within_bands = five_number_summary(np.stack([variability, together], axis=2))
     return variability, _flatten_and_join([within_bands, between_bands])
 
 
@@ -247,13 +248,13 @@ def _feature_index(channels: tuple[str, ...], bands: tuple[tuple[str, Band], ...
     entries = edge_names("log", list(channels), diagonal, with_imaginary=False)
     entries += edge_names("log", list(channels), upper, with_imaginary=True)
     narrow_names = [f"{low:.3g}-{high:.3g}Hz" for low, high in _narrow_bands(band_edges)]
-    within_bands = feature_names(band_names, ("variability", "together"), _QUARTILE_NAMES)
+    within_bands = combine_feature_names(band_names, ("variability", "together"), _QUARTILE_NAMES)
     between_bands = [f"{first}_with_{second}" for first, second in combinations(band_names, 2)]
     views: dict[str, Any] = {
-        "network": feature_names(band_names, entries),
-        "coupling": feature_names(band_names, ("coherence", "lagged"), _QUARTILE_NAMES),
-        "spectrum": feature_names(narrow_names, _QUARTILE_NAMES),
-        "variability": feature_names(band_names, channels),
+        "network": combine_feature_names(band_names, entries),
+        "coupling": combine_feature_names(band_names, ("coherence", "lagged"), _QUARTILE_NAMES),
+        "spectrum": combine_feature_names(narrow_names, _QUARTILE_NAMES),
+        "variability": combine_feature_names(band_names, channels),
         "bursts": [*within_bands, *between_bands],
     }
     return pd.Index([f"{view}__{name}" for view, names in views.items() for name in names])

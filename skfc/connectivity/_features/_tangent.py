@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ..._checks import check_choice, check_number
-from ..._inputs import feature_names
+from ..._inputs import combine_feature_names
 from ..._types import Array
 from .._conversion import check_symmetric, edge_names, edge_values
 from ._base import NetworkStep, map_networks
@@ -135,7 +135,7 @@ class TangentFeatures(NetworkStep):
         check_is_fitted(self, "ch_names_")
         pairs = np.triu_indices(len(self.ch_names_))
         names = edge_names("tangent", self.ch_names_, pairs, np.iscomplexobj(self.reference_))
-        return feature_names(self.band_names_, names)
+        return combine_feature_names(self.band_names_, names)
 
 
 def shrink(matrices: Array, shrinkage: float) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._inputs import Layout
 from ..._types import Array, Band
-from ...signals import analytic_in_bands, in_bands
+from ...signals import analytic_in_bands, filter_in_bands
 
 # The sums that a formula needs. Their first axis is the samples (over time) or the frequency bins
 # (over segments).
@@ -134,7 +134,7 @@ class SumsOverTime(Algorithm):
         """Filter the signals into each band in turn, and prepare the series that is summed."""
         bands, sfreq = settings.bands, settings.layout.sfreq
         if not self.analytic:
-            return map(self.prepare, in_bands(signals, bands, sfreq))
+            return map(self.prepare, filter_in_bands(signals, bands, sfreq))
         dtype = settings.dtype if self.allows_float32 else "float64"
         return map(self.prepare, analytic_in_bands(signals, bands, sfreq, dtype))
 
@@ -162,7 +162,7 @@ class UserFunction(Algorithm):
         if settings.bands[0] is None:
             band_signals = [signals.copy()]  # not even demeaned: the function sees any offset
         else:
-            band_signals = in_bands(signals, settings.bands, settings.layout.sfreq)
+            band_signals = filter_in_bands(signals, settings.bands, settings.layout.sfreq)
         return (self.window_networks(samples, settings) for samples in band_signals)
 
     def window_networks(self, windows: Array, settings: Settings) -> Array:

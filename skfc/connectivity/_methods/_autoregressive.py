@@ -15,9 +15,9 @@ from scipy.signal.windows import tukey
 
 from ..._checks import TooShortError
 from ..._inputs import is_constant
-from ..._numeric import ratio
+from ..._numeric import safe_divide
 from ..._types import Array, Band
-from ...signals import check_cycles, in_bands
+from ...signals import check_cycles, filter_in_bands
 from .._coherency import normalize_by_power
 from ._algorithm import Algorithm, Settings
 
@@ -138,7 +138,7 @@ def _lagged_products(signals: Array, order: int) -> Array:
     """
     n_times = signals.shape[-1]
     taper = tukey(n_times + 2, _TAPERED_FRACTION)[1:-1]
-    x = next(in_bands(signals, [None], None)) * taper
+    x = next(filter_in_bands(signals, [None], None)) * taper
     products = [x[..., lag:] @ x[..., : n_times - lag].mT for lag in range(order + 1)]
     return np.stack(products, axis=1)
 
@@ -249,7 +249,7 @@ def _geweke(model: VARModel, frequencies: Array) -> Array:
     residual_variance = np.maximum(variances / variances[:, target] - slope**2, 0)
     caused = residual_variance * _squared_modulus(source_on_target)
     intrinsic = _squared_modulus(source_on_source - slope * source_on_target)
-    return np.log1p(ratio(caused, intrinsic)).mean(axis=-1)
+    return np.log1p(safe_divide(caused, intrinsic)).mean(axis=-1)
 
 
 # PDC and DTF, from one model of all channels

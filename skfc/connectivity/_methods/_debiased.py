@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..._numeric import ratio
+from ..._numeric import safe_divide
 from ..._types import Array
 from ...signals import analytic_in_bands
 from ._algorithm import Algorithm, Settings, SumsOverTime
@@ -79,7 +79,7 @@ class Debiased(Algorithm):
         reversed_squares = self.biased.networks(with_reversed)[:, :n_channels, n_channels:] ** 2
         reversed_squares = (reversed_squares + reversed_squares.mT) / 2
         largest_possible = 1 - np.minimum(squares, reversed_squares)
-        return ratio(squares - reversed_squares, largest_possible, largest_possible > 1e-6)
+        return safe_divide(squares - reversed_squares, largest_possible, largest_possible > 1e-6)
 
 
 def chance_plv(inverse_n_points: Array) -> Array:
@@ -104,7 +104,7 @@ def _burstiness(parts: Array) -> Array:
     """Return each envelope's mean square over its squared mean, scaled to 1 for Gaussian noise."""
     real, imag = np.split(parts.astype(float, copy=False), 2, axis=1)
     power = real**2 + imag**2
-    return ratio(np.pi / 4 * power.mean(axis=-1), np.sqrt(power).mean(axis=-1) ** 2)
+    return safe_divide(np.pi / 4 * power.mean(axis=-1), np.sqrt(power).mean(axis=-1) ** 2)
 
 
 def _effective_length(parts: Array) -> tuple[Array, Array]:
@@ -118,7 +118,7 @@ def _effective_length(parts: Array) -> tuple[Array, Array]:
     real, imag = np.split(parts.astype(float, copy=False), 2, axis=1)
     spectra = fft.fft(real + 1j * imag, 2 * n_times, overwrite_x=True)
     power = spectra.real**2 + spectra.imag**2
-    power = ratio(power, power.sum(axis=-1, keepdims=True))
+    power = safe_divide(power, power.sum(axis=-1, keepdims=True))
     bin_periods = 1 / np.maximum(np.abs(fft.fftfreq(2 * n_times)), 1 / n_times)
     mean_periods = np.maximum(power @ bin_periods, 1)  # in time points
 

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 from scipy.special import xlogy
 
-from ..._numeric import ratio
+from ..._numeric import safe_divide
 from ..._types import Array
 from .._coherency import amplitude_products, channel_power
 from . import _kernels, _pair_sums
@@ -91,7 +91,7 @@ def imcoh(sums: Sums, count: Array) -> Array:
     norms = amplitude_products(channel_power(real))
     # Only a duplicate of a channel has both no lag and full coherence.
     is_duplicate = (np.abs(imag) <= NO_LAG * norms) & (np.abs(real) >= (1 - NO_LAG) * norms)
-    return ratio(imag, norms, ~is_duplicate)
+    return safe_divide(imag, norms, ~is_duplicate)
 
 
 def plv(sums: Sums, count: Array) -> Array:
@@ -105,7 +105,7 @@ def ciplv(sums: Sums, count: Array) -> Array:
     imag, real = sums
     largest_possible = np.sqrt(np.maximum(1 - (real / count) ** 2, 0))
     is_defined = largest_possible > 10 * NO_LAG
-    return np.minimum(ratio(np.abs(imag) / count, largest_possible, is_defined), 1)
+    return np.minimum(safe_divide(np.abs(imag) / count, largest_possible, is_defined), 1)
 
 
 def circular_correlation(sums: Sums, count: Array) -> Array:
@@ -119,7 +119,9 @@ def circular_correlation(sums: Sums, count: Array) -> Array:
     blocks = (products * _outer(weights, weights)).reshape(n_samples, 2, n_channels, 2, n_channels)
     sine_products = blocks.sum(axis=(1, 3))
     sine_products = (sine_products + sine_products.mT) / 2
-    return np.clip(ratio(sine_products, amplitude_products(channel_power(sine_products))), -1, 1)
+    return np.clip(
+        safe_divide(sine_products, amplitude_products(channel_power(sine_products))), -1, 1
+    )
 
 
 def lag_sums(parts: Array) -> Sums:
@@ -158,7 +160,9 @@ def dpli(sums: Sums, count: Array) -> Array:
 def wpli(sums: Sums, count: Array) -> Array:
     """The weighted phase lag index, from `lag_sums`."""
     lags, absolute_lags, lag_floor = sums
-    return np.minimum(ratio(np.abs(lags), absolute_lags, has_lag(absolute_lags, lag_floor)), 1)
+    return np.minimum(
+        safe_divide(np.abs(lags), absolute_lags, has_lag(absolute_lags, lag_floor)), 1
+    )
 
 
 # Amplitude coupling
@@ -190,7 +194,7 @@ def orthogonal_correlation(sums: Sums, count: Array) -> Array:
     cross_scatter = product - total * envelope_total / count
     both_vary = (scatter > NO_LAG**2 * power_j.mT) & (envelope_scatter > NO_LAG**2 * power_j)
     norm = np.sqrt(np.abs(scatter)) * np.sqrt(np.abs(envelope_scatter))
-    one_way = np.minimum(np.abs(ratio(cross_scatter, norm, both_vary)), 1)
+    one_way = np.minimum(np.abs(safe_divide(cross_scatter, norm, both_vary)), 1)
     return (one_way + one_way.mT) / 2
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..._checks import TooShortError, check_choice, check_count, check_number, listed
+from ..._checks import TooShortError, check_choice, check_count, check_number, format_list
 from ..._inputs import Chunk, Layout, Recording, read_spans, warn_flat
 from ..._parallel import parallel_map
 from ..._types import Array, Band
-from ...signals import check_cycles, least_duration
+from ...signals import check_cycles, min_duration_for_band
 from .._length_bias import warn_if_few_segments, warn_if_gaps
 from .._rank import warn_if_rank_deficient
 from ._algorithm import Settings
@@ -55,7 +55,7 @@ class Method:
         assert algorithm is not None  # `method_spec` has refused such a method
         if ch_groups is not None and not algorithm.links_groups:
             raise ValueError(
-                f"ch_groups is for {listed(GROUP_METHODS)}; {method!r} links channels."
+                f"ch_groups is for {format_list(GROUP_METHODS)}; {method!r} links channels."
             )
         if bandwidth is not None and over != "segments":
             raise ValueError('bandwidth is that of the tapers of over="segments". Leave it out.')
@@ -78,7 +78,6 @@ class Method:
         self.spec = spec
         self.algorithm = algorithm
         self.settings = settings
-        self.kind, self.family = spec, algorithm  # TEMP
 
     def __getstate__(self) -> dict[str, Any]:
         """Store only the constructor's arguments, so that a model file names no function."""
@@ -101,7 +100,7 @@ class Method:
 
     def least_duration(self) -> float:
         """Return the seconds in the shortest sample that `check_length` accepts."""
-        for_bands = [least_duration(band) for band in self.bands]
+        for_bands = [min_duration_for_band(band) for band in self.bands]
         return max(self.algorithm.least_duration(self.settings), *for_bands)
 
     def __call__(self, chunk: Chunk) -> Array:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.signal.windows import dpss
 
-from ..._checks import TooShortError, check_fits_memory, check_number, listed
+from ..._checks import TooShortError, check_number, format_list
 from ..._inputs import Recording, is_constant
+from ..._memory import check_fits_memory
 from ..._types import Array, Band
 from ...signals import check_cycles
 from ._algorithm import Algorithm, Settings, Sums
@@ -153,8 +154,8 @@ def _group_indices(groups: Any, ch_names: Sequence[str]) -> list[Array]:
         unknown = [key for key in members if isinstance(key, bool) or key not in index_of]
         if unknown:
             raise ValueError(
-                f"ch_groups[{group!r}] holds {listed(unknown)}, which is neither the name nor the "
-                f"index of a good channel. These are: {listed(ch_names)}."
+                f"ch_groups[{group!r}] holds {format_list(unknown)}, which is neither the name nor "
+                f"the index of a good channel. These are: {format_list(ch_names)}."
             )
         if not len(members):
             raise ValueError(f"ch_groups[{group!r}] is empty. Leave it out.")

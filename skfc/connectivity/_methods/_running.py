@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._inputs import is_constant
 from ..._types import Array
-from ...signals import in_bands
+from ...signals import filter_in_bands
 from ._algorithm import Sums
 from ._method import Method
 
@@ -28,7 +28,7 @@ class RunningNetworks:
         if method.algorithm.takes_unfiltered:
             self._series = signal
         elif self._summed is None:
-            self._series = next(in_bands(signals, method.bands, method.sfreq))[0]
+            self._series = next(filter_in_bands(signals, method.bands, method.sfreq))[0]
         else:
             self._series = next(self._summed.series(signals, self._settings))[0]
 

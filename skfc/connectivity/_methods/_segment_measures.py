@@ -13,7 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._numeric import ratio
+from ..._numeric import safe_divide
 from ..._types import Array
 from .._coherency import channel_power, coherency_from_parts
 from ._algorithm import Sums
@@ -38,7 +38,7 @@ def cross_terms(real: Array, imag: Array) -> Sums:
 def phasor_terms(real: Array, imag: Array) -> Sums:
     """Return the imaginary and the real part of S / |S|."""
     lag, in_phase = cross_terms(real, imag)
-    inverse_modulus = ratio(1, np.sqrt(lag**2 + in_phase**2))
+    inverse_modulus = safe_divide(1, np.sqrt(lag**2 + in_phase**2))
     return lag * inverse_modulus, in_phase * inverse_modulus
 
 
@@ -66,7 +66,7 @@ def ppc(sums: Sums, count: int) -> Array:
     # A channel has no phase in a segment in which it is flat. The diagonal counts the others.
     n_with_phase = channel_power(real)
     n = np.minimum(n_with_phase[:, :, np.newaxis], n_with_phase[:, np.newaxis])
-    return np.minimum(ratio(imag**2 + real**2 - n, n * (n - 1), n > 1.5), 1)
+    return np.minimum(safe_divide(imag**2 + real**2 - n, n * (n - 1), n > 1.5), 1)
 
 
 def wpli2_debiased(sums: Sums, count: int) -> Array:
@@ -74,7 +74,7 @@ def wpli2_debiased(sums: Sums, count: int) -> Array:
     lags, absolute_lags, lag_floor, squared_lags = sums
     numerator = lags**2 - squared_lags
     denominator = absolute_lags**2 - squared_lags
-    return np.clip(ratio(numerator, denominator, has_lag(absolute_lags, lag_floor)), -1, 1)
+    return np.clip(safe_divide(numerator, denominator, has_lag(absolute_lags, lag_floor)), -1, 1)
 
 
 def coherence(sums: Sums, count: int) -> Array:
@@ -111,7 +111,7 @@ def _between_groups(sums: Sums, groups: Sequence[Array], norm: Callable[[Array],
     whiteners = []
     for group in groups:
         variances, components = np.linalg.eigh(coherency.real[:, group[:, np.newaxis], group])
-        inverse_variances = ratio(1, variances, variances > _NO_VARIANCE * variances[:, -1:])
+        inverse_variances = safe_divide(1, variances, variances > _NO_VARIANCE * variances[:, -1:])
         whiteners.append(components * np.sqrt(inverse_variances)[:, np.newaxis])
     networks = np.zeros((len(coherency), len(groups), len(groups)))
     for i, j in combinations(range(len(groups)), 2):

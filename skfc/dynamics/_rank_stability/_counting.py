@@ -10,10 +10,10 @@ from scipy.special import gammaln, xlog1py
 
 from ..._inputs import Chunk, is_constant
 from ..._jit import kernel
-from ..._numeric import link_positions, ratio
+from ..._numeric import flat_link_indices, safe_divide
 from ..._types import Array, Measure
 from ...connectivity import Method
-from ...graph import Graphs, resolve, undirected
+from ...graph import Graphs, resolve_measure, weights_for_method
 
 _TIE_RTOL = 1e-12  # values this close, relative to their size, are tied
 _CHUNK_VALUES = 2**16  # the signal values, or links, that are handled at a time
@@ -62,7 +62,7 @@ class RankCounter:
         are computed a chunk at a time and then discarded, so they need little memory.
         """
         n_channels = len(stretches[0])
-        upper_triangle = link_positions(n_channels)
+        upper_triangle = flat_link_indices(n_channels)
         windows_per_chunk = max(1, _CHUNK_VALUES // (n_channels * max(width, n_channels)))
         chunk_length = width * windows_per_chunk
         top_sizes = [self.n_links if feature == "link" else 1 for feature in self.features]
@@ -83,7 +83,7 @@ class RankCounter:
         windows = signal.reshape(len(signal), -1, width).swapaxes(0, 1)
         windows = np.ascontiguousarray(windows)
         networks = self.method(Chunk(windows, is_constant(windows), ()))[:, 0]
-        return Graphs(undirected(networks, self.method))
+        return Graphs(weights_for_method(networks, self.method))
 
 
 def merge_counts(parts: Sequence[TopCounts]) -> TopCounts:
@@ -117,7 +117,7 @@ def _ranked_values(feature: Measure, graphs: Graphs, upper_triangle: Array) -> A
     if feature == "link":
         flattened = graphs.weights.reshape(len(graphs.weights), -1)
         return flattened.take(upper_triangle, axis=1)
-    values = resolve(feature)(graphs)
+    values = resolve_measure(feature)(graphs)
     if values.ndim != 2:
         raise ValueError(f"The feature {feature!r} must give one value for each node.")
     return np.ascontiguousarray(values)
@@ -128,7 +128,7 @@ def _top_of_windows(values: Array, n_top: int) -> TopCounts:
     indices, largest = _largest_per_row(values, n_top + 1)
     last_in_top, runner_up = largest[:, -2], largest[:, -1]
     is_untied = last_in_top - runner_up > _TIE_RTOL * np.abs(last_in_top)
-    gaps = np.log2(np.maximum(ratio(last_in_top, runner_up), 1))
+    gaps = np.log2(np.maximum(safe_divide(last_in_top, runner_up), 1))
     top_sets = np.sort(indices[is_untied, :-1], axis=1)
     return TopCounts(top_sets, np.ones(is_untied.sum()), gaps[is_untied])
 

@@ -16,7 +16,7 @@ from ..._inputs import (
     Batch,
     Recording,
     SignalStep,
-    feature_names,
+    combine_feature_names,
     flat_in_spans,
     read_checked,
     warn_flat,
@@ -218,7 +218,7 @@ class RankStability(SignalStep):
             Two names for each of `features`, such as "link_log_pi" and "link_window".
         """
         check_is_fitted(self, "ch_names_")
-        return feature_names(list(self._features), ["log_pi", "window"])
+        return combine_feature_names(list(self._features), ["log_pi", "window"])
 
     def _prepare(self, batch: Batch, y: Column) -> None:
         sfreq = batch.layout.require_sfreq("RankStability")

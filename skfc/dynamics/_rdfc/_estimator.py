@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import TooShortError, check_choice, check_count, check_fits_memory, check_number
-from ..._inputs import Batch, Chunk, SignalStep, feature_names, flat_stretches, map_rows
+from ..._checks import TooShortError, check_choice, check_count, check_number
+from ..._inputs import Batch, Chunk, SignalStep, combine_feature_names, flat_stretches, map_rows
+from ..._memory import check_fits_memory
 from ..._types import Array, Column
 from ...connectivity import link_name
 from ._matching import check_references, match_score
@@ -158,9 +159,9 @@ class RdFCPattern(SignalStep):
         check_is_fitted(self, "ch_names_")
         triplet_names = [link_name(triplet) for triplet in self.triplets_]
         if self.output == "scores":
-            return feature_names(triplet_names, self.reference_names_)
+            return combine_feature_names(triplet_names, self.reference_names_)
         order_names = [f"order{order}" for order in range(1, self.n_orders + 1)]
-        return feature_names(triplet_names, order_names, ["x", "y", "z"])
+        return combine_feature_names(triplet_names, order_names, ["x", "y", "z"])
 
     def _prepare(self, batch: Batch, y: Column) -> None:
         check_choice("output", self.output, ("scores", "pattern"))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import check_count, check_number
-from ..._numeric import fixed_seed, ratio
+from ..._numeric import integer_seed, safe_divide
 from ..._types import Array, Seed
 from ._patterns import reorder_channels
 
@@ -129,7 +129,7 @@ def match_threshold(
     check_count("n_patterns", n_patterns)
     if n_orders is None:
         n_orders = _given_or_published(references).shape[-2]
-    rng = np.random.default_rng(fixed_seed(random_state))
+    rng = np.random.default_rng(integer_seed(random_state))
     random_patterns = rng.uniform(-1, 1, (n_patterns, n_orders, 3))
     best_scores = match_score(random_patterns, references).max(axis=-1)
     return float(np.quantile(best_scores, 1 - alpha))
@@ -255,4 +255,4 @@ def _check_patterns(name: str, values: ArrayLike) -> Array:
 def _unit_steps(patterns: Array) -> Array:
     """Return the unit vectors from each order to the next. A step of length 0 stays 0."""
     steps = np.diff(patterns, axis=-2)
-    return ratio(steps, np.linalg.norm(steps, axis=-1, keepdims=True))
+    return safe_divide(steps, np.linalg.norm(steps, axis=-1, keepdims=True))

@@ -6,11 +6,12 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from ..._checks import check_count, check_fits_memory, check_number
+from ..._checks import check_count, check_number
 from ..._inputs import Batch, Chunk, map_rows
-from ..._numeric import fixed_seed
+from ..._memory import check_fits_memory
+from ..._numeric import integer_seed
 from ..._types import Array, Seed, Signals
-from ...signals import phase_randomised
+from ...signals import phase_randomised_copies
 from ._estimator import RdFCPattern
 from ._matching import match_score
 from ._patterns import triplet_patterns
@@ -102,7 +103,7 @@ def surrogate_threshold(
         f"{n_surrogates:,} surrogates of {n_triplets:,} triplets of {len(batch):,} samples",
         "Pass fewer samples at a time, or take fewer triplets.",
     )
-    compute = partial(_surrogate_scores, estimator, n_surrogates, fixed_seed(random_state))
+    compute = partial(_surrogate_scores, estimator, n_surrogates, integer_seed(random_state))
     scores = map_rows(compute, batch, estimator.n_jobs, on_flat=None).reshape(shape)
     best_scores = scores.max(axis=-1)
     return np.sort(best_scores, axis=1)[:, -rank]
@@ -140,7 +141,7 @@ def _surrogate_scores(estimator: RdFCPattern, n_surrogates: int, seed: int, chun
         if estimator.prefilter:
             signals = prefilter(signals, sfreq, estimator.line_freq)
         signals -= signals.mean(axis=1, keepdims=True)
-        surrogates = phase_randomised(signals, np.random.default_rng(seed))
+        surrogates = phase_randomised_copies(signals, np.random.default_rng(seed))
         for index, surrogate in enumerate(islice(surrogates, n_surrogates)):
             surrogate = np.ascontiguousarray(surrogate)
             patterns[defined] = triplet_patterns(

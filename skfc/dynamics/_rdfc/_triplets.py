@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_choice, listed
+from ..._checks import check_choice, format_list
 from ..._types import Array
 from ...io import electrode_positions, find_channel
 
@@ -85,8 +85,8 @@ def _check_positions(positions: Any, ch_names: Sequence[str]) -> Array:
         positions = [positions[name] for name in ch_names if name in positions]
     if np.ndim(positions) != 2 or len(positions) != len(ch_names):
         raise ValueError(
-            f"Triplets by distance need the position of each channel ({listed(ch_names)}). Use "
-            "10-05 names, or pass positions."
+            f"Triplets by distance need the position of each channel ({format_list(ch_names)}). "
+            "Use 10-05 names, or pass positions."
         )
     return np.asarray(positions, dtype=float)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from ..._checks import listed, naming_file
+from ..._checks import format_list, prefix_errors_with_path
 from .._entries import Entry, Selection, check_spelling, find_column, select_entries
 from .._spreadsheet import is_error_value
 from ._files import DATATYPES, bids_suffix, parse_entities, read_tsv
@@ -51,7 +51,7 @@ def bids_entries(
         entries.append(Entry(line=0, path=path, label="", subject=row["subject"], cells=cells))
 
     label_column = None
-    with naming_file(root):
+    with prefix_errors_with_path(root):
         entries = select_entries(entries, select)
         if label is not None:
             label_column = find_column(entries, label, "take labels from (label=..., --label)")
@@ -62,8 +62,8 @@ def bids_entries(
         values = sorted({entry.cell(column) or "none" for entry in entries})
         if len(values) > 1 and column != label_column:
             notes.append(
-                f"The recordings differ in {column} ({listed(values)}), which is not their label. "
-                f"Choose with select={{{column!r}: ...}} (--select {column}=...)."
+                f"The recordings differ in {column} ({format_list(values)}), which is not their "
+                f"label. Choose with select={{{column!r}: ...}} (--select {column}=...)."
             )
     return entries, notes
 
@@ -112,7 +112,7 @@ def _find_recordings(root: Path) -> tuple[list[Path], list[str]]:
     if not without_data:
         return paths, []
     return paths, [
-        f"Left out, for want of a data file in a format of BIDS: {listed(without_data)}."
+        f"Left out, for want of a data file in a format of BIDS: {format_list(without_data)}."
     ]
 
 

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..._checks import naming_file
+from ..._checks import prefix_errors_with_path
 from .._encoding import clean_cell, read_text
 
 DATATYPES = ("eeg", "ieeg", "meg")
@@ -71,7 +71,7 @@ def _comparable_entities(name: str) -> dict[str, str]:
 
 def read_tsv(path: Path) -> list[dict[str, str]]:
     """Read a table as one dict for each row. Missing values, such as "n/a", become ""."""
-    with naming_file(path):
+    with prefix_errors_with_path(path):
         text = read_text(path)
         try:
             lines = list(csv.reader(io.StringIO(text), delimiter="\t", strict=True))
@@ -100,7 +100,7 @@ def _row_as_dict(header: list[str], cells: list[str]) -> dict[str, str]:
 
 def read_json(path: Path) -> dict[str, Any]:
     """Read a JSON sidecar. An empty file gives an empty dict."""
-    with naming_file(path):
+    with prefix_errors_with_path(path):
         content = json.loads(read_text(path).strip() or "{}")
         if not isinstance(content, dict):
             raise ValueError("it holds no JSON object.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..._checks import listed
+from ..._checks import format_list
 from ..._mne_private import get_file_units, rescale_channels
 from .._annotations import BAD_BOUNDARY, BAD_GAP, DISCONTINUITY_WORDS, is_bad_or_edge
 from .._channel_types import ELECTRODE_TYPES, MEG_TYPES, set_types, type_from_bids
@@ -120,7 +120,8 @@ def _read_channel_rows(table: Path, labels: list[str]) -> dict[str, dict[str, st
             unknown.append(row["name"])
     if unknown:
         warnings.warn(
-            f"{table}: the recording has no channel {listed(unknown)}, so these rows are not used.",
+            f"{table}: the recording has no channel {format_list(unknown)}, so these rows are not "
+            "used.",
             stacklevel=2,
         )
     return rows_by_label
@@ -153,7 +154,7 @@ def _apply_units(raw: RawEdf, table: Path, units: dict[str, str]) -> None:
         rescale_channels(raw, factors)
         warnings.warn(
             f"{table}: its units are used, not those that the signal's size suggests: "
-            f"{listed(changed, 3)}.",
+            f"{format_list(changed, 3)}.",
             stacklevel=2,
         )
 

@@ -12,7 +12,8 @@ from tempfile import TemporaryDirectory
 
 import mne
 
-from ..._checks import check_fits_memory, listed
+from ..._checks import format_list
+from ..._memory import check_fits_memory
 from ..._mne_private import load_without_copy
 from ..._warnings import QUIET, quietly
 from ._arrays import check_signal_fits
@@ -146,14 +147,19 @@ def _choose_recording(
     text_files = [name for name in unrelated if _format_suffix(name) in _TEXT_SUFFIXES]
     recordings = main or data_files or text_files
     if not recordings:
-        raise ValueError(f"it holds no recording of a known format: {listed(names) or 'nothing'}.")
+        raise ValueError(
+            f"it holds no recording of a known format: {format_list(names) or 'nothing'}."
+        )
     if len(recordings) > 1:
         raise ValueError(
-            f"it holds several recordings: {listed(sorted(recordings))}. Unpack it, and name one."
+            f"it holds several recordings: {format_list(sorted(recordings))}. Unpack it, and name "
+            "one."
         )
     unread = [name for name in text_files if name not in recordings]
     if unread:
-        warnings.warn(f"{path}: {recordings[0]} is read, and not {listed(unread)}.", stacklevel=2)
+        warnings.warn(
+            f"{path}: {recordings[0]} is read, and not {format_list(unread)}.", stacklevel=2
+        )
     return recordings[0]
 
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..._checks import check_fits_memory, listed
+from ..._checks import format_list
+from ..._memory import check_fits_memory
 from ..._numeric import true_runs
 from ..._types import Array
 from ..._warnings import quietly
@@ -113,7 +114,7 @@ def _unique_names(labels: Sequence[str], notes: list[str]) -> list[str]:
     names = [label.strip() or f"ch{index + 1}" for index, label in enumerate(labels)]
     duplicates = [name for name, count in Counter(names).items() if count > 1]
     if duplicates:
-        notes.append(f"channels that share a name are numbered: {listed(duplicates)}")
+        notes.append(f"channels that share a name are numbered: {format_list(duplicates)}")
     return [
         f"{name}-{names[:index].count(name)}" if name in duplicates else name
         for index, name in enumerate(names)
@@ -160,7 +161,9 @@ def _convert_to_si(
         if concerns_eeg:
             spellings = sorted({repr(unit) for unit in compress(units, is_measured) if unit})
             problem = (
-                f"the unit {listed(spellings)} is unknown" if spellings else "it states no unit"
+                f"the unit {format_list(spellings)} is unknown"
+                if spellings
+                else "it states no unit"
             )
             notes.append(f"{problem}; by its size, the signal is taken to be in {unit_name}")
     signals *= np.nan_to_num(factors, nan=1.0)[:, np.newaxis]

@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._checks import listed
+from ..._checks import format_list
 from ..._mne_private import rescale_channels
 from ..._types import Array
 from ..._warnings import quietly
@@ -46,7 +46,7 @@ def convert_to_volts(
             factors[channels], unit_name = guess_unit(read_excerpt(raw, eeg))
             problem = f"{unit!r}, which is no known voltage" if unit else "blank"
             warnings.warn(
-                f"{path}: the unit of {listed([labels[k] for k in eeg], 3)} is {problem}. "
+                f"{path}: the unit of {format_list([labels[k] for k in eeg], 3)} is {problem}. "
                 f"By the size of the signal, it is taken for {unit_name}.",
                 stacklevel=2,
             )

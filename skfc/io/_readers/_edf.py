@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..._checks import listed
-from ..._inputs import annotations_about
+from ..._checks import format_list
+from ..._inputs import annotations_for_channels
 from ..._mne_private import (
     LazyRaw,
     file_channel_indices,
@@ -221,8 +221,8 @@ def choose_edf_sfreq(raw: mne.io.BaseRaw, path: Path, left_out: Sequence[str]) -
     uncalibrated = [name for name, signal in kept.items() if not signal.gain]
     if uncalibrated:
         warnings.warn(
-            f"{path}: the header gives no range for {listed(uncalibrated)}, so a digital step is "
-            "taken for one unit.",
+            f"{path}: the header gives no range for {format_list(uncalibrated)}, so a digital step "
+            "is taken for one unit.",
             stacklevel=2,
         )
     seconds = records.header.record_seconds
@@ -234,8 +234,8 @@ def choose_edf_sfreq(raw: mne.io.BaseRaw, path: Path, left_out: Sequence[str]) -
     if slower:
         warnings.warn(
             f"{path}: some channels were recorded at a lower sampling rate, and are interpolated "
-            f"to {n_samples / seconds:g} Hz: {listed(slower)}. They hold nothing above half their "
-            "original sampling rate.",
+            f"to {n_samples / seconds:g} Hz: {format_list(slower)}. They hold nothing above half "
+            "their original sampling rate.",
             stacklevel=2,
         )
     return _drop_faster_channels(raw, records, n_samples) if n_samples < records.n_samples else raw
@@ -262,7 +262,7 @@ def _drop_faster_channels(raw: RawEdf, records: EdfRecords, n_samples: int) -> R
     slower.info["bads"] = [name for name in raw.info["bads"] if name in slower.ch_names]
     slower.info["line_freq"] = raw.info["line_freq"]
     with quietly():
-        annotations = annotations_about(raw.annotations, slower.ch_names)
+        annotations = annotations_for_channels(raw.annotations, slower.ch_names)
         return slower.set_annotations(annotations, on_missing="ignore")
 
 

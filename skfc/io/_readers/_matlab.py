@@ -12,7 +12,8 @@ import numpy as np
 import scipy.io
 from pymatreader import read_mat
 
-from ..._checks import check_fits_memory, listed
+from ..._checks import format_list
+from ..._memory import check_fits_memory
 from ..._warnings import quietly
 from ._arrays import MEMORY_ADVICE, ArrayRecording, make_raw
 from ._eeglab import convert_eeglab_struct, is_eeglab_struct
@@ -30,7 +31,7 @@ def read_matlab(path: Path, sfreq: float | None) -> mne.io.BaseRaw:
     structs = dict(_find_recording_structs(variables, ""))
     if len(structs) > 1:
         raise ValueError(
-            f"it holds several recordings: {listed(structs)}. Save each in a separate file."
+            f"it holds several recordings: {format_list(structs)}. Save each in a separate file."
         )
     if not structs:
         return make_raw(path, find_recording(variables, sfreq, is_matlab=True))

@@ -11,7 +11,7 @@ from contextlib import contextmanager, redirect_stdout
 import mne
 import numpy as np
 
-from ..._checks import check_fits_memory
+from ..._memory import check_fits_memory
 from ..._warnings import QUIET, quietly
 from .._annotations import BAD_EPOCH_EDGE
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._checks import listed
+from ..._checks import format_list
 from ..._types import Array
 from .._annotations import BAD_GAP
 from .._channels import looks_like_electrode
@@ -150,7 +150,7 @@ def _describe(variables: Variables) -> str:
     for name, value in variables.items():
         shape = " x ".join(map(str, getattr(value, "shape", ())))
         descriptions.append(f"{name} ({shape})" if shape else name)
-    return listed(descriptions)
+    return format_list(descriptions)
 
 
 # The signal
@@ -294,7 +294,7 @@ def _find_channel_names(
     for candidates in (explicit, possible):
         fitting = {name: labels for name, labels in candidates.items() if len(labels) in shape}
         if len({tuple(labels) for labels in fitting.values()}) > 1:
-            raise ValueError(f"several variables could name the channels: {listed(fitting)}.")
+            raise ValueError(f"several variables could name the channels: {format_list(fitting)}.")
         if fitting:
             return next(iter(fitting.values()))
     for name, labels in explicit.items():
@@ -339,7 +339,7 @@ def _choose_sfreq(
     """Return the `given` sampling rate, or else the one that the file states or implies."""
     explicit = _select_sfreqs(variables, _SFREQ)
     sfreqs = explicit or _sfreq_from_times(times) or _select_sfreqs(variables, _POSSIBLE_SFREQ)
-    sources = listed(f"{source} gives {sfreq:g} Hz" for source, sfreq in sfreqs.items())
+    sources = format_list(f"{source} gives {sfreq:g} Hz" for source, sfreq in sfreqs.items())
     if given:
         agrees = any(math.isclose(given, sfreq, rel_tol=1e-4) for sfreq in sfreqs.values())
         if sfreqs and not agrees:

@@ -15,8 +15,8 @@ import mne
 import numpy as np
 from defusedxml.ElementTree import fromstring
 
-from ..._checks import check_fits_memory, listed
-from ..._memory import in_units
+from ..._checks import format_list
+from ..._memory import check_fits_memory, format_bytes
 from ..._types import Array
 from ..._warnings import quietly
 from .._annotations import BAD_GAP
@@ -46,7 +46,7 @@ def read_xdf(path: Path, sfreq: float | None) -> mne.io.BaseRaw:
     unreadable_bytes = path.stat().st_size - readable_bytes
     if unreadable_bytes:
         problem = (
-            f"it is truncated or damaged: its last {in_units(unreadable_bytes)} cannot be read"
+            f"it is truncated or damaged: its last {format_bytes(unreadable_bytes)} cannot be read"
         )
         if not stream_bytes:
             raise ValueError(f"{problem}, and no samples come before them.")
@@ -141,7 +141,7 @@ def _choose_eeg_stream(
     ]
     titles = {stream_id: _stream_title(header) for stream_id, header in headers.items()}
     if not candidates:
-        contents = listed(
+        contents = format_list(
             title if stream_bytes[stream_id] else f"{title}, empty"
             for stream_id, title in titles.items()
         )
@@ -155,7 +155,7 @@ def _choose_eeg_stream(
     if others:
         notes.append(
             f"several streams could be the EEG. The largest, {titles[chosen]}, is read, "
-            f"and not {listed(others)}"
+            f"and not {format_list(others)}"
         )
     elif not typed_as_eeg:
         notes.append(f"no stream has the type EEG, so {titles[chosen]} is read")

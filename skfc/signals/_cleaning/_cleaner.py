@@ -31,6 +31,7 @@ from ..._inputs import (
     relative_annotations,
     subtract_spans,
 )
+from ..._mne_private import unlocked
 from ..._parallel import parallel_map
 from ..._types import Array, Column, Signals
 from ..._warnings import quietly
@@ -452,7 +453,7 @@ def _bipolar_raw(
     with quietly():
         ch_type = channel_types(original.info)[source.picks[0]]
         info = mne.create_info(names, original.info["sfreq"], ch_type)
-        with info._unlock():
+        with unlocked(info):
             for key in ("highpass", "lowpass", "line_freq", "meas_date", "subject_info"):
                 info[key] = original.info[key]
         info["description"] = original.info["description"]
@@ -462,7 +463,7 @@ def _bipolar_raw(
 
 def _mark_as_rereferenced(raw: mne.io.BaseRaw, is_csd: bool) -> None:
     """Update the info as MNE's re-referencing does. MNE has no function that does only this."""
-    with raw.info._unlock():
+    with unlocked(raw.info):
         raw.info["projs"] = []
         raw.info["custom_ref_applied"] = (
             FIFF.FIFFV_MNE_CUSTOM_REF_CSD if is_csd else FIFF.FIFFV_MNE_CUSTOM_REF_ON

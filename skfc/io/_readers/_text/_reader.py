@@ -11,7 +11,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ...._checks import check_fits_memory, listed
+from ...._checks import format_list
+from ...._memory import check_fits_memory
 from ...._mne_private import LazyRaw, reader_states
 from ...._numeric import true_runs
 from ...._types import Array
@@ -213,8 +214,8 @@ def _choose_eeg(export: _Export, parsed: ParsedColumns, notes: list[str]) -> lis
         if not export.is_named and len(names) - len(eeg) > 2:  # more than a clock and a counter
             notes.append(
                 "it has no header, so all columns that move like a signal are taken for EEG "
-                f"({listed((names[index] for index in eeg), 64)}). If some are not, name the right "
-                "ones with channels=... (--channels)"
+                f"({format_list((names[index] for index in eeg), 64)}). If some are not, name the "
+                "right ones with channels=... (--channels)"
             )
     clocks = [index for index in export.device.clocks if numeric_fraction[index] > 0.5]
     for index in eeg + clocks:

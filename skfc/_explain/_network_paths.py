@@ -20,7 +20,7 @@ _NETWORK_SOURCES = (ConnectivityEstimator, RhythmFeatures, RankStability, RdFCPa
 _PROBE_BATCH_VALUES = 2**22
 
 
-class Chain(NamedTuple):
+class NetworkPath(NamedTuple):
     """One path through a model, split at the first step that measures or takes networks.
 
     Attributes
@@ -53,29 +53,29 @@ class Chain(NamedTuple):
         return ConnectivityEstimator(method, sfreq=source.sfreq)
 
 
-def chains_of(model: Estimator) -> list[Chain]:
-    """Return a `Chain` for each branch of the model that measures or takes networks."""
-    chains = []
+def find_network_paths(model: Estimator) -> list[NetworkPath]:
+    """Return a `NetworkPath` for each branch of the model that measures or takes networks."""
+    network_paths = []
     for path in prediction_paths(model):
         for position, step in enumerate(path):
             if isinstance(step, _NETWORK_SOURCES):
                 later_transformers = path[position + 1 : -1]
                 selectors = list(takewhile(_may_select_links, later_transformers))
-                chains.append(Chain(path[:position], step, selectors))
+                network_paths.append(NetworkPath(path[:position], step, selectors))
                 break
-    if not chains:
+    if not network_paths:
         raise ValueError(
             f"{type(model).__name__} has no step of skfc's that measures or takes networks, so its "
             "features have no channels or links. Pass the whole pipeline, and the signals as X."
         )
-    return chains
+    return network_paths
 
 
 def _may_select_links(step: Estimator) -> bool:
     return hasattr(step, "transform") and not isinstance(step, NetworkStep)
 
 
-def hides_search(model: Estimator) -> bool:
+def search_chooses_networks(model: Estimator) -> bool:
     """Return whether a search in the model may choose its networks, which only a fit can tell."""
     for part in [model, *model.get_params().values()]:
         is_search = hasattr(part, "refit") and hasattr(part, "estimator")
@@ -86,29 +86,29 @@ def hides_search(model: Estimator) -> bool:
     return False
 
 
-def through(steps: list[Estimator], X: Rows, y: Array) -> Rows:
+def fit_transform_steps(steps: list[Estimator], X: Rows, y: Array) -> Rows:
     """Fit clones of the steps in turn, and return the output of the last. X is not changed."""
     for step in steps:
         X = clone(step).fit_transform(copy_rows(X), y)
     return X
 
 
-def passed_on(chain: Chain, outputs: Array, names: Array, y: Array) -> Array:
-    """Find the values in the source's output that the chain's selectors pass on.
+def selected_values(network_path: NetworkPath, outputs: Array, names: Array, y: Array) -> Array:
+    """Find the values in the source's output that the path's selectors pass on.
 
     The selectors are fitted on `outputs`, whose columns have the given `names`. Each value of the
     mean row is then changed a little in turn. Return a mask in the shape of one row, which is
     True where that changes the selectors' output.
     """
-    if all(type(step) is StandardScaler for step in chain.selectors):
+    if all(type(step) is StandardScaler for step in network_path.selectors):
         return np.ones(outputs.shape[1:], bool)
-    output_config = getattr(chain.source, "_sklearn_output_config", {})
+    output_config = getattr(network_path.source, "_sklearn_output_config", {})
     returns_dataframe = output_config.get("transform") == "pandas"
 
     def as_source_output(rows: Array) -> Rows:
         return pd.DataFrame(rows, columns=names) if returns_dataframe and rows.ndim == 2 else rows
 
-    selectors = make_pipeline(*clone(chain.selectors))
+    selectors = make_pipeline(*clone(network_path.selectors))
     selectors.fit(as_source_output(outputs.copy()), y)
 
     mean_row = outputs.mean(axis=0)
