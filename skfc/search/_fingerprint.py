@@ -42,6 +42,16 @@ _HIDDEN_INPUTS = {
 }
 _HEAP_TYPE_FLAG = 1 << 9  # in `type.__flags__`; it is set for every class written in Python
 
+# Digests hold the names of the classes and functions in a fitted model, such as a frozen one. Those
+# that have been renamed since a release are hashed under their released name.
+_RELEASED_NAMES = {
+    "RankCounter": "Contest",
+    "TrainingStatistics": "Familiar",
+    "_grassmann_distance": "_grassmann",
+    "_ks_p_value": "_kolmogorov_smirnov",
+    "_nodal_distance": "_nodal",
+    "apply_networkx_measure": "_call_users",
+}
 # Hashing reads every recording, and the searches of all outer folds share one cache.
 _DATA_DIGESTS: WeakKeyDictionary[FeatureCache, str] = WeakKeyDictionary()
 
@@ -150,8 +160,9 @@ class Fingerprinter(Describer):
         module = getattr(value, "__module__", None) or type(value).__module__
         name = getattr(value, "__qualname__", None) or getattr(value, "__name__", repr(value))
         if self._note_if_library(module) and _is_identified_by_name(value, module, name):
-            # skfc's modules may move, so only the package counts.
-            return "skfc" if package_of(value) == "skfc" else module, name
+            if package_of(value) == "skfc":  # its modules may move, so only the package counts
+                return "skfc", _RELEASED_NAMES.get(name, name)
+            return module, name
         if isinstance(value, FunctionType):
             return self._describe_function(value)
         if isinstance(value, type):

@@ -185,6 +185,12 @@ def write_networks(folder, name):
         command("networks", folder / "labels.csv", *options)
 
 
+def hashed(kept):
+    """The fitted estimators, any of which may be frozen inside a search."""
+    segmenters = {name: value for name, value in kept["objects"].items() if "segmenter" in name}
+    return kept["fitted"] | segmenters
+
+
 def store(folder, release):
     data = study()
     X, y = data.recordings, data.labels
@@ -225,6 +231,9 @@ def store(folder, release):
             result = kept["evaluations"]["classification"]["a"] if name == "fast" else None
             skfc.save_model(model, folder / f"{name}.skfc", evaluation=result)
         write_networks(folder, "networks")
+        from skfc._once import digest  # the hash of a stored search, where this release has it
+
+        expected["digests"] = {name: digest(model) for name, model in hashed(kept).items()}
     for name, value in (kept | {"expected": expected}).items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value))
 

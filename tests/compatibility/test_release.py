@@ -27,6 +27,7 @@ import skfc
 from skfc._cache import describe
 from skfc._composition import nested_estimators
 from skfc.models import _recipes
+from skfc.search._fingerprint import digest
 from tests.compatibility import stored, stored_objects
 
 RELEASES = {"3641959": 1, "3ba36b6": 2}
@@ -100,6 +101,12 @@ def check_model_files(folder, expected):
     auc = expected["evaluation", "classification"][0][0, 0]
     assert about["scores"]["roc_auc"]["score"] == pytest.approx(auc)
     assert "0_raw.fif" in stored.command("predict", folder / "fast.skfc", folder / "0_raw.fif")
+
+
+def check_digests_of_fitted_models(folder, expected):
+    """A search around a frozen model resumes only if the model hashes as it did."""
+    models = stored.hashed({name: load(folder, name) for name in ("fitted", "objects")})
+    assert {name: digest(model) for name, model in models.items()} == expected["digests"]
 
 
 def check_evaluations(folder, expected):
@@ -283,5 +290,6 @@ def test_what_a_release_stored_opens_and_resumes(commit, tmp_path, monkeypatch):
     check_command_line(tmp_path, release)
     if release > 1:
         check_model_files(tmp_path, expected)
+        check_digests_of_fitted_models(tmp_path, expected)
         check_networks(tmp_path)
     check_searches_after_another_change(later, release, monkeypatch)
