@@ -1,11 +1,16 @@
 """`skfc fit` and `skfc predict`."""
 
 import json
+from functools import partial
 
 import mne
 import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import FixedThresholdClassifier
+from sklearn.pipeline import make_pipeline
 
+import skfc
 from skfc import load_model
 from tests.helpers import run_cli, save_study
 
@@ -67,3 +72,22 @@ def test_a_searched_regression(study, tmp_path):
     files = [tmp_path / file for file in pd.read_csv(table).file]
     rows = json.loads(run_cli("predict", tmp_path / "m", *files, "--json").stdout)["predictions"]
     assert [row["predicted"] > 40 for row in rows] == list(ages > 40)
+
+
+@pytest.mark.parametrize("is_outside", [True, False])
+def test_a_long_file_is_still_decided_by_the_models_threshold(
+    is_outside, study, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("skfc._cli._predict._MAX_WHOLE_BYTES", 0)
+    links = skfc.ConnectivityEstimator(output="edges")
+    never_weak = partial(FixedThresholdClassifier, threshold=1.0)
+    final = LogisticRegression() if is_outside else never_weak(LogisticRegression())
+    model = skfc.RecordingClassifier(skfc.Windower(4), make_pipeline(links, final))
+    model = (never_weak(model) if is_outside else model).fit(study.recordings, study.labels)
+    skfc.save_model(model, tmp_path / "model.skfc")
+    study.recordings[list(study.labels).index("weak")].save(file := tmp_path / "weak_raw.fif")
+
+    result = run_cli("predict", tmp_path / "model.skfc", file, "--timeline", "--json")
+    (row,) = json.loads(result.stdout)["predictions"]
+    assert row["score_weak"] > row["score_strong"]
+    assert (row["predicted"], len(row["timeline"])) == ("strong", 3)

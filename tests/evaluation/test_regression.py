@@ -119,3 +119,12 @@ def test_mistakes_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             evaluate(model, X, y)
+
+
+def test_a_cv_that_tests_rows_again_before_the_others_is_refused(rng):
+    X, y = rng.normal(size=(12, 2)), rng.normal(size=12)
+    first, second = np.arange(6), np.arange(6, 12)
+    folds = [(second, first), (first, second)]
+    assert len(evaluate(Ridge(), X, y, cv=folds * 2).predictions) == 24
+    with pytest.raises(ValueError, match="must test every row once"):
+        evaluate(Ridge(), X, y, cv=[folds[0], folds[0], folds[1], folds[1]])
