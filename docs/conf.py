@@ -23,7 +23,7 @@ extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc"]
 
 # The source folder is the repository, so that a relative link means the same there and on the site.
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/**", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "**/.ipynb_checkpoints"]
 
 myst_heading_anchors = 4

@@ -16,7 +16,7 @@ from tests import docstrings
 from tests.helpers import run_cli
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {page.name: page for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 NOTEBOOKS = sorted(path.name for path in ROOT.glob("notebooks/*.ipynb"))
 
 
@@ -63,6 +63,17 @@ def test_shell_examples(line, users_folder):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", PAGES[page].read_text(encoding="utf-8"))
     assert not [target for target in targets if not (PAGES[page].parent / target).exists()]
+
+
+def test_the_pages_for_contributors_name_files_that_exist():
+    text = "".join(
+        PAGES[page].read_text("utf-8") for page in ("architecture.md", "CONTRIBUTING.md")
+    )
+    paths = set(re.findall(r"`([\w/]+(?:\.py|/))`", text))
+    assert len(paths) > 20
+    assert not [
+        path for path in paths if not any((base / path).exists() for base in (ROOT, ROOT / "skfc"))
+    ]
 
 
 def test_the_reference_lists_what_is_public_with_its_parameters():
