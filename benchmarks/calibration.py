@@ -15,7 +15,7 @@ import numpy as np
 from skfc.evaluation._classification import Classification
 from skfc.evaluation._comparison_sets import ComparisonDesign
 from skfc.evaluation._evaluate import evaluate_model
-from skfc.evaluation._fitting import Prediction
+from skfc.evaluation._fold_fitter import Prediction
 from skfc.evaluation._intervals import difference_interval
 from skfc.evaluation._splits import Plan
 

@@ -15,9 +15,9 @@ from .._audit import MAX_NAMED_PAIRS, Findings, coerce_labels, run_checks
 from .._checks import prefix_errors_with_path
 from .._report import AUDIT_FILES, audit_summary, write_audit
 from ..io import Study
+from ._cross_validation import Validation
 from ._outputs import check_outputs
 from ._study import input_files, read_study_with_notes, report_title
-from ._validation import Validation
 
 
 def run_audit(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:

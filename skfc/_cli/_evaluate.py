@@ -19,10 +19,10 @@ from ..evaluation import Comparison
 from ..io import Study
 from ..models import make_classifier
 from ._audit import audit_or_warn, format_flags
+from ._cross_validation import Validation, plan_validation
 from ._models import build_cleaner, build_model, wrap_in_searches
 from ._outputs import check_outputs
 from ._study import input_files, preload_if_small, read_study_with_notes, report_title
-from ._validation import Validation, plan_validation
 
 
 def run_evaluate(table: Path, out: Path | None, as_json: bool, jobs: int, **settings: Any) -> None:

@@ -12,10 +12,10 @@ from .._persistence import is_model_file, save_model
 from .._report import evaluation_summary
 from ..search import OptunaSearch
 from ._audit import audit_or_warn
+from ._cross_validation import plan_validation
 from ._evaluate import build_models, effective_settings, print_scores
 from ._outputs import check_outputs
 from ._study import input_files, preload_if_small, read_study_with_notes
-from ._validation import plan_validation
 
 
 def run_fit(

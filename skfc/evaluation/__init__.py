@@ -9,7 +9,7 @@ check the input   `_evaluate`; `_covariates` for ``covariates`` and ``center_by`
 make the splits   `_splits` draws subject-wise folds. For a classifier, `_comparison_sets`
                   chooses the pairs of rows that the AUC counts, and `_leave_pair_out` adds
                   fits where the folds hold too few pairs.
-fit               `_fitting` predicts the test rows of each fold.
+fit               `_fold_fitter` predicts the test rows of each fold.
 score             `_metrics`; `_deconfounding` controls the scores for covariates.
 intervals         `_intervals`
 permutation test  `_permutations`

@@ -12,7 +12,7 @@ from .._numeric import safe_divide
 from .._types import Array
 from ._covariates import Covariates
 from ._deconfounding import Residualizer, logistic_regression
-from ._fitting import Prediction
+from ._fold_fitter import Prediction
 
 _EEG_SCALE = 3  # so large that the penalty hardly shrinks the EEG's coefficient
 # This matches the logistic regression's penalty of 1, whose rows have a quarter of the information.

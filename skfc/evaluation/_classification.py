@@ -15,7 +15,7 @@ from .._types import Array
 from ._comparison_sets import ComparisonDesign, ComparisonSet
 from ._covariates import Controls, Covariates
 from ._deconfounding import OverlapWeights
-from ._fitting import FoldFitter
+from ._fold_fitter import FoldFitter
 from ._intervals import score_interval
 from ._metrics import (
     CLASSIFICATION_METRICS,

@@ -18,7 +18,7 @@ from .._types import Array, Column, Estimator, Rows, Seed, Table
 from ..search import began_in_format_1, study_attributes
 from ._classification import Classification
 from ._covariates import Controls
-from ._fitting import FoldFitter, nested_study_name
+from ._fold_fitter import FoldFitter, nested_study_name
 from ._regression import Regression
 from ._results import Comparison, Evaluation
 from ._splits import Plan

@@ -19,7 +19,7 @@ from .._parallel import progress_bar
 from .._types import Array
 from ._comparison_sets import ComparisonDesign, ComparisonSet
 from ._deconfounding import Residualizer
-from ._fitting import FoldFitter
+from ._fold_fitter import FoldFitter
 from ._metrics import HeldOutPredictions, classification_scores, mean_over_repeats
 from ._splits import is_nested, split_strata
 

@@ -11,7 +11,7 @@ from .._numeric import permutation_p_value, safe_divide
 from .._types import Array
 from ._covariates import Controls, Covariates
 from ._deconfounding import Residualizer
-from ._fitting import FoldFitter
+from ._fold_fitter import FoldFitter
 from ._intervals import regression_intervals
 from ._metrics import REGRESSION_TITLES, regression_influences, regression_scores
 from ._permutations import BATCH_SIZE, permuted_targets

@@ -11,7 +11,7 @@ from .._fitting import Fold
 from .._types import Array
 from ._added_value import CovariateModels
 from ._covariates import Controls, Covariates
-from ._fitting import FoldFitter, Prediction
+from ._fold_fitter import FoldFitter, Prediction
 from ._results import Comparison, Evaluation
 from ._splits import Plan, fold_numbers, tested_rows
 

@@ -20,7 +20,7 @@ from skfc import (
     make_classifier,
 )
 from skfc.evaluation._covariates import Controls
-from skfc.evaluation._fitting import FoldFitter
+from skfc.evaluation._fold_fitter import FoldFitter
 
 Y, SUBJECTS = np.arange(48) % 2, np.arange(48) // 2
 FOLDS = list(GroupKFold(3).split(Y, Y, SUBJECTS))

@@ -19,7 +19,7 @@ from skfc import (
     make_regressor,
 )
 from skfc.evaluation import RegressionEvaluation
-from skfc.evaluation._fitting import FoldFitter
+from skfc.evaluation._fold_fitter import FoldFitter
 from tests.helpers import mixed_noise
 
 X, GROUPS = mixed_noise(0, 24, 3, 256), np.arange(24) // 2

@@ -17,7 +17,7 @@ from benchmarks.calibration import ClosedForm
 from skfc import OptunaSearch, SubjectRidge, evaluate
 from skfc.evaluation._classification import Classification
 from skfc.evaluation._evaluate import evaluate_model
-from skfc.evaluation._fitting import FoldFitter
+from skfc.evaluation._fold_fitter import FoldFitter
 from skfc.evaluation._splits import Plan
 from tests.evaluation.test_overlap import Echo
 

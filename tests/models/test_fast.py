@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skfc import RecordingClassifier, SubjectRidge, SubjectRidgeRegressor, evaluate, make_classifier
 from skfc.datasets import simulate_study
-from skfc.evaluation._fitting import FoldFitter
+from skfc.evaluation._fold_fitter import FoldFitter
 from skfc.models._ridge_algebra import PENALTIES, Ridges
 
 # The test after scikit-learn's checks shows that these two causes are the only ones.
