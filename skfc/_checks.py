@@ -42,10 +42,10 @@ def _is_finite_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    """Require an integer that is `least` or more. Booleans are refused."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+def check_count(name: str, value: Any, minimum: int = 1) -> None:
+    """Require an integer that is `minimum` or more. Booleans are refused."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < minimum:
+        raise ValueError(f"{name} must be a whole number, at least {minimum}; got {value!r}.")
 
 
 @contextmanager
@@ -57,8 +57,8 @@ def prefix_errors_with_path(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from error
 
 
-def format_list(items: Iterable[Any], most: int = 8) -> str:
-    """Join up to `most` items for a message, and count the rest: "Fz, Cz and 3 more"."""
+def format_list(items: Iterable[Any], max_items: int = 8) -> str:
+    """Join up to `max_items` items for a message, and count the rest: "Fz, Cz and 3 more"."""
     names = [str(item) for item in items]
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    more = f" and {len(names) - max_items} more" if len(names) > max_items else ""
+    return ", ".join(names[:max_items]) + more

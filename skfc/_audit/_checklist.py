@@ -57,13 +57,13 @@ class Findings:
         One row for each check.
     evidence : dict
         The `Row.evidence` of each check that has any, by the name of the check.
-    pairs : list of str
+    duplicate_descriptions : list of str
         A description of each pair of duplicates.
-    faults : dict of str
+    quality_notes : dict of str
         The remarks on signal quality, by the name of the recording.
-    matches : list of SubjectMatch
+    subject_matches : list of SubjectMatch
         The pairs of subjects who may be one person.
-    caution : str
+    separation_warning : str
         A message on the controls that match the label exactly but have no flag. It may be empty.
     coverage : list of str
         Lines that say what was checked, and what could not be.
@@ -71,10 +71,10 @@ class Findings:
 
     table: pd.DataFrame
     evidence: dict[str, Any]
-    pairs: list[str]
-    faults: dict[str, str]
-    matches: list[SubjectMatch]
-    caution: str
+    duplicate_descriptions: list[str]
+    quality_notes: dict[str, str]
+    subject_matches: list[SubjectMatch]
+    separation_warning: str
     coverage: list[str]
 
 
@@ -230,10 +230,12 @@ def run_checks(
     return Findings(
         table=table,
         evidence=evidence,
-        pairs=[describe_duplicate(duplicate, measured) for duplicate in duplicates],
-        faults=quality_notes(measured),
-        matches=evidence.get(SAME_PERSON_CHECK, []),
-        caution=describe_separation(table, is_numeric(measured.labels), unit),
+        duplicate_descriptions=[
+            describe_duplicate(duplicate, measured) for duplicate in duplicates
+        ],
+        quality_notes=quality_notes(measured),
+        subject_matches=evidence.get(SAME_PERSON_CHECK, []),
+        separation_warning=describe_separation(table, is_numeric(measured.labels), unit),
         coverage=describe_coverage(table),
     )
 

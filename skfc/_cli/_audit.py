@@ -66,7 +66,7 @@ def format_flags(audit: Findings) -> str:
         opening = (
             f"The audit warns that a score may not come from the brain:\n{_bullet_list(flags)}"
         )
-    return f"{opening}\n{_wrap(filter(None, [audit.caution, *audit.coverage]))}"
+    return f"{opening}\n{_wrap(filter(None, [audit.separation_warning, *audit.coverage]))}"
 
 
 def _bullet_list(rows: pd.DataFrame) -> str:

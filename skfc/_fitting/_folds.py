@@ -29,7 +29,7 @@ def subject_folds(
     those made with `by_rows`, do balance rows. They must not change, because stored searches are
     identified by their folds.
     """
-    check_count("cv", n_folds, least=2)
+    check_count("cv", n_folds, minimum=2)
     n_subjects = len(np.unique(groups))
     if n_subjects < n_folds:
         raise ValueError(

@@ -70,12 +70,12 @@ from ._chunks import (
     warn_flat,
 )
 from ._columns import (
-    MOST_NUMBERED_GROUPS,
-    THOUSANDS,
+    MAX_NUMBERED_GROUPS,
+    THOUSANDS_PATTERN,
     as_numbers,
     check_names,
     column_numbers,
-    folded,
+    fold_text,
     has_decimal_commas,
     merged_names,
     read_keys,
@@ -90,6 +90,7 @@ from ._dataframes import (
     unwrap_object_column,
     values_of,
 )
+from ._discontinuities import DISCONTINUITY_PATTERN, DISCONTINUITY_WORDS
 from ._labelled import Labelled, labelled, labels_of
 from ._output import attach_index, combine_feature_names, output_container, wrap_table
 from ._recording import (

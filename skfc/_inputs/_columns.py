@@ -14,9 +14,9 @@ import pandas as pd
 from .._types import Column
 
 # A number such as 1,234, whose comma may separate thousands or mark decimals.
-THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+THOUSANDS_PATTERN = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # A column with more distinct numbers than this holds a quantity, not the numbers of groups.
-MOST_NUMBERED_GROUPS = 6
+MAX_NUMBERED_GROUPS = 6
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I)
 _MISSING_VALUES = {"", "n/a", "na", "nan"}
@@ -27,7 +27,7 @@ def has_decimal_commas(texts: Iterable[str]) -> bool:
 
     One such cell, as in "2,5", shows that "1,250" in the same column also has a decimal comma.
     """
-    return any("," in text and not THOUSANDS.fullmatch(text) for text in texts)
+    return any("," in text and not THOUSANDS_PATTERN.fullmatch(text) for text in texts)
 
 
 def as_numbers(cells: pd.Series) -> pd.Series:
@@ -125,7 +125,7 @@ def check_filled(cells: pd.Series, what: str, place: Callable[[int], str]) -> No
         raise ValueError(f"{what} has no value {place(row)}. Fill it in, or leave the row out.")
 
 
-def folded(text: str) -> str:
+def fold_text(text: str) -> str:
     """Fold case and collapse white space, so that texts can be compared regardless of both."""
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
@@ -144,10 +144,10 @@ def _parse_finite(text: str) -> float:
 
 def _spelling_key(text: str) -> str:
     """Return a key that is equal for names which differ only by a likely typing error."""
-    text = folded(unicodedata.normalize("NFKC", text))
+    text = fold_text(unicodedata.normalize("NFKC", text))
     # Invisible characters: control and format codes, then fillers and variation selectors.
     text = "".join(char for char in text if unicodedata.category(char) not in ("Cc", "Cf"))
     text = re.sub("[\u034f\u115f\u1160\ufe00-\ufe0f]", "", text)
-    text = folded(text).rstrip(". \N{IDEOGRAPHIC FULL STOP}")
+    text = fold_text(text).rstrip(". \N{IDEOGRAPHIC FULL STOP}")
     text = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", text)  # 1,5 is 1.5
     return re.sub(r"^(-?\d+)\.0+$", r"\1", text)  # 1.0 is 1

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._types import Table
 from ._columns import (
-    MOST_NUMBERED_GROUPS,
-    THOUSANDS,
+    MAX_NUMBERED_GROUPS,
+    THOUSANDS_PATTERN,
     as_numbers,
     check_filled,
     check_names,
@@ -82,7 +82,7 @@ def _check_not_misspelt_numbers(
     """Refuse a column that seems meant as numbers, although some cells cannot be read as such."""
     unreadable = texts[numbers.isna()]
     example = f"{unreadable.iloc[0]!r} {place(unreadable.index[0])}"
-    if all(THOUSANDS.fullmatch(text.strip()) for text in unreadable):
+    if all(THOUSANDS_PATTERN.fullmatch(text.strip()) for text in unreadable):
         raise ValueError(
             f"{what} has {example}, whose comma could mark decimals or thousands. Write its "
             "numbers with a decimal point, and without commas."
@@ -102,7 +102,7 @@ def _check_not_group_names(texts: pd.Series, numbers: pd.Series, what: str) -> N
             f"{what} has {pair[0]!r} and {pair[1]!r}, which are read as one number. If they are, "
             f"spell them alike. If they name groups, {_HOW_TO_NAME_GROUPS}."
         )
-        if len(levels) <= MOST_NUMBERED_GROUPS:
+        if len(levels) <= MAX_NUMBERED_GROUPS:
             raise ValueError(message)
         warnings.warn(message, stacklevel=4)
     elif 2 < len(levels) <= len(texts) / 2 and levels == list(range(1, len(levels) + 1)):

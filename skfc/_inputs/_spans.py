@@ -12,6 +12,7 @@ import numpy as np
 
 from .._numeric import true_runs
 from .._types import Array, Span
+from ._discontinuities import is_mne_discontinuity
 
 _DROPOUT_SECONDS = 0.25  # real EEG is never constant for this long on all channels at once
 _GAP_SECONDS = 0.03  # a few lost packets, but longer than a value that is held for upsampling
@@ -58,13 +59,11 @@ def bad_intervals(raw: mne.io.BaseRaw, ch_names: Collection[str]) -> list[tuple[
     ):
         if channels and not any(name in ch_names for name in channels):
             continue
-        text = description.lower()
-        if text.startswith("bad"):
+        if description.lower().startswith("bad"):
             intervals.append((onset, onset + duration))
-        elif text in ("boundary", "edge", "edge boundary") or text.startswith("new segment/"):
-            # MNE's readers mark discontinuities with these words. EEGLAB's marks lie halfway
-            # between two time points, so they are nudged to round upwards. Their duration is that
-            # of the signal that was cut out, and is ignored.
+        elif is_mne_discontinuity(description):
+            # EEGLAB's marks lie halfway between two time points, so they are nudged to round
+            # upwards. Their duration is that of the signal that was cut out, and is ignored.
             time = onset + 0.01 / raw.info["sfreq"]
             intervals.append((time, time))
     return intervals

@@ -128,9 +128,9 @@ def simulate_network_changes(
     check_number("k_s", k_s, high=1, allow_low=True)
     check_number("noise", noise, allow_low=True)
     sizes = _COMMUNITY_SIZES[scenario] if sizes is None else sizes
-    check_count("The number of sizes", len(sizes), least=3)
+    check_count("The number of sizes", len(sizes), minimum=3)
     for size in sizes:
-        check_count("Each size", size, least=2)
+        check_count("Each size", size, minimum=2)
     rng = np.random.default_rng(integer_seed(random_state))
     states = [_to_correlation(weights) for weights in _draw_weights(scenario, sizes, k_s, rng)]
     n_channels = len(states[0])

@@ -246,7 +246,7 @@ def evaluate_model(fitter: FoldFitter, task: Task) -> Evaluation:
 def _check_counts(cv: Any, n_repeats: int | None, n_permutations: int) -> None:
     if n_repeats is not None:
         check_count("n_repeats", n_repeats)
-    check_count("n_permutations", n_permutations, least=0)
+    check_count("n_permutations", n_permutations, minimum=0)
     if (n_repeats or 1) > 1 and not isinstance(cv, Integral):
         raise ValueError("n_repeats needs cv to be a number: other folds would only be the same.")
 

@@ -1,38 +1,23 @@
 """Annotations of a recording: discontinuities, trigger codes and named events.
 
-A *discontinuity* is a place where the recording was paused or cut, so that two neighbouring
-samples were not recorded one after the other. Each format has different words for these, which are
-all listed here. Readers turn them into "BAD_" annotations, which no window or filter crosses.
+Each format has different words for a discontinuity, where the recording was paused or cut. They are
+listed in `skfc._inputs._discontinuities`. Readers turn them into "BAD_" annotations, which no
+window or filter crosses.
 """
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
+from .._inputs import DISCONTINUITY_PATTERN
 from .._warnings import quietly
 
 # The annotations that skfc writes.
 BAD_BOUNDARY = "BAD_boundary"  # a discontinuity that the file marks
 BAD_EPOCH_EDGE = "BAD_epoch_edge"  # between two epochs that were concatenated
 BAD_GAP = "BAD_gap"  # a pause or lost samples
-
-# The words of EEGLAB, MNE, BrainVision and ANT. Converters carry them into every other format.
-_DISCONTINUITY = re.compile(
-    r"(comment/)?((bad |edge )?boundary|(new segment|dc correction)(/.*)?"
-    r"|amplifier (dis|re)connected)",
-    re.I,
-)
-# Words that mean a discontinuity in one format. EEGLAB writes -99 if its event types are numbers.
-DISCONTINUITY_WORDS = {
-    "bids": ("boundary", "new segment", "new segment/"),  # in any case
-    "eeglab .mat": ("boundary", "-99"),
-    "eeglab .set": ("-99", "-99.0"),
-    "egi": ("epoc",),
-    "gdf": (str(0x7FFE),),
-}
 
 
 class Event(NamedTuple):
@@ -71,7 +56,7 @@ def mark_discontinuities(
     marks = [
         index
         for index, description in enumerate(descriptions)
-        if description in words or _DISCONTINUITY.fullmatch(description)
+        if description in words or DISCONTINUITY_PATTERN.fullmatch(description)
     ]
     # Several formats put the mark halfway between two samples. It belongs to the later one.
     marked_samples = np.floor((annotations.onset[marks] - raw.first_time) * sfreq + 0.55)

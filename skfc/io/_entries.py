@@ -18,12 +18,12 @@ import pandas as pd
 
 from .._checks import format_list
 from .._inputs import (
-    MOST_NUMBERED_GROUPS,
-    THOUSANDS,
+    MAX_NUMBERED_GROUPS,
+    THOUSANDS_PATTERN,
     as_numbers,
     check_names,
     column_numbers,
-    folded,
+    fold_text,
     merged_names,
 )
 
@@ -142,8 +142,8 @@ def _select_cells(column: str, cells: list[str], values: Iterable[Any]) -> set[s
             )
         selected.update(matches)
 
-    spellings = set(map(folded, selected))
-    near_misses = [cell for cell in cells if cell not in selected and folded(cell) in spellings]
+    spellings = set(map(fold_text, selected))
+    near_misses = [cell for cell in cells if cell not in selected and fold_text(cell) in spellings]
     if near_misses:
         warnings.warn(
             f"The rows with {column} {format_list(map(repr, near_misses))} are left out, though "
@@ -177,7 +177,7 @@ def check_spelling(entries: list[Entry], numeric: bool = False) -> None:
 
     # Among many numbers, 30 and 30.0 are one regression target and not two classes.
     numbers = {entry.label for entry in entries if re.fullmatch(r"-?[\d.,]+", entry.label)}
-    if not numeric and len(numbers) <= MOST_NUMBERED_GROUPS:
+    if not numeric and len(numbers) <= MAX_NUMBERED_GROUPS:
         check_names((entry.label for entry in entries), "label", place)
     check_names((entry.subject or "" for entry in entries), "subject", place)
 
@@ -231,7 +231,7 @@ def parse_numeric_labels(entries: list[Entry], source: Path) -> dict[str, float]
     is_number = np.isfinite(numbers)
     if not is_number.all():
         entry = entries[is_number.argmin()]
-        is_ambiguous = THOUSANDS.fullmatch(entry.label)
+        is_ambiguous = THOUSANDS_PATTERN.fullmatch(entry.label)
         problem = "may be in thousands or decimals" if is_ambiguous else "is no number"
         raise ValueError(
             f"{source}: the label {entry.label!r} {entry.place} {problem}. Correct it, or remove "

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from .._checks import format_list, prefix_errors_with_path
-from .._inputs import folded, has_decimal_commas
+from .._inputs import fold_text, has_decimal_commas
 from ._encoding import clean_cell
 from ._entries import (
     STANDARD_COLUMNS,
@@ -211,7 +211,9 @@ def _locate_file(folder: Path, written: str) -> Path:
     path = folder
     for part in Path(written.replace("\\", "/")).parts:
         if path.is_dir() and not (path / part).exists():
-            matches = [child.name for child in path.iterdir() if folded(child.name) == folded(part)]
+            matches = [
+                child.name for child in path.iterdir() if fold_text(child.name) == fold_text(part)
+            ]
             if len(matches) == 1:
                 part = matches[0]
         path = path / part

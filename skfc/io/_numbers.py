@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs import THOUSANDS
+from .._inputs import THOUSANDS_PATTERN
 from .._types import Array
 
 _SECONDS = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d\d?)?")
@@ -41,7 +41,7 @@ def parse_seconds(cell: str, place: str, decimal_commas: bool) -> float | None:
     """
     if not cell:
         return None
-    if THOUSANDS.fullmatch(cell) and not decimal_commas:
+    if THOUSANDS_PATTERN.fullmatch(cell) and not decimal_commas:
         raise ValueError(
             f"{place} is {cell!r}, whose comma could mark decimals or thousands. Write "
             f"{cell.replace(',', '.')} or {cell.replace(',', '')}."

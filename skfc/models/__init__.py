@@ -8,7 +8,7 @@ from ._recipes import RECIPES, equal_windows, make_classifier, make_regressor
 from ._recording_classifier import RecordingClassifier, RecordingRegressor
 from ._ridge import SubjectRidge, SubjectRidgeRegressor
 from ._segment_models import SegmentClassifier, has_closed_form, scores_by_labelling
-from ._timeline import timeline, timeline_annotations
+from ._timeline import disjoint_windows, timeline, timeline_annotations
 
 __all__ = [
     "RecordingClassifier",

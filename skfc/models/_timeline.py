@@ -284,15 +284,23 @@ def timeline_annotations(table: pd.DataFrame) -> mne.Annotations:
     if table.empty:
         return mne.Annotations([], [], [])
 
+    starts, stops, adjoins_next = disjoint_windows(table)
+    ends_run = ~adjoins_next | (labels[1:] != labels[:-1])
+    is_first = np.concatenate([[True], ends_run])
+    is_last = np.concatenate([ends_run, [True]])
+    descriptions = [f"predicted/{label}" for label in labels[is_first]]
+    return mne.Annotations(starts[is_first], stops[is_last] - starts[is_first], descriptions)
+
+
+def disjoint_windows(table: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Shorten a timeline's windows where they overlap, so that they meet halfway.
+
+    Return their starts and stops in seconds, and whether each but the last adjoins the next.
+    """
     starts = np.array(table["onset"], float)
     stops = starts + np.array(table["duration"], float)
     adjoins_next = starts[1:] <= stops[:-1] + 1e-9
     midpoints = (starts[1:] + stops[:-1])[adjoins_next] / 2
     starts[1:][adjoins_next] = midpoints
     stops[:-1][adjoins_next] = midpoints
-
-    ends_run = ~adjoins_next | (labels[1:] != labels[:-1])
-    is_first = np.concatenate([[True], ends_run])
-    is_last = np.concatenate([ends_run, [True]])
-    descriptions = [f"predicted/{label}" for label in labels[is_first]]
-    return mne.Annotations(starts[is_first], stops[is_last] - starts[is_first], descriptions)
+    return starts, stops, adjoins_next

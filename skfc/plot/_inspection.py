@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from .._checks import check_choice
 from .._explain import Explanation
 from .._types import Array
+from ..models import disjoint_windows
 from ._networks import scalp_network, scalp_values
 from ._style import add_legend, colour, escape_mathtext, get_axes, line_style, set_category_ticks
 
@@ -221,12 +222,7 @@ def _step_times(table: pd.DataFrame) -> tuple[Array, Array]:
 
     Windows that overlap are shortened, so that they meet in the middle of their overlap.
     """
-    starts = np.array(table["onset"], float)
-    stops = starts + np.array(table["duration"], float)
-    touches_next = starts[1:] <= stops[:-1] + 1e-9
-    midpoints = (starts[1:] + stops[:-1])[touches_next] / 2
-    starts[1:][touches_next] = midpoints
-    stops[:-1][touches_next] = midpoints
+    starts, stops, touches_next = disjoint_windows(table)
     windows_after_gap = np.flatnonzero(~touches_next) + 1
     return np.column_stack([starts, stops]).ravel(), 2 * windows_after_gap
 

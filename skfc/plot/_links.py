@@ -64,7 +64,7 @@ def strongest_links(
     """Select up to `max_links` links that reach `threshold` times the strongest one."""
     check_number("threshold", threshold, high=1, allow_low=True)
     if max_links is not None:
-        check_count("max_links", max_links, least=0)
+        check_count("max_links", max_links, minimum=0)
     is_drawable, neutral = _drawable_entries(network)
     pairs, values = np.argwhere(is_drawable), network[is_drawable]
     strengths = np.abs(values - neutral)

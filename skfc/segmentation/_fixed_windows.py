@@ -104,7 +104,7 @@ class Windower(Splitter):
     def _prepare(self, batch: Batch, y: Column) -> None:
         self._check_seconds()
         if self.max_windows is not None:
-            check_count("max_windows", self.max_windows, least=1)
+            check_count("max_windows", self.max_windows, minimum=1)
         sfreq = batch.layout.require_sfreq("Windower")
         # The length of a window, and the distance from one start to the next, in time points.
         self._width = round(self.length * sfreq)

@@ -347,8 +347,8 @@ class Segmenter(Splitter):
                 connectivity.check_length(width)
             except TooShortError as error:
                 raise ValueError(f"{setting} is too short. {error}") from None
-        check_count("min_comparisons", self.min_comparisons, least=2)
-        check_count("kde_comparisons", self.kde_comparisons, least=2)
+        check_count("min_comparisons", self.min_comparisons, minimum=2)
+        check_count("kde_comparisons", self.kde_comparisons, minimum=2)
         check_number("threshold", self.threshold, high=1)
         return WindowSearch(
             connectivity,

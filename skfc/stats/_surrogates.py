@@ -124,7 +124,7 @@ def significant_links(
     if not isinstance(estimator, ConnectivityEstimator):
         raise ValueError(f"estimator must be a ConnectivityEstimator; got {estimator!r}.")
     check_number("level", level, high=1)
-    check_count("n_surrogates", n_surrogates, least=50)
+    check_count("n_surrogates", n_surrogates, minimum=50)
     if is_one_recording(X):
         X = [X]
     fitted = clone(estimator).set_params(output="matrix").fit(X)

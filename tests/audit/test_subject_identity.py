@@ -45,6 +45,6 @@ def test_chance_makes_no_match_however_many_pairs_there_are(n_subjects, rng):
 def test_a_real_table_without_its_subject_column(data):
     study = read_study(data / "stress", select={"trial": 1})
     people, study.subjects = dict(zip(study.files, study.subjects, strict=True)), study.files
-    matches = run_checks(study).matches
+    matches = run_checks(study).subject_matches
     assert len(matches) >= 15
     assert all(people[match.first] == people[match.second] for match in matches)

@@ -62,10 +62,10 @@ class Method:
         if layout.n_channels < 2:
             raise ValueError("A network needs at least 2 channels; there is 1.")
         check_number("segment_length", segment_length)
-        check_count("n_bins", n_bins, least=2)
+        check_count("n_bins", n_bins, minimum=2)
         check_number("n_bins", n_bins, high=256)
         if order is not None:
-            check_count("order", order, least=1)
+            check_count("order", order, minimum=1)
         settings = Settings(
             layout, bands, segment_length, n_bins, _dtype_name(dtype), order, bandwidth, ch_groups
         )

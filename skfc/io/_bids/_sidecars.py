@@ -9,8 +9,9 @@ import mne
 import numpy as np
 
 from ..._checks import format_list
+from ..._inputs import DISCONTINUITY_WORDS
 from ..._mne_private import get_file_units, rescale_channels
-from .._annotations import BAD_BOUNDARY, BAD_GAP, DISCONTINUITY_WORDS, is_bad_or_edge
+from .._annotations import BAD_BOUNDARY, BAD_GAP, is_bad_or_edge
 from .._channel_types import ELECTRODE_TYPES, MEG_TYPES, set_types, type_from_bids
 from .._channels import channels_named
 from .._numbers import float_or_nan

@@ -14,9 +14,10 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..._inputs import DISCONTINUITY_WORDS
 from ..._mne_private import load_eeglab_fields, rescale_channels
 from ..._types import Array
-from .._annotations import DISCONTINUITY_WORDS, mark_discontinuities
+from .._annotations import mark_discontinuities
 from .._channel_types import ELECTRODE_TYPES, set_types, type_from_word
 from .._units import MICROVOLT, guess_unit
 from ._arrays import ArrayRecording, SampleAnnotation, as_text, check_signal_fits

@@ -9,6 +9,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..._inputs import DISCONTINUITY_WORDS
 from ..._mne_private import (
     disable_gdf_units,
     egi_states_range,
@@ -20,7 +21,7 @@ from ..._mne_private import (
     set_file_units,
 )
 from ..._warnings import quietly
-from .._annotations import DISCONTINUITY_WORDS, mark_discontinuities
+from .._annotations import mark_discontinuities
 from .._channel_types import set_types, type_from_edf_label
 from .._encoding import decode_header_text
 from .._units import MICROVOLT
