@@ -41,6 +41,9 @@ def replace_channels(info: mne.Info, channels: list[dict[str, Any]]) -> None:
 class LazyRaw(mne.io.BaseRaw):
     """Base class for a Raw whose samples are read on demand. Subclasses define `_read_samples`.
 
+    A subclass must also list `mne.io.BaseRaw` as a base, after this class. `Raw.compute_psd` looks
+    for it among the direct bases only.
+
     Relies on `BaseRaw._read_segment_file`, which is MNE's hook for subclasses, and on
     `BaseRaw._raw_extras`.
 
@@ -76,6 +79,8 @@ class LazyRaw(mne.io.BaseRaw):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        if mne.io.BaseRaw not in cls.__bases__:
+            raise TypeError(f"{cls.__name__} must have the bases (LazyRaw, mne.io.BaseRaw).")
         # MNE calls the hook with a proxy as `self`, which has none of the subclass's methods.
         cls._read_segment_file = partialmethod(_read_segment_file, cls)
 

@@ -24,7 +24,7 @@ from .._warnings import quietly
 Loader = Callable[[], Array]  # returns a whole signal, of shape (n_channels, n_times)
 
 
-class DeferredRaw(LazyRaw):
+class DeferredRaw(LazyRaw, mne.io.BaseRaw):
     """A Raw that calls `load()` whenever a part of its signal is read."""
 
     def __init__(self, info: mne.Info, n_times: int, load: Loader, file: Path | None) -> None:

@@ -70,7 +70,7 @@ def test_no_module_of_io_uses_what_is_private_to_mne():
     assert {file.name: names for file, names in uses.items() if names} == {}
 
 
-class RawInMemory(LazyRaw):
+class RawInMemory(LazyRaw, mne.io.BaseRaw):
     @staticmethod
     def _read_samples(state, path, channels, start, out):
         out[:] = state["signal"][channels, start : start + out.shape[1]]
@@ -87,3 +87,29 @@ def test_a_lazy_raw_applies_picks_crops_calibrations_and_projections(rng):
     raw.set_eeg_reference(projection=True, verbose=False).apply_proj(verbose=False)
     assert not raw.preload
     assert_allclose(raw.get_data("Cz")[0], expected[1] - expected.mean(axis=0))
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.csv", "resampled.edf"])
+def test_mnes_methods_work_on_a_lazy_raw_as_on_an_array(name, study, tmp_path):
+    source, file = study.recordings[0], tmp_path / name
+    if file.suffix == ".csv":
+        source.to_data_frame().to_csv(file, index=False)
+    else:
+        source.export(file, verbose="error")
+    raw = skfc.read_recording(file)
+    raw = skfc.io.resampled(raw, 100) if name == "resampled.edf" else raw
+    assert isinstance(raw, LazyRaw)
+    array = mne.io.RawArray(raw.get_data(), raw.info)
+
+    def saved(recording):
+        recording.save(tmp_path / "saved_raw.fif", fmt="double", overwrite=True)
+        return mne.io.read_raw_fif(tmp_path / "saved_raw.fif", preload=True)
+
+    for method in [
+        lambda recording: recording.compute_psd(),
+        lambda recording: recording.compute_tfr("morlet", [10]),
+        lambda recording: mne.concatenate_raws([recording, recording.copy().crop(1, 2)]),
+        lambda recording: mne.make_fixed_length_epochs(recording, 2),
+        saved,
+    ]:
+        assert_allclose(method(raw.copy()).get_data(), method(array.copy()).get_data(), rtol=1e-6)

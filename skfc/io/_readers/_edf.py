@@ -133,7 +133,7 @@ class EdfRecords(NamedTuple):
         return fast[start : start + (last - first) * self.n_samples]
 
 
-class RawEdf(LazyRaw):
+class RawEdf(LazyRaw, mne.io.BaseRaw):
     """A Raw that reads `records` on demand. It is in the file's units until it is rescaled."""
 
     def __init__(self, path: Path, records: EdfRecords) -> None:

@@ -33,7 +33,7 @@ _DTYPES = {"0": "<i2", "7": "<i4"}
 _SHORTEST_PAUSE = 0.5  # seconds; smaller steps in the sample times correct the clock's drift
 
 
-class RawPersyst(LazyRaw):
+class RawPersyst(LazyRaw, mne.io.BaseRaw):
     """A Raw that reads a Persyst data file on demand.
 
     In its state, "frame" is the dtype of one time point of all channels, and "skip" is the number

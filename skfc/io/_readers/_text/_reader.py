@@ -55,7 +55,7 @@ class ColumnCache:
         return self  # the arrays are never modified, so copies of a Raw can share them
 
 
-class RawExport(LazyRaw):
+class RawExport(LazyRaw, mne.io.BaseRaw):
     """A Raw that holds the EEG of a text export, and parses the other columns on demand."""
 
     holds_signal = True  # it takes as much memory as a preloaded Raw
