@@ -8,6 +8,7 @@ settings, and never run the steps in place of the pipeline, pass `subclasses=Tru
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from imblearn.pipeline import Pipeline as SamplingPipeline
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.frozen import FrozenEstimator
@@ -214,6 +215,30 @@ def _estimators_in_state(value: Any, seen: set[int]) -> Iterator[Estimator]:
         children = getattr(value, "__dict__", {}).values()
     for child in list(children):
         yield from _estimators_in_state(child, seen)
+
+
+def reachable_objects(model: Any) -> Iterator[Any]:
+    """Yield every object in a model's state once, whatever holds it.
+
+    Unlike `nested_fitted_estimators`, this leaves nothing out, as a check of a loaded file must.
+    """
+    return _reachable_objects(model, set())
+
+
+def _reachable_objects(part: Any, seen: set[int]) -> Iterator[Any]:
+    if id(part) in seen or isinstance(part, type):
+        return
+    seen.add(id(part))
+    yield part
+    children: Any = getattr(part, "__dict__", {}).values()
+    if isinstance(part, dict):
+        children = part.values()
+    elif isinstance(part, list | tuple):
+        children = part
+    elif isinstance(part, np.ndarray) and part.dtype == object:
+        children = part.flat
+    for child in children:
+        yield from _reachable_objects(child, seen)
 
 
 def has_search(model: Estimator) -> bool:

@@ -6,6 +6,8 @@ import numpy as np
 
 from ._types import Array
 
+MAD_TO_STD = 1.4826  # the standard deviation of a normal distribution over its median deviation
+
 
 def safe_divide(numerator: Any, denominator: Any, where: Any = True) -> Array:
     """Divide where the denominator is positive and `where` holds, and give 0 elsewhere."""

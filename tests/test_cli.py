@@ -4,7 +4,7 @@ import json
 import pandas as pd
 import pytest
 
-from skfc._cli._commands import PIPELINES
+from skfc._cli._commands import RECIPE_NAMES
 from skfc.datasets import simulate_network_changes
 from skfc.models import RECIPES
 from tests.helpers import run_cli, save_study
@@ -17,7 +17,7 @@ def table(study, tmp_path_factory):
 
 
 def test_every_classifier_is_offered():
-    assert tuple(RECIPES) == PIPELINES
+    assert tuple(RECIPES) == RECIPE_NAMES
 
 
 @pytest.mark.parametrize("pipeline", ["graph", "spectral"])

@@ -22,8 +22,10 @@ To add a check, write a generator that takes a ``MeasuredStudy``, and add it to 
 - If it asks whether some property of the recordings predicts the label, it yields a ``Control``.
   The test, the correction, the message and the figure then come for free. Copy
   ``position_controls`` in ``_negative_controls/_columns.py``.
-- Otherwise it yields a finished ``Row``. Copy ``check_detectable_effect``. If the row can be
-  flagged, give it ``evidence``, which ``flag_figure`` in ``skfc._report`` must know how to draw.
+- Otherwise it yields a finished ``Row``. Copy ``check_detectable_effect``. Its kind is "copies" or
+  "confound" if it can be flagged, and "quality" or "power" if it is only a remark. The report draws
+  a figure for a flagged row whose ``evidence`` is a ``numeric_variable`` or a
+  ``categorical_variable`` from ``_negative_controls``.
 
 If the check needs something new from the signal, measure that in ``measure_recording``. Name
 the new row in the docstring of ``audit``.
@@ -32,3 +34,4 @@ the new row in the docstring of ``audit``.
 from ._association import is_numeric
 from ._checklist import Findings, audit, coerce_labels, run_checks
 from ._leakage import MAX_NAMED_PAIRS
+from ._negative_controls import Variable

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs import as_numbers
+from .._inputs import MAX_NUMBERED_GROUPS, as_numbers
 from .._parallel import parallel_map
 from ..io import Study
 from ._association import is_numeric, judge_controls
@@ -203,7 +203,7 @@ def coerce_labels(study: Study) -> Study:
     """
     labels = np.asarray(study.labels)
     numbers = as_numbers(pd.Series(labels))
-    has_few_values = numbers.nunique() <= max(6, len(set(study.subjects)) / 5)
+    has_few_values = numbers.nunique() <= max(MAX_NUMBERED_GROUPS, len(set(study.subjects)) / 5)
     if numbers.isna().any() or (has_few_values and labels.dtype.kind not in "iu"):
         return study
     coerced = copy(study)

@@ -28,13 +28,13 @@ class Measurements(NamedTuple):
     noise: NoiseProfile
     bad_fraction: float  # of the time, which is marked bad, flat or missing
     ch_names: tuple[str, ...]
-    inspection: ChannelQuality  # which channels are flat, clipped, noisy or bridged
+    channel_quality: ChannelQuality  # which channels are flat, clipped, noisy or bridged
     sketch: Sketch  # for the search for duplicates
     spectra: Spectra
 
     @property
     def n_bad_channels(self) -> int:
-        return int(self.inspection.bad.sum())
+        return int(self.channel_quality.bad.sum())
 
     @property
     def layout(self) -> tuple[tuple[str, ...], float]:
@@ -144,7 +144,7 @@ def measure_recording(signals: Signals) -> Measurements:
         noise=measure_noise(original.signal, original.spans, original.sfreq),
         bad_fraction=original.bad_fraction,
         ch_names=original.ch_names,
-        inspection=assess_channels(
+        channel_quality=assess_channels(
             original.signal, original.spans, original.sfreq, original.ch_names
         ),
         sketch=make_sketch(matched.signal, matched.spans, matched.sfreq),

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import format_list
+from .._numeric import MAD_TO_STD
 from ._measurements import MeasuredStudy, Measurements, too_few_channels
 from ._table import Obstacle, Row, format_detail
 
-# For each fault that an `Inspection` records: why it matters, and what to do.
+# For each fault that a `ChannelQuality` records: why it matters, and what to do.
 _CHANNEL_FAULTS = {
     "flat": ("They carry no signal", "Leave them out or interpolate them"),
     "clipped": ("The amplifier was at its limit, which distorts phases", "Look at them"),
@@ -97,8 +98,8 @@ def _faulty_channels(recording: Measurements, fault: str) -> list[str]:
     """Name the channels, or the pairs of channels, that have one of `_CHANNEL_FAULTS`."""
     names = recording.ch_names
     if fault == "bridged":
-        return [f"{names[i]} with {names[j]}" for i, j in recording.inspection.bridged]
-    return [names[index] for index in np.flatnonzero(getattr(recording.inspection, fault))]
+        return [f"{names[i]} with {names[j]}" for i, j in recording.channel_quality.bridged]
+    return [names[index] for index in np.flatnonzero(getattr(recording.channel_quality, fault))]
 
 
 def _unusual_recordings(
@@ -124,5 +125,5 @@ def _outliers(levels: pd.Series) -> dict[int, float]:
     if levels.count() < _MIN_RECORDINGS:
         return {}
     deviations = (levels - levels.median()).dropna()
-    robust_std = max(1.4826 * deviations.abs().median(), _MIN_STD)
+    robust_std = max(MAD_TO_STD * deviations.abs().median(), _MIN_STD)
     return dict(deviations[deviations.abs() > _OUTLIER_STDS * robust_std].items())

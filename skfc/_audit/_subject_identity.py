@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from .._numeric import MAD_TO_STD
 from .._types import Array
 
 MIN_CHANNELS = 8
@@ -107,7 +108,7 @@ def _likeness(z_scores: Array) -> Array:
     partial -= np.median(partial[is_pair])
 
     # Each subject's standard deviation, from the median absolute deviation.
-    robust_stds = 1.4826 * np.median(np.abs(partial[is_pair]).reshape(n_subjects, -1), axis=1)
+    robust_stds = MAD_TO_STD * np.median(np.abs(partial[is_pair]).reshape(n_subjects, -1), axis=1)
     # The subjects of one site may vary more among themselves, so it is also measured among the
     # most similar subjects. The largest value is left out, since that may be the true match.
     n_peers = max(_MIN_PEERS, n_subjects // 3)

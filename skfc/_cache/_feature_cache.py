@@ -39,7 +39,7 @@ class RecordingMeans(NamedTuple):
         Its duration-weighted mean output.
     durations : list of int
         The number of time points behind each mean.
-    cleanings : list of Cleaning
+    cleanings : list of CleaningRecord
         What a `Cleaner` at the start of the splitter did to each recording. The list is empty
         if there is no such Cleaner, or if the recordings are not Raw objects.
     """
@@ -87,7 +87,7 @@ class FeatureCache:
         self.progress = progress
         self.keep_means = keep_means
         # A step's outputs are a list with one item a recording, or one item for the whole batch.
-        self._kept: OrderedDict[Key, tuple[list[Rows], int]] = OrderedDict()  # with their bytes
+        self._outputs: OrderedDict[Key, tuple[list[Rows], int]] = OrderedDict()  # with their bytes
         self._latest: dict[Key, list[Rows]] = {}
         self._means: dict[Key, tuple[Estimator, list[Array], list[int]]] = {}
         self._cleanings: dict[Key, list[CleaningRecord]] = {}  # under the key of the splitter
@@ -165,15 +165,15 @@ class FeatureCache:
         """Return the last step's outputs, going on from the latest step that is cached."""
         n_cached = 0
         for position, key in enumerate(keys):
-            if key in self._kept:
-                self._kept.move_to_end(key)
+            if key in self._outputs:
+                self._outputs.move_to_end(key)
                 n_cached = position + 1
         if n_cached == len(steps):
-            return self._kept[keys[-1]][0]
+            return self._outputs[keys[-1]][0]
 
         recordings = list_recordings(self.X) if has_splitter(steps) else None
         if n_cached:
-            inputs = self._kept[keys[n_cached - 1]][0]
+            inputs = self._outputs[keys[n_cached - 1]][0]
         elif recordings is None:
             inputs = [self.X]
         else:
@@ -194,10 +194,10 @@ class FeatureCache:
                     step.n_jobs = self.n_jobs
 
         # The means of a vote are those of the last step that all its members share.
-        averaged = -2 if type(steps[-1]) is Branches else -1
-        stores_means = self.keep_means and recordings is not None and len(steps) >= -averaged
+        n_from_end = 2 if type(steps[-1]) is Branches else 1
+        stores_means = self.keep_means and recordings is not None and len(steps) >= n_from_end
         if not self.max_bytes:
-            keys = keys[averaged:]
+            keys = keys[-n_from_end:]
 
         results = run_transformers(
             steps,
@@ -215,8 +215,8 @@ class FeatureCache:
         means, durations = [], []
         for result in results:
             if stores_means:
-                means.append(result[averaged].mean())
-                durations.append(result[averaged].durations.sum())
+                means.append(result[-n_from_end].mean())
+                durations.append(result[-n_from_end].durations.sum())
             for key, output in zip(keys, result, strict=True):
                 if key in outputs:
                     outputs[key].append(output)
@@ -227,7 +227,7 @@ class FeatureCache:
                 del sizes[earliest], outputs[earliest]
 
         if stores_means:
-            self._means[keys[averaged]] = steps[averaged], means, durations
+            self._means[keys[-n_from_end]] = steps[-n_from_end], means, durations
         self._store_outputs(outputs, sizes)
         return outputs[keys[-1]]
 
@@ -235,9 +235,9 @@ class FeatureCache:
         """Cache new outputs if they fit, and drop the least recently used ones to make room."""
         if sum(sizes.values()) <= self.max_bytes:
             for key, size in sizes.items():
-                self._kept[key] = outputs[key], size
-        while sum(size for _, size in self._kept.values()) > self.max_bytes:
-            self._kept.popitem(last=False)
+                self._outputs[key] = outputs[key], size
+        while sum(size for _, size in self._outputs.values()) > self.max_bytes:
+            self._outputs.popitem(last=False)
 
 
 def _cache_keys(steps: list[Estimator]) -> list[Key]:

@@ -31,7 +31,7 @@ class Segments:
         One row for each segment.
     durations : ndarray of shape (n_segments,)
         The number of time points in each segment.
-    cleaning : Cleaning or None
+    cleaning : CleaningRecord or None
         What a `Cleaner` at the start of the splitter did to the recording.
     """
 

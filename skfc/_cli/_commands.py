@@ -10,7 +10,7 @@ import click
 from .. import __version__
 
 # The names in models.RECIPES, repeated so that --help need not import scikit-learn.
-PIPELINES = ("default", "fast", "graph", "spectral", "rdfc", "rank_stability", "seizure")
+RECIPE_NAMES = ("default", "fast", "graph", "spectral", "rdfc", "rank_stability", "seizure")
 
 
 class _UserError(click.ClickException):
@@ -179,7 +179,7 @@ _cross_validation_options = _combine_options(
 @click.option(
     "--pipeline",
     "pipelines",
-    type=click.Choice(PIPELINES),
+    type=click.Choice(RECIPE_NAMES),
     default=["default"],
     multiple=True,
     help="Repeat it to compare several on the same folds.  [default: default]",
@@ -207,7 +207,7 @@ def evaluate(**options: Any) -> None:
 
 
 @main.command()
-@click.option("--pipeline", type=click.Choice(PIPELINES), default="default", show_default=True)
+@click.option("--pipeline", type=click.Choice(RECIPE_NAMES), default="default", show_default=True)
 @click.option("--out", type=_FILE, required=True, metavar="MODEL", help="Write the model here.")
 @_cross_validation_options
 @_study_and_signal_options
@@ -258,7 +258,7 @@ def audit(**options: Any) -> None:
 @main.command()
 @click.option(
     "--pipeline",
-    type=click.Choice(PIPELINES),
+    type=click.Choice(RECIPE_NAMES),
     default="graph",
     show_default=True,
     help="Whose features.",

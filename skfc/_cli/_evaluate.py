@@ -64,7 +64,7 @@ def run_features(
         check_outputs([out], input_files(table, settings))
     study = read_study_with_notes(table, settings)
     with prefix_errors_with_path(table):
-        cache = FeatureCache(study.recordings, 0, jobs, progress=True)
+        cache = FeatureCache(study.recordings, max_bytes=0, n_jobs=jobs, progress=True)
         features = recording_features(model, cache)
     rows = study.table.filter(["file", "label", "subject", "tmin", "tmax"])
     text = to_csv(pd.concat([rows, features], axis=1))
@@ -138,7 +138,9 @@ def _evaluate_and_report(
     if out or len(models) > 1 or wants_audit:  # the recordings will be read more than once
         preload_if_small(study, jobs)
     # The report takes each recording's mean features from this cache.
-    cache = FeatureCache(study.recordings, 0, jobs, progress=True, keep_means=out is not None)
+    cache = FeatureCache(
+        study.recordings, max_bytes=0, n_jobs=jobs, progress=True, keep_means=out is not None
+    )
     results = validation.evaluate(study, models, cache)
     audit = audit_or_warn(study, validation, jobs) if wants_audit else None
 

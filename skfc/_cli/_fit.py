@@ -34,7 +34,7 @@ def run_fit(
     with prefix_errors_with_path(table):
         validation = plan_validation(study, settings)
         preload_if_small(study, jobs)
-        cache = FeatureCache(study.recordings, 0, jobs, progress=True)
+        cache = FeatureCache(study.recordings, max_bytes=0, n_jobs=jobs, progress=True)
         results = validation.evaluate(study, models, cache)
         del cache  # free the cached features before the final fit computes new ones
         audit = None if settings.get("no_audit") else audit_or_warn(study, validation, jobs)

@@ -41,7 +41,9 @@ def build_model(
     else:
         model = make_classifier(name, random_state=seed)
     if window is not None:
-        model.set_params(**{_parameter_path(model, "length") or "": window})
+        length_path = _parameter_path(model, "length")
+        assert length_path is not None  # every recipe has a Windower
+        model.set_params(**{length_path: window})
     if cleaner is not None:
         model.set_params(splitter=Pipeline([("clean", cleaner), ("windows", model.splitter)]))
     return model

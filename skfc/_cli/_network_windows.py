@@ -179,7 +179,7 @@ def _windows_needed(n_windows: int | str | None, method: Method) -> int:
 
 def _window_over_time(spans: _GoodSpans, method: Method, fewest: int) -> float:
     """The longest window that fits each recording `fewest` times, and leaves little unused."""
-    shortest = math.ceil(max(_SHORTEST_SECONDS, method.least_duration()))
+    shortest = math.ceil(max(_SHORTEST_SECONDS, method.min_duration()))
     longest = min(max(_LONGEST_SECONDS, shortest), int(spans.longest_window))
     for seconds in [spans.longest_window, *range(longest, shortest - 1, -1)]:
         counts = spans.window_counts(seconds)
@@ -194,7 +194,7 @@ def _window_over_segments(spans: _GoodSpans, method: Method, fewest: int) -> flo
     if not method.algorithm.has_tapers:
         return 1.0
     bandwidth = method.settings.bandwidth or _preferred_bandwidth(method)
-    wanted = math.ceil(max(_ONE_TAPER_TIME_BANDWIDTH / bandwidth, method.least_duration()))
+    wanted = math.ceil(max(_ONE_TAPER_TIME_BANDWIDTH / bandwidth, method.min_duration()))
     for seconds in range(wanted, 1, -1):
         if spans.window_counts(seconds).min() >= fewest:
             return float(seconds)

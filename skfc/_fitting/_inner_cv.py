@@ -73,6 +73,7 @@ KNOWN_WRAPPERS = {
 }
 _RANDOM_SPLIT_PARAMETERS = ("early_stopping", "probability")  # they hold out random rows
 _AUTO_STOPPING_ROWS = 10_000  # above this, histogram gradient boosting stops early by default
+# The search spaces of scikit-learn and skfc, whose candidates can be read.
 _GRID_PARAMETERS = ("param_grid", "param_distributions")
 _UNFORESEEN_ROWS = "it was given rows that skfc did not foresee"
 

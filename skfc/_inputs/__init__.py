@@ -31,7 +31,7 @@ From signals to a table of features: `SignalStep`
 From signals to signals or segments: `SignalPreprocessor`
     Write `_prepare` and `transform`. It takes a single recording as well as a batch.
 From networks to a table of features
-    Take the base class for networks in `skfc.connectivity`, which is a `RowwiseTransformer`.
+    Take `NetworkStep` from `skfc.connectivity`, which is a `RowwiseTransformer`.
 Any other estimator: `SkfcEstimator`
     Its pickles from earlier releases then get the defaults of newer parameters.
 

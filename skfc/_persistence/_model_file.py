@@ -2,11 +2,10 @@
 
 import io
 import json
-import platform
 import warnings
 import zipfile
-from collections.abc import Iterable
-from importlib import metadata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,10 +15,10 @@ import sklearn
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
-from .. import __version__
 from .._atomic import atomic_write
 from .._checks import format_list, prefix_errors_with_path
 from .._types import Estimator
+from .._versions import library_versions
 from .._warnings import quietly
 from ..evaluation import Evaluation
 from ..models import find_cleaners, find_prediction_steps
@@ -95,20 +94,20 @@ def _describe_model(model: Estimator, evaluation: Evaluation | None) -> dict[str
     """The file's description, which becomes the loaded model's `about_`."""
     about: dict[str, Any] = {"format": _FORMAT, "channels": None, "sfreq": None, "cleaning": None}
     try:
-        intake = find_prediction_steps(model)
+        steps = find_prediction_steps(model, scores_only=True)
     except ValueError:  # the model takes features or networks, and so has no channels
         pass
     else:
-        about |= {"channels": intake.layout.ch_names, "sfreq": intake.layout.sfreq}
-        for cleaner in find_cleaners(intake.leading + intake.splitting)[:1]:
-            about["cleaning"] = cleaner.get_params()
+        about |= {"channels": steps.layout.ch_names, "sfreq": steps.layout.sfreq}
+        if cleaners := find_cleaners(steps.leading + steps.splitting):
+            about["cleaning"] = cleaners[0].get_params()
     about["classes"] = model.classes_ if is_classifier(model) else None
-    about["scores"] = evaluation and json.loads(
-        evaluation.scores.to_json(orient="index", double_precision=15)
-    )
-    about["notes"] = evaluation and list(evaluation.notes)
-    versions = {"skfc": __version__, "Python": platform.python_version()}
-    return about | {"versions": versions | {name: metadata.version(name) for name in _LIBRARIES}}
+    about |= {"scores": None, "notes": None}
+    if evaluation is not None:
+        about["scores"] = json.loads(evaluation.scores.to_json(orient="index", double_precision=15))
+        about["notes"] = list(evaluation.notes)
+    about["versions"] = library_versions(_LIBRARIES)
+    return about
 
 
 def _to_json_value(value: Any) -> Any:
@@ -205,25 +204,30 @@ def _read_zip(data: bytes) -> tuple[dict[str, Any], bytes]:
                 "it, open it with pickle or joblib and write it with save_model."
             )
         raise ValueError(f"it is {'not a model file of skfc' if data else 'empty'}.")
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = archive.namelist()
-            about = (
-                dict(json.loads(archive.read(_DESCRIPTION_MEMBER)))
-                if _DESCRIPTION_MEMBER in names
-                else None
-            )
-            if about is not None and not (is_newer := about["format"] > _FORMAT):
-                return about | {"versions": dict(about["versions"])}, archive.read(_MODEL_MEMBER)
-    except Exception as error:  # zipfile, zlib and json have many trusted_types
-        raise ValueError(f"it is truncated or damaged ({error}). Copy it again.") from error
-    if about is not None and is_newer:
+    with _reporting_damage():
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    names = archive.namelist()
+    if _DESCRIPTION_MEMBER not in names:
+        kind = "a plain skops file" if "schema.json" in names else "a zip archive"
+        raise ValueError(f"it is {kind}, not a model file of skfc. Write one with save_model.")
+    with _reporting_damage():
+        about = dict(json.loads(archive.read(_DESCRIPTION_MEMBER)))
+        is_newer = about["format"] > _FORMAT
+    if is_newer:
         raise ValueError(
             f"it is of format {about['format']}, from a newer skfc; this one reads format "
             f"{_FORMAT}. Upgrade skfc."
         )
-    kind = "a plain skops file" if "schema.json" in names else "a zip archive"
-    raise ValueError(f"it is {kind}, not a model file of skfc. Write one with save_model.")
+    with _reporting_damage():
+        return about | {"versions": dict(about["versions"])}, archive.read(_MODEL_MEMBER)
+
+
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # zipfile, zlib and json raise many kinds of error
+        raise ValueError(f"it is truncated or damaged ({error}). Copy it again.") from error
 
 
 def _rebuild_model(content: bytes, trusted: set[str], versions: dict[str, str]) -> Estimator:

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._compat import current_path
+from .._composition import reachable_objects
 from .._fitting import FoldsByLabels
 from .._inputs import Layout, SkfcEstimator
 from .._types import Array
@@ -101,7 +102,7 @@ def check_trees(model: Any) -> None:
 
     scikit-learn follows these indices unchecked, which is why skops does not trust trees.
     """
-    for part in _reachable_objects(model, set()):
+    for part in reachable_objects(model):
         if not isinstance(part, BaseEstimator):
             continue
         state = vars(part)
@@ -124,19 +125,3 @@ def _tree_arrays(state: dict[str, Any]) -> Iterator[tuple[Array, Array, Array, A
     tree: Any = state.get("tree_")
     if hasattr(tree, "children_left"):
         yield tree.children_left, tree.children_right, tree.feature, tree.children_left != -1
-
-
-def _reachable_objects(part: Any, seen: set[int]) -> Iterator[Any]:
-    if id(part) in seen or isinstance(part, type):
-        return
-    seen.add(id(part))
-    yield part
-    children: Any = getattr(part, "__dict__", {}).values()
-    if isinstance(part, dict):
-        children = part.values()
-    elif isinstance(part, list | tuple):
-        children = part
-    elif isinstance(part, np.ndarray) and part.dtype == object:
-        children = part.flat
-    for child in children:
-        yield from _reachable_objects(child, seen)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from .._audit import Findings, is_numeric
+from .._audit import Findings, Variable, is_numeric
 from .._types import Array
 from ..io import Study
 from ..plot import colour, escape_mathtext
@@ -17,11 +17,14 @@ _MAX_BARS = 12
 _MAX_NAME_LENGTH = 32  # characters
 
 
-def flag_figure(audit: Findings, check: str, study: Study) -> str:
-    """Draw the evidence for one flagged check, and return the figure encoded for an HTML page."""
+def flag_figure(audit: Findings, check: str, study: Study) -> str | None:
+    """Draw the evidence for a flagged check, encoded for an HTML page. None if it has no figure."""
+    evidence: Any = audit.evidence.get(check)
+    labels = np.asarray(study.labels)
+    if check not in ("copies", "same person") and not isinstance(evidence, Variable):
+        return None
     (ax,) = new_axes(1, (4.8, 2.6))
     ax.spines[["top", "right"]].set_visible(False)
-    evidence, labels = audit.evidence[check], np.asarray(study.labels)
     if check == "copies":
         files = study.files
         pairs = [(files[pair.first], files[pair.second], pair.seconds) for pair in evidence]

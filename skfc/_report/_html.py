@@ -1,17 +1,15 @@
 """The HTML reports, filled in from the Jinja templates in this folder."""
 
-import platform
 from collections import Counter
-from importlib import metadata
 from typing import Any
 
 import jinja2
 import numpy as np
 
-from .. import __version__
 from .._audit import Findings, is_numeric
 from .._cache import FeatureCache
 from .._explain import explain_evaluated
+from .._versions import library_versions
 from ..connectivity import ConnectivityEstimator
 from ..evaluation import METRIC_TITLES, Comparison, Evaluation, format_score
 from ..io import Study
@@ -20,14 +18,9 @@ from ._audit_figures import flag_figure
 from ._cleaning import cleaned_windows, cleaning_section, find_cleaner
 from ._tables import covariate_records
 
-_LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "numba", "imbalanced-learn", "optuna")
+LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "numba", "imbalanced-learn", "optuna")
 _N_TOP_FEATURES = 8  # the rows shown of an explanation's table
 _NETWORK_WINDOW_SECONDS = 4.0
-
-
-def library_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in _LIBRARIES}
-    return {"skfc": __version__, "Python": platform.python_version()} | libraries
 
 
 def _render(
@@ -56,7 +49,7 @@ def _render(
         caution=audit.separation_warning if audit else "",
         coverage=audit.coverage if audit else [],
         faults=audit.quality_notes if audit else {},
-        versions=library_versions(),
+        versions=library_versions(LIBRARIES),
         **sections,
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 from .._atomic import replace_files
 from .._audit import Findings
 from .._cache import FeatureCache
+from .._versions import library_versions
 from ..evaluation import Comparison
 from ..io import Study
 from ._tables import evaluation_summary, predictions_table, to_csv, to_records
@@ -32,10 +33,10 @@ def write_results(
 
     `unit` names what the evaluation's groups were: subjects, or the runs of a single subject.
     """
-    from ._html import library_versions, render_evaluation  # matplotlib is slow to import
+    from ._html import LIBRARIES, render_evaluation  # matplotlib is slow to import
 
     predictions = predictions_table(study, results, unit)
-    provenance = {"format": _FORMAT, "settings": settings, "versions": library_versions()}
+    provenance = {"format": _FORMAT, "settings": settings, "versions": library_versions(LIBRARIES)}
     contents = {
         "predictions.csv": to_csv(predictions),
         "predictions.json": json.dumps(to_records(predictions), indent=1),

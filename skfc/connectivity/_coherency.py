@@ -1,6 +1,7 @@
 """Coherency: a cross-spectrum or covariance divided by the amplitudes of its two channels.
 
 Matrices lie on the last two axes. A channel without power has a coherency of 0 with all channels.
+The compiled loop `_methods._kernels.summed_coherence` repeats the formula for speed.
 """
 
 import numpy as np

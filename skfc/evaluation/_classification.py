@@ -99,7 +99,7 @@ class Classification(Task):
         for score, (name, metric) in zip(observed, CLASSIFICATION_METRICS.items(), strict=True):
             variances[name] = metric.variance(repeats)
             chance = metric.chance(len(design.classes))
-            low, high = score_interval(score, chance, variances[name], metric.counts_errors)
+            low, high = score_interval(score, chance, variances[name], metric.is_discrete)
             rows.append((score, low, high, chance))
         index = pd.Index(list(CLASSIFICATION_METRICS), name="metric")
 

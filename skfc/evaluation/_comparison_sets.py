@@ -1,7 +1,7 @@
 """Which held-out rows the AUC compares with each other.
 
-The AUC is the fraction of pairs of rows, one of each class, that are ranked correctly. Two rules
-choose the pairs:
+The AUC is a weighted fraction of the pairs of rows, one of each class, that are ranked correctly.
+Two rules choose the pairs:
 
 - One model held out both rows. Models differ in scale and in class prior: leaving out a patient
   makes patients rarer in training, so pooled scores can put a good feature below chance.
@@ -73,7 +73,7 @@ class ComparisonSet(NamedTuple):
         The mean number of subjects that a subject is compared with.
     training_ratio : float
         How much the training sets add to the variance of a score. See `ScoreVariance`.
-    recalls : {"pooled", "by fit", "by pairs"}
+    recall_method : {"pooled", "by fit", "by pairs"}
         How the balanced accuracy is computed. See `balanced_accuracy`.
     caveats : tuple of str
         Warnings for the user.
@@ -91,7 +91,7 @@ class ComparisonSet(NamedTuple):
     recall_weight: Array
     pairs_per_subject: float
     training_ratio: float = 1
-    recalls: Literal["pooled", "by fit", "by pairs"] = "by fit"
+    recall_method: Literal["pooled", "by fit", "by pairs"] = "by fit"
     caveats: tuple[str, ...] = ()
 
     @property
@@ -124,7 +124,7 @@ class ComparisonSet(NamedTuple):
             exclusion_group=combination_codes(self.exclusion_group, stratum),
             # A subject that is compared at all has one partner, and any others by chance.
             pairs_per_subject=1 + (self.pairs_per_subject - 1) / (strata.max() + 1),
-            recalls="by pairs",
+            recall_method="by pairs",
         )
 
 
@@ -258,7 +258,7 @@ def make_comparison_set(
     comparisons = _fold_set(folds, subjects, _pairs_per_subject(tested_subjects, has_class))
     if fold_has_pairs.all() or is_well_mixed:
         comparisons = _add_merged_fits(comparisons, fold_has_pairs, labels, subjects)
-        comparisons = comparisons._replace(recalls="pooled" if is_stratified else "by fit")
+        comparisons = comparisons._replace(recall_method="pooled" if is_stratified else "by fit")
     elif joint := _joint_set(folds, class_counts > 0, labels, subjects, seed):
         comparisons = joint
     elif not _pairs_every_class(comparisons, labels):
@@ -270,12 +270,14 @@ def make_comparison_set(
         comparisons = comparisons._replace(exclusion_group=no_exclusions, caveats=(caveat,))
 
     tests_every_class = _class_counts(comparisons.fit_index, comparisons, labels).all(axis=1)
-    if comparisons.recalls == "by fit" and not tests_every_class.any():
+    if comparisons.recall_method == "by fit" and not tests_every_class.any():
         caveat = (
             "No test set holds every class, so the balanced accuracy pools models with different "
             "class priors, and may be too low. Use fewer folds."
         )
-        comparisons = comparisons._replace(recalls="pooled", caveats=(*comparisons.caveats, caveat))
+        comparisons = comparisons._replace(
+            recall_method="pooled", caveats=(*comparisons.caveats, caveat)
+        )
     return comparisons
 
 
@@ -386,7 +388,7 @@ def _frozen_set(folds: list[Fold], subjects: Array) -> ComparisonSet:
         exclusion_group=np.arange(n_entries),
         pair_weight=np.ones(n_entries),
         training_ratio=0,
-        recalls="pooled",
+        recall_method="pooled",
     )
 
 
@@ -398,7 +400,7 @@ def _label_free_set(folds: list[Fold], subjects: Array, seed: int) -> Comparison
         fits, exclusion_groups, _ = label_free_joint_fits(folds, subjects, seed)
         comparisons = _equally_weighted(fits, ["joint"] * len(fits), exclusion_groups, subjects)
     # Pooled recalls would depend on how evenly the classes happen to fall into the folds.
-    return comparisons._replace(recalls="by pairs")
+    return comparisons._replace(recall_method="by pairs")
 
 
 def _class_counts(group: Array, comparisons: ComparisonSet, labels: Array) -> Array:

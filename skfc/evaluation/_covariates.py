@@ -29,11 +29,11 @@ class Controls:
     ----------
     covariates : Covariates or None
         The columns of `covariates`.
-    keys : Covariates or None
+    center_covariate : Covariates or None
         The keys of `center_by`, as a covariate.
     combined : Covariates
         Both together.
-    adjustment : Adjustment or None
+    centering : GroupCentering or None
         Centres the features within each key of `center_by`.
     description, short_names : str
         How messages name the controls, in full and in short.
@@ -46,16 +46,16 @@ class Controls:
     ) -> None:
         subjects = encode(groups)
         self.covariates: Covariates | None = None
-        self.keys: Covariates | None = None
-        self.adjustment: GroupCentering | None = None
+        self.center_covariate: Covariates | None = None
+        self.centering: GroupCentering | None = None
         self.notes: list[str] = []
         tables, descriptions, short_names = [], [], []
 
         if center_by is not None:
             keys = _read_center_by(center_by, y)
             table = pd.DataFrame({"center_by": keys.astype(str)})
-            self.keys = Covariates(table, subjects)
-            self.adjustment = GroupCentering(keys)
+            self.center_covariate = Covariates(table, subjects)
+            self.centering = GroupCentering(keys)
             is_by_subject = (pd.Series(groups).groupby(keys).nunique() == 1).all()
             unit = "subject" if is_by_subject else "group"
             tables.append(table)
@@ -70,8 +70,9 @@ class Controls:
         if covariates is not None:
             table = read_covariates(covariates, len(y))
             description = f"the covariates ({format_list(table.columns)})"
-            if self.keys and self.keys.keys is not None:
-                table = pd.concat([table, _centred_covariates(table, self.keys.keys)], axis=1)
+            small_levels = self.center_covariate.small_levels if self.center_covariate else None
+            if small_levels is not None:
+                table = pd.concat([table, _centred_covariates(table, small_levels)], axis=1)
             self.covariates = Covariates(table, subjects)
             tables.append(table)
             descriptions.append(description)
@@ -129,7 +130,7 @@ class Covariates:
         The number of subjects.
     strata : ndarray of shape (n_rows,)
         Numbered from 0. The rows of one stratum have the same levels of text and similar numbers.
-    keys : ndarray of shape (n_rows,) or None
+    small_levels : ndarray of shape (n_rows,) or None
         The crossed levels of the text columns that have too few subjects a level to be strata,
         such as the names of subjects or families.
     """
@@ -139,7 +140,7 @@ class Covariates:
         self.n_subjects = subjects.max() + 1
         self._numeric: list[Array] = []
         self._categorical: list[Array] = []
-        key_columns = []
+        small_level_columns = []
         for _, column in table.items():
             values = column.to_numpy()
             if values.dtype.kind == "f":
@@ -149,8 +150,8 @@ class Covariates:
             if _has_large_levels(levels, subjects):
                 self._categorical.append(levels)
             else:
-                key_columns.append(levels)
-        self.keys = combination_codes(*key_columns) if key_columns else None
+                small_level_columns.append(levels)
+        self.small_levels = combination_codes(*small_level_columns) if small_level_columns else None
         self.strata = _make_strata(self._categorical, self._numeric, subjects)
 
     @property
@@ -197,10 +198,10 @@ class Covariates:
         return [np.column_stack([np.empty((n_rows, 0)), *block]) for block in blocks]
 
     def design_matrix(self) -> Array:
-        """Return all terms and the keys, scaled for a model with a ridge penalty of about 1."""
+        """Return all terms and the small levels, scaled for a ridge penalty of about 1."""
         blocks = self.terms()
-        if self.keys is not None:
-            blocks.append(_one_hot(self.keys))
+        if self.small_levels is not None:
+            blocks.append(_one_hot(self.small_levels))
         return np.hstack(blocks)
 
 

@@ -16,8 +16,9 @@ from ._covariates import Covariates
 # The scale of a block of flexible terms under a ridge penalty of 1, if shrunk and if freed.
 _SHRUNK_SCALE = 0.3
 _FREE_SCALE = 2
-# A tie to the class that is shrunk away stays in the score, so a block is freed even if the log
-# evidence falls a little. Only a clear rise of the evidence is a reason to refuse a study.
+# Confounding that the penalty shrinks away would stay in the score. So a block of terms is freed
+# even if the log evidence (the marginal likelihood) falls a little.
+# Only a clear rise of the evidence is a reason to refuse a study.
 _MIN_EVIDENCE_GAIN = -1
 _CLEAR_EVIDENCE_GAIN = 5
 
@@ -36,7 +37,7 @@ class OverlapWeights:
     strata : ndarray of shape (n_rows,)
         Only rows of one stratum are compared. Weights alone would leave a bias: they balance the
         whole study, so a test set leans against the training set that its model learnt from.
-    keys : ndarray of shape (n_rows,) or None
+    small_levels : ndarray of shape (n_rows,) or None
         Levels too small to be strata. The classes are balanced exactly within each.
     varies_within_strata : bool
         If False, the strata hold the covariates constant, and no propensity is fitted.
@@ -48,7 +49,7 @@ class OverlapWeights:
 
     def __init__(self, covariates: Covariates, labels: Array) -> None:
         self.strata = covariates.strata
-        self.keys = covariates.keys
+        self.small_levels = covariates.small_levels
         self.varies_within_strata = covariates.varies_within_strata
         self._priors = np.bincount(labels) / len(labels)
         if self.varies_within_strata:
@@ -67,8 +68,10 @@ class OverlapWeights:
         """Return the rows' weights under true or permuted labels, as (n_labellings, n_rows)."""
         rows = np.arange(labellings.shape[1])
         weights = self._row_scale / self.propensity[rows, labellings]
-        if self.keys is not None:
-            weights = _balance_within_keys(weights, self.keys, labellings, len(self._priors))
+        if self.small_levels is not None:
+            weights = _balance_within_levels(
+                weights, self.small_levels, labellings, len(self._priors)
+            )
         # In one class against the rest, the rest must keep its mix of classes.
         weights *= self._priors[labellings]
         return safe_divide(weights, weights.max(axis=1, keepdims=True))
@@ -135,15 +138,17 @@ def _overlap(class_fractions: Array) -> Array:
         return 1 / (1 / class_fractions).sum(axis=-1)
 
 
-def _balance_within_keys(weights: Array, keys: Array, labellings: Array, n_classes: int) -> Array:
-    """Rescale the weights, so that all classes have the same total weight within each key."""
-    n_labellings, n_keys = len(labellings), keys.max() + 1
-    # Number each combination of labelling and key, and each combination of those with a class.
-    key_index = np.arange(n_labellings)[:, np.newaxis] * n_keys + keys
-    class_index = key_index * n_classes + labellings
-    totals = np.bincount(class_index.ravel(), weights.ravel(), n_labellings * n_keys * n_classes)
+def _balance_within_levels(
+    weights: Array, levels: Array, labellings: Array, n_classes: int
+) -> Array:
+    """Rescale the weights, so that all classes have the same total weight within each level."""
+    n_labellings, n_levels = len(labellings), levels.max() + 1
+    # Number each combination of labelling and level, and each combination of those with a class.
+    level_index = np.arange(n_labellings)[:, np.newaxis] * n_levels + levels
+    class_index = level_index * n_classes + labellings
+    totals = np.bincount(class_index.ravel(), weights.ravel(), n_labellings * n_levels * n_classes)
     key_overlap = _overlap(totals.reshape(-1, n_classes))
-    return weights / totals[class_index] * key_overlap[key_index]
+    return weights / totals[class_index] * key_overlap[level_index]
 
 
 # Regressors
@@ -152,7 +157,7 @@ def _balance_within_keys(weights: Array, keys: Array, labellings: Array, n_class
 class Residualizer:
     """Removes the least-squares fit of the covariates from a target or from predictions.
 
-    The fit has a mean for each key and the linear terms. Each block of flexible terms is added
+    The fit has a mean for each level and the linear terms. Each block of flexible terms is added
     if that leaves `subjects_per_term` subjects for each term.
 
     Attributes
@@ -163,10 +168,12 @@ class Residualizer:
 
     def __init__(self, covariates: Covariates, subjects_per_term: int = 4) -> None:
         subjects = covariates.subjects
-        keys = np.zeros_like(subjects) if covariates.keys is None else covariates.keys
-        key_weights = 1 / np.bincount(keys)[keys]
-        self._keys = keys
-        self._mean_by_key = csr_array((key_weights, (keys, np.arange(len(keys)))))
+        levels = (
+            np.zeros_like(subjects) if covariates.small_levels is None else covariates.small_levels
+        )
+        level_weights = 1 / np.bincount(levels)[levels]
+        self._levels = levels
+        self._mean_by_level = csr_array((level_weights, (levels, np.arange(len(levels)))))
 
         linear, *flexible = covariates.terms()
         self._basis = self._orthonormal_basis(linear)
@@ -176,7 +183,7 @@ class Residualizer:
                 self._basis = basis
 
         # The fraction of its variance that each row's residual keeps: one minus its leverage.
-        self._variance_kept = 1 - key_weights - (self._basis**2).sum(axis=1)
+        self._variance_kept = 1 - level_weights - (self._basis**2).sum(axis=1)
         kept_by_subject = np.bincount(subjects, self._variance_kept)
         self.effective_subjects = float(kept_by_subject.clip(0, 1).sum())
 
@@ -184,21 +191,21 @@ class Residualizer:
         """Return the covariates' fit of `values`, whose last axis is that of the rows."""
         columns = values.reshape(-1, values.shape[-1]).T
         centred = self._centre_by_key(columns)
-        key_means = columns - centred
-        fit = key_means + self._basis @ (self._basis.T @ centred)
+        level_means = columns - centred
+        fit = level_means + self._basis @ (self._basis.T @ centred)
         return fit.T.reshape(values.shape)
 
     def residuals(self, values: Array) -> Array:
-        """Return `values` minus their fit, rescaled since a fit runs too close to its rows."""
+        """Return `values` minus their fit, scaled up by the variance that fitting took away."""
         scale = np.sqrt(self._variance_kept.clip(0))
         return safe_divide(values - self.fitted(values), scale, self._variance_kept > 1e-9)
 
     def _centre_by_key(self, columns: Array) -> Array:
-        return columns - (self._mean_by_key @ columns)[self._keys]
+        return columns - (self._mean_by_level @ columns)[self._levels]
 
     def _orthonormal_basis(self, columns: Array) -> Array:
-        """Return an orthonormal basis of the columns, once they are centred within each key."""
+        """Return an orthonormal basis of the columns, once they are centred within each level."""
         centred = self._centre_by_key(columns)
-        # A column that the keys account for leaves only rounding errors.
+        # A column that the levels account for leaves only rounding errors.
         centred = centred[:, np.abs(centred).max(axis=0) > 1e-9]
         return orth(centred, 1e-9) if centred.size else centred

@@ -61,8 +61,9 @@ def evaluate(
     cv : int, "loso", splitter or list of (train, test), default=5
         A number gives so many shuffled folds, which are stratified for a classifier. "loso"
         leaves one subject out at a time. A splitter or a list must test every row once in each
-        repeat. If its test sets are sites of one class each, the intervals and the permutation
-        test count sites instead of subjects.
+        repeat. Its test sets are taken for sites if their labels differ by more than chance and,
+        for a classifier, pairs have to be formed across them. The intervals and the permutation
+        test then count sites instead of subjects, and the result's `notes` say so.
     n_repeats : int, default=None
         How many times the folds are drawn. The scores are averaged, and the predictions of all
         repeats are listed. More than one needs `cv` to be a number. If None, the scores of a
@@ -104,15 +105,20 @@ def evaluate(
 
     Notes
     -----
-    The AUC is the fraction of pairs of rows, one of each class, that are ranked correctly. Two
-    rows count as a pair only if one model held out both and they are of different subjects.
+    The AUC is a weighted fraction of the pairs of rows, one of each class, that are ranked
+    correctly. Two rows count as a pair only if one model held out both and they are of different
+    subjects. A pair in a fold weighs 1 / the number of rows in that fold. With more than two
+    classes, the AUCs of each class against the rest are averaged. The result therefore differs
+    from `roc_auc_score` of the pooled predictions.
+
     Where the folds hold few such pairs, as with "loso", up to twice as many leave-pair-out fits
     as folds hold out several test sets at once. A `FrozenEstimator` is the same model in every
     fold, so all its predictions are compared.
 
     An interval is for the mean score on new subjects of models trained on as many subjects as
     the folds have. It starts from each subject's influence on the score, as in DeLong's method
-    [2]_, and is widened because each subject also trains the models of the other folds.
+    [2]_, and is widened, by factors set in simulations, because each subject also trains the models
+    of the other folds. A classifier gets Jeffreys's interval for a proportion with that variance.
 
     With covariates, a classifier's pairs get overlap weights [3]_ [4]_, and its permutations
     are conditional on the covariates [5]_. A regressor is scored on what the covariates leave
@@ -221,7 +227,7 @@ def evaluate_with_cache(
         fitter = fitters.pop(name)  # so that its features are freed before the next model's
         task = tasks[fitter.is_frozen]
         results[name] = evaluate_model(fitter, task)
-        results[name].notes = _notes(task, chose_repeats=n_repeats is not None)
+        results[name].notes = _notes(task, n_repeats_given=n_repeats is not None)
     return Comparison(results) if isinstance(estimator, Mapping) else results[""]
 
 
@@ -298,8 +304,8 @@ def _adapt_to_stored_searches(plan: Plan, fitters: Iterable[FoldFitter]) -> Plan
     return plan
 
 
-def _notes(task: Task, chose_repeats: bool) -> tuple[str, ...]:
-    """List what a reader must know about the scores. `chose_repeats` is for a given `n_repeats`."""
+def _notes(task: Task, n_repeats_given: bool) -> tuple[str, ...]:
+    """List what a reader must know about the scores."""
     notes = []
     if task.controls:
         n_subjects = len(np.unique(task.plan.groups))
@@ -314,7 +320,7 @@ def _notes(task: Task, chose_repeats: bool) -> tuple[str, ...]:
             "may. Anything else that sets them apart could pass for an effect, so the "
             "intervals count test sets, not subjects, and permutations allow for them."
         )
-    if not chose_repeats and task.n_repeats_needed > 1:
+    if not n_repeats_given and task.n_repeats_needed > 1:
         if len(task.repeats) > 1:
             notes.append(
                 f"The scores are the mean of {len(task.repeats)} draws of the folds. The "

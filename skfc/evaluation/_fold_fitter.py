@@ -69,11 +69,11 @@ class FoldFitter:
     ) -> None:
         self.estimator = estimator
         self.params = params or {}
-        self.adjustment = controls.adjustment if controls else None
+        self.centering = controls.centering if controls else None
         self.has_covariates = bool(controls and controls.covariates)
         self.is_regressor = has_numeric_target(estimator)
         # Centring learns the means of the training rows, even for a frozen model.
-        self.is_frozen = is_frozen(estimator) and self.adjustment is None
+        self.is_frozen = is_frozen(estimator) and self.centering is None
         self.has_search = has_search(estimator) and not is_frozen(estimator)
         self.is_optuna_search = type(estimator) is OptunaSearch
 
@@ -111,7 +111,7 @@ class FoldFitter:
         if self.is_optuna_search:
             predictions = self._search_and_predict(y, folds, kind)
         else:
-            predict_fold = partial(_fit_and_predict, self._training(y), self.adjustment)
+            predict_fold = partial(_fit_and_predict, self._training(y), self.centering)
             predictions = parallel_map(predict_fold, folds, self.n_jobs)
         return list(progress_bar(predictions, "Folds" if kind else None, len(folds)))
 
@@ -144,7 +144,7 @@ class FoldFitter:
         self, targets: Array, folds: list[Fold]
     ) -> list[tuple[Array, Array]]:
         """Solve for all labellings with one factorisation of each training set."""
-        score_fold = partial(_score_labellings, self._training(None), self.adjustment, targets)
+        score_fold = partial(_score_labellings, self._training(None), self.centering, targets)
         by_fold = []
         for scores in parallel_map(score_fold, folds, self.n_jobs):
             predicted = scores[..., 0] if self.is_regressor else scores.argmax(axis=-1)
@@ -164,11 +164,11 @@ class FoldFitter:
             search.study_name = nested_study_name(self.estimator, kind, index, self.has_covariates)
             search.storage = self.estimator.storage if kind else None
             best, params = search_within(
-                search, self.cache, train, y, self.groups, self.params, self.adjustment
+                search, self.cache, train, y, self.groups, self.params, self.centering
             )
             estimator, features = self.cache.prepare(best, keep_names=bool(params))
             training = TrainingTask(estimator, features, y, self.groups, params)
-            prediction = _fit_and_predict(training, self.adjustment, (train, test))
+            prediction = _fit_and_predict(training, self.centering, (train, test))
             yield prediction._replace(best_params=search.best_params_)
 
 
@@ -182,10 +182,10 @@ def nested_study_name(
 
 
 def _fit_and_predict(
-    training: TrainingTask, adjustment: GroupCentering | None, fold: Fold
+    training: TrainingTask, centering: GroupCentering | None, fold: Fold
 ) -> Prediction:
     classes = np.unique(np.asarray(training.y))
-    training, (train, test) = center_fold(training, fold, adjustment)
+    training, (train, test) = center_fold(training, fold, centering)
     model = training.fit(train)
     copy_test_rows = partial(training.inputs, test, train)
     best_params = vars(model).get("best_params_")
@@ -200,10 +200,10 @@ def _fit_and_predict(
 
 
 def _score_labellings(
-    training: TrainingTask, adjustment: GroupCentering | None, targets: Array, fold: Fold
+    training: TrainingTask, centering: GroupCentering | None, targets: Array, fold: Fold
 ) -> Array:
     """Return one fold's scores, of shape (n_labellings, n_test_rows, n_classes)."""
-    if adjustment is not None:
+    if centering is not None:
         targets = targets[:, np.concatenate(fold)]  # `center_fold` keeps these rows, in this order
-    training, fold = center_fold(training, fold, adjustment)
+    training, fold = center_fold(training, fold, centering)
     return scores_by_labelling(training, fold, targets)

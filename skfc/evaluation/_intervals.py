@@ -9,6 +9,10 @@ The variance of a cross-validated score has two parts.
    doubles. If they are perfect, nothing is added. The curve between these ends, and the constants
    below, were set by simulation.
 
+With m pairs a subject, and skill running from 0 at chance to 1, a classifier's variance is::
+
+    sum(influences ** 2) * (1 - 3 / (2 * m + 4)) * (1 + training_ratio * (1 - skill ** 2))
+
 A classifier's interval is then Jeffreys's interval for a proportion with that variance. A
 regressor's is Student's interval for the logarithm of its error.
 """
@@ -23,10 +27,14 @@ from scipy.special import betainc
 from .._types import Array
 
 _NORMAL_QUANTILE = 1.959964  # at 97.5%
+# `python -m benchmarks.calibration` measures the coverage that these constants give.
 # Joint fits have more of their training sets in common than folds do, whose ratio is 1.
 JOINT_TRAINING_RATIO = 1.4
 # Repeats average out much of the test subjects' part of a difference, but not the training sets'.
 _AVERAGED_TRAINING_RATIO = 1.7
+# For a difference, the ratio of joint fits grows as the root of the subjects beyond this many.
+_JOINT_GROWTH_SUBJECTS = 40
+_MAX_JOINT_GROWTH = 2.5
 
 
 class ScoreVariance(NamedTuple):
@@ -91,7 +99,7 @@ def _training_factor(score: float, chance: float, variance: ScoreVariance) -> fl
 
 
 def score_interval(
-    score: float, chance: float, variance: ScoreVariance, counts_errors: bool
+    score: float, chance: float, variance: ScoreVariance, is_discrete: bool
 ) -> tuple[float, float]:
     """Return the 95% interval of a classifier's score.
 
@@ -100,7 +108,7 @@ def score_interval(
     are. The number of trials is not fixed: for each candidate limit, it is the number that gives
     the variance which a model with that true score would have.
 
-    `counts_errors` is True for a score that falls in steps of one whole error.
+    `is_discrete` is True for a score that falls in steps of one whole error.
     """
     if np.isnan(score):
         return np.nan, np.nan
@@ -110,21 +118,21 @@ def score_interval(
     pooled_variance = _test_variance(variance) + pseudo_variance * variance.binomial_factor
     binomial_factor = pooled_variance / (score * (1 - score) + pseudo_variance)
 
-    def cdf_above_level(candidate: float, level: float) -> float:
+    def cdf_minus_level(candidate: float, level: float) -> float:
         n_trials = 1 / (binomial_factor * _training_factor(candidate, chance, variance))
         prior_errors = 0.5
         is_lower_limit = level < 0.5
-        if is_lower_limit and not counts_errors:
+        if is_lower_limit and not is_discrete:
             # The AUC of a good model falls in steps far finer than the prior's half an error.
             prior_errors = 0.5 * (1 - _skill(candidate, chance))
         n_errors = max((1 - score) * n_trials + prior_errors, 0.5)
         return betainc(score * n_trials + 0.5, n_errors, candidate) - level
 
     low = high = score
-    if cdf_above_level(score, 0.025) > 0:
-        low = brentq(cdf_above_level, 0, score, args=(0.025,))
-    if cdf_above_level(score, 0.975) < 0:
-        high = brentq(cdf_above_level, score, 1, args=(0.975,))
+    if cdf_minus_level(score, 0.025) > 0:
+        low = brentq(cdf_minus_level, 0, score, args=(0.025,))
+    if cdf_minus_level(score, 0.975) < 0:
+        high = brentq(cdf_minus_level, score, 1, args=(0.975,))
     return low, high
 
 
@@ -139,7 +147,8 @@ def difference_interval(first: Estimate, other: Estimate) -> tuple[float, float]
     training_ratio = max(first.variance.training_ratio, other.variance.training_ratio)
     if training_ratio > 1:
         # With more subjects, joint fits have more of their training sets in common.
-        training_ratio *= float(np.clip(np.sqrt(n_units / 40), 1, 2.5))
+        growth = np.sqrt(n_units / _JOINT_GROWTH_SUBJECTS)
+        training_ratio *= float(np.clip(growth, 1, _MAX_JOINT_GROWTH))
     if first.variance.is_averaged or other.variance.is_averaged:
         training_ratio = max(training_ratio, _AVERAGED_TRAINING_RATIO)
     paired = first.variance._replace(influences=influences, training_ratio=training_ratio)

@@ -178,7 +178,7 @@ def _roc_curve(comparisons: ComparisonSet, held_out: HeldOutPredictions, positiv
 
 
 def balanced_accuracy(comparisons: ComparisonSet, held_out: HeldOutPredictions) -> Array:
-    """Return the mean recall of the classes for each labelling, as `comparisons.recalls` says.
+    """Return the mean recall of the classes for each labelling, by the `recall_method`.
 
     - "pooled" scores the predictions of all fits together. That suits stratified folds.
     - "by fit" averages the fits that test every class, each weighted by the harmonic mean of its
@@ -186,7 +186,7 @@ def balanced_accuracy(comparisons: ComparisonSet, held_out: HeldOutPredictions) 
     - "by pairs" uses the pairs of the AUC, with each prediction as a score of 0 or 1. That
       carries over the strata and weights of covariates.
     """
-    if comparisons.recalls == "by pairs":
+    if comparisons.recall_method == "by pairs":
         votes, slope = _as_votes(held_out)
         accuracy = 1 / held_out.n_classes + slope * (roc_auc(comparisons, votes) - 0.5)
         return accuracy.clip(0, 1)
@@ -214,7 +214,7 @@ def _recall_weights(comparisons: ComparisonSet, held_out: HeldOutPredictions) ->
     classes = np.arange(held_out.n_classes)
     is_in_class = held_out.labels == classes[:, np.newaxis, np.newaxis]
     weights = is_in_class * comparisons.recall_weight
-    if comparisons.recalls == "by fit":
+    if comparisons.recall_method == "by fit":
         # A fit weighs the same in every class's recall, so leaning to a class gains it nothing.
         first_entries = np.flatnonzero(np.diff(comparisons.fit_index, prepend=-1))
         class_sizes = np.add.reduceat(weights, first_entries, axis=2)
@@ -227,7 +227,7 @@ def _accuracy_influences(
     comparisons: ComparisonSet, held_out: HeldOutPredictions
 ) -> tuple[Array, Array]:
     """Return each entry's influence on the first labelling's score, and its fraction of it."""
-    if comparisons.recalls == "by pairs":
+    if comparisons.recall_method == "by pairs":
         votes, slope = _as_votes(held_out)
         influences, fractions = auc_influences(comparisons, votes)
         return slope * influences, fractions / 2
@@ -277,9 +277,9 @@ def _variance_from_influences(
     # The smallest class has most of the variance, and shows it least. So the pseudo-subjects
     # weigh as much as if all classes were that small.
     comparisons, held_out = repeats[-1]
-    sum_of_class_sizes = combination_codes(comparisons.unit, held_out.labels[0]).max() + 1
+    n_unit_class_pairs = combination_codes(comparisons.unit, held_out.labels[0]).max() + 1
     smallest_class = max(effective_sample_size(fractions).min(), 1)
-    pseudo_weight = n_pseudo_subjects * sum_of_class_sizes / held_out.n_classes / smallest_class
+    pseudo_weight = n_pseudo_subjects * n_unit_class_pairs / held_out.n_classes / smallest_class
     return ScoreVariance(
         influences=influences / np.sqrt(1 - leverage),
         binomial_factor=float((fractions**2).sum()),
@@ -296,7 +296,7 @@ class Metric(NamedTuple):
     chance: Callable[[int], float]  # from the number of classes
     score: Callable[[ComparisonSet, HeldOutPredictions], Array]  # one for each labelling
     variance: Callable[[list[ScoredRepeat]], ScoreVariance]  # of the mean over the repeats
-    counts_errors: bool  # whether the score falls in steps of one whole error
+    is_discrete: bool  # whether the score falls in steps of one whole error
 
 
 CLASSIFICATION_METRICS = {
@@ -305,14 +305,14 @@ CLASSIFICATION_METRICS = {
         chance=lambda n_classes: 0.5,
         score=roc_auc,
         variance=_auc_variance,
-        counts_errors=False,
+        is_discrete=False,
     ),
     "balanced_accuracy": Metric(
         title="Balanced accuracy",
         chance=lambda n_classes: 1 / n_classes,
         score=balanced_accuracy,
         variance=_accuracy_variance,
-        counts_errors=True,
+        is_discrete=True,
     ),
 }
 

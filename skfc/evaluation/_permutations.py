@@ -8,6 +8,7 @@ permuted labels as well. `classification_p_values` ensures that in one of three 
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -123,7 +124,10 @@ class LabelPermuter:
     def _swap_pairs(
         self, labels: Array, log_propensity: Array, offset: int, rng: np.random.Generator
     ) -> None:
-        """Pair the cells at random, and swap each pair's labels with the odds of that, in place."""
+        """Pair the cells at random, and swap some pairs' labels in place.
+
+        The odds of a swap are the propensity of the swapped labels over that of the present ones.
+        """
         order = _shuffle_within(self.pools, len(labels), rng)
         left, right = order[:, offset:-1:2], order[:, offset + 1 :: 2]
         labelling = np.arange(len(labels))[:, np.newaxis]
@@ -145,38 +149,50 @@ def _shuffle_within(pools: Array, count: int, rng: np.random.Generator) -> Array
     return np.argsort(pools + rng.random((count, len(pools))), axis=1)
 
 
-def choose_permuter(design: ComparisonDesign, is_frozen: bool) -> tuple[LabelPermuter, bool]:
-    """Choose how the labels may move, and tell whether the folds then suit every labelling."""
+class PermutationScheme(NamedTuple):
+    """How the labels move, and whether the observed folds then suit every labelling."""
+
+    permuter: LabelPermuter
+    keeps_folds: bool
+
+
+def choose_permuter(design: ComparisonDesign, is_frozen: bool) -> PermutationScheme:
+    """Choose among which units the labels may move.
+
+    Labels stay within each test set, so that the folds can be kept, if the test sets are sites or
+    if that still leaves enough labellings. Otherwise they move across the folds.
+    """
     labels, subjects, overlap, sites = design.labels, design.subjects, design.overlap, design.sites
     propensity = overlap.propensity if overlap and overlap.varies_within_strata else None
 
     # If each site has one class, whole sites swap their classes.
     if sites is not None and is_nested(sites, labels):
         one_stratum = np.zeros(sites.max() + 1, int)
-        return LabelPermuter(labels, sites, one_stratum, propensity), is_frozen
+        by_site = LabelPermuter(labels, sites, one_stratum, propensity)
+        return PermutationScheme(by_site, keeps_folds=is_frozen)
 
-    # Otherwise subjects do, within the strata and keys of any covariates.
+    # Otherwise subjects do, within the strata and small levels of any covariates.
     _, first_rows = np.unique(subjects, return_index=True)
     strata = np.zeros(len(first_rows), int)
     if overlap:
         strata = combination_codes(overlap.strata[first_rows])
-        if overlap.keys is not None:
-            strata = combination_codes(strata, overlap.keys[first_rows])
+        if overlap.small_levels is not None:
+            strata = combination_codes(strata, overlap.small_levels[first_rows])
     across_folds = LabelPermuter(labels, subjects, strata, propensity)
     fold_strata = combination_codes(strata, split_strata(design.repeats[0], subjects))
     within_folds = LabelPermuter(labels, subjects, fold_strata, propensity)
 
     if sites is not None:  # each site keeps its mix of classes
-        return within_folds, True
+        return PermutationScheme(within_folds, keeps_folds=True)
     if is_frozen or across_folds.stays_within_subjects:
-        return across_folds, True
+        return PermutationScheme(across_folds, keeps_folds=True)
     # Within the test sets of several repeats at once, most labels would stay where they are.
     if len(design.repeats) == 1:
         wanted = max(_MIN_LABELLINGS, _MIN_LABELLINGS_PER_PERMUTATION * design.plan.n_permutations)
         log_needed = min(across_folds.log_n_labellings(), np.log(wanted))
         if within_folds.log_n_labellings() >= log_needed - 1e-6:
-            return within_folds, True
-    return across_folds, False
+            return PermutationScheme(within_folds, keeps_folds=True)
+    return PermutationScheme(across_folds, keeps_folds=False)
 
 
 def _draw_with_new_folds(
@@ -241,8 +257,9 @@ def permuted_targets(
     """Draw numeric targets under the null hypothesis, as an array of shape (count, n_rows).
 
     Subjects swap their mean targets, and each subject's rows may be mirrored about its mean. With
-    covariates, each subject's residuals stay in place and may only change their sign. If they
-    moved, they would lose their tie to the covariates in size and in misfit.
+    covariates, each subject's residuals stay in place and may only change their sign, as in a
+    wild bootstrap. Swapping them would hide how their variance and any misfit depend on the
+    covariates.
 
     Where the test sets are sites, subjects swap within their site. Whole sites take the place of
     subjects if each has one value of the target, or if there are covariates.

@@ -142,9 +142,9 @@ class Regression(Task):
     def _remove_controls(self, y: Array, predicted: Array) -> tuple[Array, Array]:
         """Return the target and the predictions as they are scored.
 
-        With controls, both are replaced by their residuals. A model's errors are as large beside
-        the target's residuals as beside the whole target. So its residuals are also shrunk, by
-        the slope (from 0 to 1) that the target's residuals have on them in the other folds.
+        With controls, both are replaced by their residuals. That reduces the target's variance,
+        but not the model's error. So the model's residuals are also shrunk, by the slope (from 0
+        to 1) that the target's residuals have on them in the other folds.
 
         `y` has the shape (..., n_rows), and `predicted` (n_repeats, ..., n_rows).
         """

@@ -114,7 +114,7 @@ class Task(ABC):
             without_eeg.append(RepeatPredictions(alone[:n_folds], alone[n_folds:]))
             with_eeg.append(RepeatPredictions(both[:n_folds], both[n_folds:]))
 
-        task = self._controlled_for(self.controls.keys)
+        task = self._controlled_for(self.controls.center_covariate)
         baseline, stacked = task.score(without_eeg), task.score(with_eeg)
         stacked._is_stacked = True
         return Comparison({"covariates": baseline, "covariates and EEG": stacked})

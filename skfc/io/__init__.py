@@ -8,6 +8,7 @@ To add a file format, write a function from a path to an `mne.io.Raw` in a new m
 says what a reader must return, and which reader to copy.
 """
 
+from ._channel_types import ELECTRODE_TYPES, SCALP_TYPES
 from ._channels import (
     channels_named,
     electrode_positions,

@@ -86,7 +86,7 @@ class Cut(RecordingSplitter, SkfcEstimator):
 
         longest_spans = batch.longest_spans()
         windower._check_seconds()
-        # A Cleaner that marks artefacts shortens the good spans, but always leaves ROOM_SECONDS.
+        # A Cleaner that marks artefacts shortens the good spans, but leaves MIN_GOOD_SECONDS.
         cleaning_steps = _steps_up_to_last_rejection(steps)
         if cleaning_steps and windower.length > MIN_GOOD_SECONDS:
             longest_spans = [_longest_span_after(cleaning_steps, row, sfreq) for row in recordings]

@@ -35,7 +35,7 @@ class Objective:
     scoring: Any
     fit_params: Params = field(default_factory=dict)
     score_params: Params = field(default_factory=dict)
-    adjustment: GroupCentering | None = None  # centres the features within each fold
+    centering: GroupCentering | None = None  # centres the features within each fold
 
     @property
     def n_splits(self) -> int:
@@ -49,9 +49,7 @@ class Objective:
         """
         estimator, features = self.cache.prepare(candidate, keep_names=bool(self.fit_params))
         training = TrainingTask(estimator, features, self.y, self.groups, self.fit_params)
-        score_fold = partial(
-            _score_fold, training, self.scoring, self.score_params, self.adjustment
-        )
+        score_fold = partial(_score_fold, training, self.scoring, self.score_params, self.centering)
 
         folds: list[Any] = self.folds or [None]
         may_prune = not isinstance(trial.study.pruner, optuna.pruners.NopPruner)
@@ -77,7 +75,7 @@ def _score_fold(
     training: TrainingTask,
     scoring: Any,
     score_params: Params,
-    adjustment: GroupCentering | None,
+    centering: GroupCentering | None,
     fold: Fold | None,
 ) -> tuple[float, float, float]:
     """Return the score of one fold, and the seconds that fitting and scoring took."""
@@ -85,7 +83,7 @@ def _score_fold(
     train = test = None  # all rows
     if fold is not None:
         score_params = take_params(score_params, fold[1], count_rows(training.X))
-        training, (train, test) = center_fold(training, fold, adjustment)
+        training, (train, test) = center_fold(training, fold, centering)
     model = training.fit(train)
     fit_end = time.perf_counter()
 

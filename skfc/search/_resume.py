@@ -71,9 +71,9 @@ class SearchFingerprint:
             {name: _hashed_values(grid[name]) for name in sorted(grid)} for grid in space.grids
         ]
         params = [sorted(objective.fit_params.items()), sorted(objective.score_params.items())]
-        if objective.adjustment is not None:
-            # These were the fields of `Adjustment` when such digests were first stored.
-            params.append([("covariates", None), ("keys", objective.adjustment.keys)])
+        if objective.centering is not None:
+            # These were the fields of `GroupCentering` when such digests were first stored.
+            params.append([("covariates", None), ("keys", objective.centering.keys)])
         digest_of_X = data_digest(objective.cache)
         parts = {
             "data": (digest_of_X, objective.y, objective.groups, params),

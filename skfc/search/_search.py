@@ -386,7 +386,7 @@ def search_within(
     y: Array,
     groups: Array | None,
     params: Params,
-    adjustment: GroupCentering | None,
+    centering: GroupCentering | None,
 ) -> tuple[Estimator, Params]:
     """Run a search on some rows of a cache, which the folds of an outer loop share.
 
@@ -395,7 +395,7 @@ def search_within(
     fit_params, score_params = search._route_params(params)
     folds = search._make_folds(rows, y, groups)
     search._run(
-        Objective(cache, y, groups, folds, search.scoring, fit_params, score_params, adjustment)
+        Objective(cache, y, groups, folds, search.scoring, fit_params, score_params, centering)
     )
     return clone_with_params(search.estimator, search.best_params_), fit_params
 

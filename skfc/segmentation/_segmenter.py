@@ -433,7 +433,7 @@ class Segmenter(Splitter):
     def _difference_ratio(self, recording: Recording, boundaries: Array, layout: Layout) -> float:
         connectivity = self._effective_connectivity()
         # The pieces do not depend on the windows, so that the scores of all settings compare.
-        piece = max(1.0, Method(connectivity, layout, [self._band]).least_duration())
+        piece = max(1.0, Method(connectivity, layout, [self._band]).min_duration())
         return difference_ratio(
             recording, boundaries, connectivity=connectivity, band=self.band, piece=piece
         )

@@ -3,11 +3,14 @@
 import json
 
 import numpy as np
+import pytest
 
 from skfc import make_regressor
 from skfc._audit import run_checks
+from skfc._audit._negative_controls import numeric_variable
+from skfc._audit._table import Row
 from skfc._cache import FeatureCache
-from skfc._report import write_results
+from skfc._report import write_audit, write_results
 from skfc.datasets import simulate_study
 from skfc.evaluation import evaluate_with_cache
 
@@ -36,3 +39,15 @@ def test_a_regression_with_covariates(tmp_path, rng):
     scores = json.loads((tmp_path / "scores.json").read_text("utf-8"))
     assert scores["r2"] == results["default"].r2
     assert scores["covariates"][0]["alone"] > 0.7
+
+
+@pytest.mark.parametrize("has_figure", [True, False])
+def test_a_new_check_reaches_the_report(has_figure, study, tmp_path, monkeypatch):
+    def check(measured):
+        evidence = numeric_variable("Number", range(len(study.labels))) if has_figure else None
+        yield Row("new", True, "It was seen.", "confound", evidence=evidence)
+
+    monkeypatch.setattr("skfc._audit._checklist.CHECKS", [check])
+    page = write_audit(tmp_path, "t", study, run_checks(study)).read_text("utf-8")
+    assert "It was seen." in page
+    assert ("Figure of the check new" in page) == has_figure

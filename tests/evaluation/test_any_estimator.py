@@ -138,8 +138,8 @@ def test_the_bound_counts_kept_signals(splitter):
     cache = FeatureCache(raws, 2.5 * size, None, False)
     for threshold in (1, 2, 3, 4):
         cache.prepare(piped(WaveletCleaner(threshold=threshold), splitter, links(), SVC()))
-        assert size < sum(n_bytes for _, n_bytes in cache._kept.values()) <= 2.5 * size
-    assert sum(isinstance(outputs[0], list) for outputs, _ in cache._kept.values()) <= 2
+        assert size < sum(n_bytes for _, n_bytes in cache._outputs.values()) <= 2.5 * size
+    assert sum(isinstance(outputs[0], list) for outputs, _ in cache._outputs.values()) <= 2
 
 
 @pytest.mark.parametrize("routing", [False, True])

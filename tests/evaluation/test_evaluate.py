@@ -176,7 +176,7 @@ def test_a_callers_cache_keeps_the_features(rng):
 
     X, y = rng.normal(size=(12, 3, 50)), np.arange(12) % 2
     model = make_pipeline(ConnectivityEstimator(network, output="edges"), LogisticRegression())
-    cache = FeatureCache(X, 0, None, progress=False)
+    cache = FeatureCache(X, max_bytes=0, n_jobs=None, progress=False)
     result = evaluate_with_cache(model, X, y, cache=cache, cv=2, n_repeats=1)
     calls.clear()
     cache.prepare(model)

@@ -140,8 +140,10 @@ def test_files_in_another_scale_are_corrected_or_named(tmp_path, rng):
 
 
 def test_text_is_parsed_once_a_study_and_again_where_its_copy_is_gone(tmp_path, rng, monkeypatch):
-    signals, calls, reader = rng.normal(0, 20, (2, 500, 3)), [], _formats.READERS[".txt"]
-    monkeypatch.setitem(_formats.READERS, ".txt", lambda *args: calls.append(1) or reader(*args))
+    signals, calls, reader = rng.normal(0, 20, (2, 500, 3)), [], _formats.READERS_WITH_SFREQ[".txt"]
+    monkeypatch.setitem(
+        _formats.READERS_WITH_SFREQ, ".txt", lambda *args: calls.append(1) or reader(*args)
+    )
     for index, signal in enumerate(signals):
         np.savetxt(tmp_path / f"{index}.txt", signal, header="Fz Cz O1")
     (tmp_path / "labels.csv").write_text("file,label\n0.txt,a\n1.txt,b\n")

@@ -112,7 +112,7 @@ def test_the_cache_keeps_within_its_bound(counted):
         ("theta", 0.5, 3),
     ]:
         cache.prepare(model.set_params(networks__bands=band, graph__density=density))
-        assert sum(size for _, size in cache._kept.values()) <= 40_000
+        assert sum(size for _, size in cache._outputs.values()) <= 40_000
         assert calls["networks"] == 18 * n_bands_computed
 
 

@@ -5,6 +5,6 @@ package only describes the controls. `_association` tests them.
 """
 
 from ._acquisition import header_controls, high_pass_controls, noise_controls, quality_controls
-from ._base import Contrast, Control, Fault, Variable
+from ._base import Contrast, Control, Fault, Variable, categorical_variable, numeric_variable
 from ._columns import column_controls, position_controls
 from ._electrodes import electrode_controls

@@ -50,7 +50,7 @@ class Algorithm:
     def check_length(self, n_times: int, settings: Settings) -> None:
         """Raise TooShortError if a sample is too short. `Method` checks the cycles of each band."""
 
-    def least_duration(self, settings: Settings) -> float:
+    def min_duration(self, settings: Settings) -> float:
         """Return the seconds in the shortest sample that `check_length` accepts."""
         return 0.0
 

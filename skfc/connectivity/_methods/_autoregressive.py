@@ -60,7 +60,7 @@ class Autoregressive(Algorithm):
                 f"points, but there are {n_times}. Use longer samples or a lower order."
             )
 
-    def least_duration(self, settings: Settings) -> float:
+    def min_duration(self, settings: Settings) -> float:
         return _MIN_POINTS_PER_LAG * _order(settings) / (settings.layout.sfreq or 1)
 
     def over_time(self, signals: Array, settings: Settings) -> Iterable[Array]:

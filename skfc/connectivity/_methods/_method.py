@@ -98,10 +98,10 @@ class Method:
             check_cycles(band, n_times, self.sfreq)
         self.algorithm.check_length(n_times, self.settings)
 
-    def least_duration(self) -> float:
+    def min_duration(self) -> float:
         """Return the seconds in the shortest sample that `check_length` accepts."""
         for_bands = [min_duration_for_band(band) for band in self.bands]
-        return max(self.algorithm.least_duration(self.settings), *for_bands)
+        return max(self.algorithm.min_duration(self.settings), *for_bands)
 
     def __call__(self, chunk: Chunk) -> Array:
         """Compute networks over time, of shape (n_samples, n_bands, n_channels, n_channels)."""

@@ -2,13 +2,18 @@
 
 To add a method:
 
-1. Write how it is computed. Most methods are a formula on sums, and need only one or two plain
-   functions: in `_measures.py` for over="time", and in `_segment_measures.py` for
-   over="segments". "imcoh" is an example of both. Any other method is a subclass of `Algorithm`,
-   such as `CrossSpectrum`.
-2. Give it a row in `METHODS`. The estimators, the command line and the tables of links read all
-   that they need to know from there.
-3. Explain it in a line of `ConnectivityEstimator`'s docstring, and in the manual's page on methods.
+1. Write how it is computed. Most methods are a formula on sums. Choose the sums: over time,
+   `_pair_sums.products` of the analytic signal, which come as (imaginary, real), or
+   `_measures.moments`; over segments, one of the `*_terms` in `_segment_measures.py`. Then write
+   `formula(sums, count)` in `_measures.py`, as `imcoh` does. Any other method is a subclass of
+   `Algorithm`, such as `CrossSpectrum`.
+2. Give it a row in `METHODS`; that of "imcoh" is one to copy. The estimators, the command line and
+   the tables of links read all that they need to know from there.
+3. Explain it in a line of `ConnectivityEstimator`'s docstring. In the manual's page on methods,
+   give it a row in the table of methods, with its `length_bias`.
+4. The tests run every row against an independent implementation. Add yours to `oracle` in
+   `test_measures.py`, and a signed measure to `MAY_BE_NEGATIVE` there. If mne-connectivity lacks
+   the measure over segments, leave it out of that comparison in `test_over_segments.py`.
 """
 
 from collections.abc import Callable

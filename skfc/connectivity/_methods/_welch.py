@@ -82,12 +82,12 @@ class Coherence(Algorithm):
         welch = _welch(settings)
         if n_times < welch.frame + welch.hop:
             raise TooShortError(
-                f"Coherence needs two Welch segments, {self.least_duration(settings):.3g} s, but "
+                f"Coherence needs two Welch segments, {self.min_duration(settings):.3g} s, but "
                 f"there are {n_times / welch.sfreq:.3g} s. Use longer samples or a shorter "
                 "segment_length."
             )
 
-    def least_duration(self, settings: Settings) -> float:
+    def min_duration(self, settings: Settings) -> float:
         welch = _welch(settings)
         return (welch.frame + welch.hop) / welch.sfreq
 

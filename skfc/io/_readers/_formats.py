@@ -1,27 +1,37 @@
 """The tables of readers, and the choice of a reader for a file.
 
-A reader is a function that takes a path and returns an `mne.io.Raw`. It must:
+A reader is a function that takes a path and returns an `mne.io.Raw`. Those in `READERS_WITH_SFREQ`
+also take the user's sampling rate, which may be None. A reader must:
 
 - give all the file's channels, in SI units and with the types that the file states;
 - put an annotation that starts with "BAD_" at each pause, cut and gap;
 - raise a ValueError for what it cannot read (the caller puts the file's name before the message);
-- warn, naming the file, of anything that it had to guess.
+- warn, naming the file, of anything that it had to guess;
+- print nothing, and so call MNE inside `skfc._warnings.quietly`.
+
+The least that a reader can be is::
+
+    def read_example(path):
+        ch_names, sfreq, volts = ...  # parsed from the file; volts is (n_channels, n_times)
+        with quietly():
+            return mne.io.RawArray(volts, mne.create_info(ch_names, sfreq, "eeg"))
 
 To add a format, copy the nearest example into a new module, and enter it in one table:
 
-======================================  ==================  ==================================
-The format                              Table               Example
-======================================  ==================  ==================================
-may lack a sampling rate                `READERS`           `_numpy.read_numpy`
-has a header, and a suffix to itself    `_BY_SUFFIX`        `_persyst.read_persyst`
-has a header, and is told by its start  `_BY_CONTENT`       `_mne_formats.read_bci2000`
-is a folder                             `_FOLDER_READERS`   `_mne_formats.read_mff`
-is a device's text export               `_text._devices`    `_text._devices._describe_unicorn`
-======================================  ==================  ==================================
+======================================  ====================  ==================================
+The format                              Table                 Example
+======================================  ====================  ==================================
+may lack a sampling rate                `READERS_WITH_SFREQ`  `_numpy.read_numpy`
+has a header, and a suffix to itself    `_BY_SUFFIX`          `_persyst.read_persyst`
+has a header, and is told by its start  `_BY_CONTENT`         `_mne_formats.read_bci2000`
+is a folder                             `_FOLDER_READERS`     `_mne_formats.read_mff`
+is a device's text export               `_text._devices`      `_text._devices._describe_unicorn`
+======================================  ====================  ==================================
 
 Then name it in `_KNOWN_FORMATS` and in the docstring of `read_recording`. If a recording consists
-of several files, also list their suffixes in `skfc.io._input_files`. To be found
-in a zip file, a binary format needs its suffix in `_archives`, and a folder in `_multifile`.
+of several files, list their suffixes in `skfc.io._input_files._SUFFIX_FAMILIES`. To be found in a
+zip file, a binary format needs its suffix in `_archives._MAIN_SUFFIXES`, and a folder in
+`_multifile.FOLDER_SUFFIXES`.
 """
 
 import re
@@ -64,7 +74,7 @@ BinaryReader = Callable[[Path], mne.io.BaseRaw]  # for a format whose header has
 def _read_compressed(path: Path, sfreq: float | None) -> mne.io.BaseRaw:
     if path.name.lower().endswith(".fif.gz"):  # MNE reads it lazily, and finds its further splits
         return open_binary(path)
-    return read_archive(path, sfreq, _open_unpacked, READERS)
+    return read_archive(path, sfreq, _open_unpacked, READERS_WITH_SFREQ)
 
 
 def _open_unpacked(path: Path, sfreq: float | None) -> mne.io.BaseRaw:
@@ -74,7 +84,7 @@ def _open_unpacked(path: Path, sfreq: float | None) -> mne.io.BaseRaw:
     return choose_edf_sfreq(raw, path, [label for label in raw.ch_names if label not in eeg])
 
 
-READERS: dict[str, Reader] = {
+READERS_WITH_SFREQ: dict[str, Reader] = {
     ".gz": _read_compressed,
     ".mat": read_matlab,
     ".npy": read_numpy,
@@ -125,7 +135,7 @@ _KNOWN_FORMATS = (
 
 def open_file(path: Path, sfreq: float | None) -> mne.io.BaseRaw:
     """Open a recording in any known format, with all its channels."""
-    reader = READERS.get(path.suffix.lower())
+    reader = READERS_WITH_SFREQ.get(path.suffix.lower())
     return reader(path, sfreq) if reader else open_binary(path)
 
 

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._numeric import MAD_TO_STD
 from ..._types import Array, Span
 from ._frames import frame_slopes, sample_frames, spectra_from_slopes
 from ._positions import neighbour_matrix, scalp_positions
@@ -271,7 +272,7 @@ def _subtract_median_channel(slopes: Array) -> Array:
 def _is_outlier(values: Array, ratio: float) -> Array:
     """Tell which channels exceed the typical value both by this ratio and by their z-score."""
     typical = _lower_median(values)[..., None]
-    robust_std = 1.4826 * _lower_median(np.abs(values - typical))[..., None]
+    robust_std = MAD_TO_STD * _lower_median(np.abs(values - typical))[..., None]
     return values > np.maximum(ratio * typical, typical + _OUTLIER_Z * robust_std)
 
 

@@ -18,7 +18,14 @@ from ..._checks import format_list
 from ..._inputs import Recording, channel_types
 from ..._types import Array
 from ..._warnings import quietly
-from ...io import electrode_positions, find_channel, standard_name, standard_order
+from ...io import (
+    ELECTRODE_TYPES,
+    SCALP_TYPES,
+    electrode_positions,
+    find_channel,
+    standard_name,
+    standard_order,
+)
 from ._positions import (
     DOUBLE_BANANA,
     HEAD_RADIUS,
@@ -30,8 +37,6 @@ from ._positions import (
 
 Reference = str | Sequence[str] | None
 
-_SCALP_TYPES = ("eeg", "csd")
-_POTENTIAL_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _VALID_REFERENCES = "reference must be None, 'average', 'laplacian', 'bipolar', or channel names"
 
 
@@ -63,7 +68,7 @@ class Channels:
     @property
     def have_common_reference(self) -> bool:
         """Whether the channels are potentials against one reference, rather than bipolar."""
-        return self.ch_type in _POTENTIAL_TYPES and not _are_bipolar(self.names)
+        return self.ch_type in ELECTRODE_TYPES and not _are_bipolar(self.names)
 
 
 def describe_channels(
@@ -83,7 +88,7 @@ def describe_channels(
             added_position = position_in_montage(recording_reference, names, montage)
             names = (*names, recording_reference)
             montage = np.vstack([montage, added_position])
-    if ch_type in _SCALP_TYPES:
+    if ch_type in SCALP_TYPES:
         positions = scalp_positions(names, montage)
     else:
         positions = np.full(montage.shape, np.nan)
