@@ -46,7 +46,7 @@ def read_recording(
     """Read a file's EEG into memory, under standard channel names.
 
     The signal is not filtered and keeps its reference. Pending projections are applied. Pauses,
-    cuts and lost samples get annotations that start with "BAD_". Whatever has to be guessed, such
+    cuts and lost samples get annotations that start with ``BAD_``. Whatever has to be guessed, such
     as an unknown unit, is reported in a warning or in ``info["description"]``.
 
     Parameters

@@ -137,7 +137,7 @@ class SubjectRidge(ClassifierMixin, _BaseSubjectRidge):
         The weight of each view's prediction. They sum to 1.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The names of the features. It is set only if X had string column names.
 
     See Also
@@ -265,7 +265,7 @@ class SubjectRidgeRegressor(RegressorMixin, _BaseSubjectRidge):
         The weight of each view's prediction. They sum to 1.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The names of the features. It is set only if X had string column names.
 
     See Also
