@@ -83,9 +83,8 @@ def plan_networks(
     jobs: int,
 ) -> NetworkPlan:
     """Choose the window length, count and bandwidth that the user left open, and print them."""
-    method = _build_method(
-        estimator, study, window or math.inf
-    )  # a mistake shows before any reading
+    # Built first, so that a mistake in the options shows before any file is read.
+    method = _build_method(estimator, study, window or math.inf)
     if estimator.bandwidth and not method.algorithm.has_tapers:
         raise ValueError(f"{estimator.method} has no tapers. Leave out --bandwidth.")
     if n_windows == 1 and estimator.over == "segments":

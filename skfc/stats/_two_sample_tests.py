@@ -313,9 +313,8 @@ def _aligned_rank_p(model: LinearModel, values: Array) -> Array:
     the classes differ in variance. The jackknife does not, so the larger of the two p is returned.
     """
     residuals = model.residuals(values)
-    residuals = safe_divide(
-        residuals, np.abs(residuals).max(axis=0)
-    )  # `_rank` needs a common scale
+    # `_rank` needs a common scale.
+    residuals = safe_divide(residuals, np.abs(residuals).max(axis=0))
     model_p = model.t_test(model.residuals(_rank(residuals))).p[0]
     return np.maximum(model_p, _jackknife_p(model, residuals))
 
