@@ -123,7 +123,7 @@ def audit(study: Study, *, n_jobs: int | None = None) -> pd.DataFrame:
             What "effect" holds, such as "AUC" or "pairs".
         p_value, p_corrected : float
             The p-value of a control, alone and corrected for the number of controls. They are
-            NaN for the other kinds.
+            NaN for the other kinds. A control that is constant or could not be checked has 1.
         checked : bool
             Whether the check could be made.
         reason : str

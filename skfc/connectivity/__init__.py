@@ -12,6 +12,7 @@ there: that module's docstring lists the steps and names a row to copy.
 
 from ._coherency import floored_power, to_coherency
 from ._conversion import (
+    any_asymmetric,
     as_networks,
     check_symmetric,
     is_mne_result,

@@ -140,8 +140,9 @@ class GraphFeatureExtractor(NetworkStep):
       eigenvalue, and scaled to unit length [11]_.
     - "clustering": how strongly the node's neighbours are linked to each other, by the definition
       that `clustering` selects.
-    - "nodal_local_efficiency": the mean inverse distance among the node's neighbours, in the
-      weighted form of Wang et al. [12]_.
+    - "nodal_local_efficiency": the mean inverse distance between pairs of the node's neighbours,
+      along paths among them. Each pair is weighted by the product of the node's links to both. All
+      weights and lengths enter by their cube roots, as in Wang et al. [12]_.
     - "participation": 1 minus the sum of the squared fractions of the node's weight that go to each
       community [13]_.
     - "within_module_zscore": the node's weight within its community, as a z-score among the
@@ -149,7 +150,7 @@ class GraphFeatureExtractor(NetworkStep):
 
     Global measures have one value for each network:
 
-    - "mean_degree": the mean of "degree". It is constant unless the networks are thresholded.
+    - "mean_degree": the mean of "degree". It is n - 1 if no link is 0 or has been removed.
     - "mean_strength": the mean of "strength", which is the mean weight over all pairs of nodes.
     - "mean_closeness": the mean of "closeness".
     - "mean_clustering": the mean of "clustering".

@@ -92,7 +92,7 @@ default=("largest_eigenvalue", "energy", "algebraic_connectivity", "entropy")
         The features to compute. Notes explains each of them.
     negative : {"abs", "zero", "raise"}, default="abs"
         Whether negative links count by their absolute value, are removed, or raise an error.
-        "omega_complexity" keeps their sign.
+        Unless they raise an error, "omega_complexity" keeps their sign.
 
     Attributes
     ----------

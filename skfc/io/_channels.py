@@ -45,7 +45,8 @@ def standard_name(label: str) -> str:
     """Convert a channel label to its spelling in the 10-05 system.
 
     The prefix "EEG", a unit, a reference such as "-REF" or "-A1", and trailing periods are removed.
-    The old names T3, T4, T5 and T6 become T7, T8, P7 and P8. A bipolar channel keeps both sites.
+    The old names T3, T4, T5 and T6 become T7, T8, P7 and P8. A bipolar channel keeps both sites,
+    unless the second is such a reference.
 
     Parameters
     ----------

@@ -165,8 +165,9 @@ def make_classifier(
     ----------
     .. [1] Chen, Liaw and Breiman (2004). Using random forest to learn imbalanced data.
        University of California, Berkeley.
-    .. [2] Ghaderi, Baltaretu, Nemati Andevvari, Bharmauria and Balci. Synchrony and complexity
-       in state-related EEG networks: an application of spectral graph theory.
+    .. [2] Ghaderi, Baltaretu, Andevari, Bharmauria and Balci (2020). Synchrony and complexity in
+       state-related EEG networks: an application of spectral graph theory. Neural Computation 32,
+       2422-2454.
     .. [3] Panwar, Joshi, Gupta, Kunnatur and Agarwal (2021). Recursive dynamic functional
        connectivity reveals a characteristic correlation structure in human scalp EEG.
        Scientific Reports.

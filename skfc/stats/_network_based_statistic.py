@@ -1,5 +1,6 @@
 """The network-based statistic: a cluster permutation test on the links of networks."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._checks import check_count, check_number
 from .._inputs import default_names
 from .._numeric import integer_seed, permutation_p_value
 from .._types import Array, Column, Networks, Seed, Table
-from ..connectivity import as_networks
+from ..connectivity import any_asymmetric, as_networks
 from ..graph import undirected_weights
 from ._resampling import permutation_null, sign_flip_null
 from ._samples import make_two_samples
@@ -44,6 +45,8 @@ def network_based_statistic(
     ----------
     networks : array-like of shape (n_rows, [n_bands,] n_channels, n_channels)
         Real, undirected networks. The links of the upper triangle are tested, with their signs.
+        In antisymmetric networks, such as those of "imcoh", a link's sign depends on the order of
+        the channels. So do the components, and a warning says so.
     y : array-like of shape (n_rows,)
         The class of each row. There must be two, and class 1 is the first in sorted order.
     groups : array-like of shape (n_rows,), default=None
@@ -102,6 +105,12 @@ def network_based_statistic(
         raise ValueError("The networks are complex. Pass their absolute value or one part.")
     # Only the upper triangle is tested, so a directed or half-filled matrix must be refused.
     undirected_weights(stack[:1])
+    if any_asymmetric(np.asarray(stack[:1])):
+        warnings.warn(
+            "The networks are antisymmetric, so the components and their p-values depend on the "
+            "order of the channels. Pass their absolute values to test the strength of the links.",
+            stacklevel=2,
+        )
 
     n_channels = stack.shape[-1]
     link_ends = np.array(np.triu_indices(n_channels, 1))

@@ -73,9 +73,11 @@ def significant_links(
     among the standardised surrogates of all links in its band. A p-value can therefore be far
     smaller than ``1 / n_surrogates``.
 
-    Signed methods, such as correlation, are tested on both sides. The others are tested for strong
-    links only, and complex links by their absolute value. Any dependence between two channels is a
-    true link to this test, including volume conduction and a shared reference.
+    Signed methods, such as correlation, are tested on both sides of 0, and "dpli" on both sides of
+    0.5. The others are tested for strong links only, and complex links by their absolute value.
+
+    Any dependence between two channels is a true link to this test, including volume conduction and
+    a shared reference.
 
     Parameters
     ----------

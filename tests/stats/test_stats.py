@@ -220,6 +220,14 @@ def test_nbs_holds_its_level(rng):
     assert np.mean([(table.p <= 0.05).any() for table in tables]) <= 0.08
 
 
+def test_nbs_warns_that_antisymmetric_networks_depend_on_the_channel_order(rng, recwarn):
+    networks, y = rng.normal(size=(12, 5, 5)), np.arange(12) % 2
+    stats.network_based_statistic(networks + networks.mT, y, n_permutations=9)
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="depend on the order of the channels"):
+        stats.network_based_statistic(networks - networks.mT, y, n_permutations=9)
+
+
 def test_bad_input_is_named(X):
     with pytest.raises(ValueError, match="two classes"):
         stats.ttest_auc(X, np.arange(12) % 3)

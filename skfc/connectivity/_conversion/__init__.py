@@ -6,10 +6,11 @@ from ._edges import Columns, edge_names, edge_values, probe_columns
 from ._link_names import link_name
 from ._link_tables import to_long
 from ._mne_connectivity import is_mne_result
-from ._symmetry import check_symmetric
+from ._symmetry import any_asymmetric, check_symmetric
 
 __all__ = [
     "Columns",
+    "any_asymmetric",
     "as_networks",
     "check_symmetric",
     "edge_names",
