@@ -233,7 +233,9 @@ def store(folder, release):
         write_networks(folder, "networks")
         from skfc._once import digest  # the hash of a stored search, where this release has it
 
-        expected["digests"] = {name: digest(model) for name, model in hashed(kept).items()}
+        # Of the unpickled models, since a round trip changes the digest of a vote.
+        unpickled = pickle.loads(pickle.dumps(hashed(kept)))
+        expected["digests"] = {name: digest(model) for name, model in unpickled.items()}
     for name, value in (kept | {"expected": expected}).items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value))
 
